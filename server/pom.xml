@@ -1,0 +1,40 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<project xmlns="http://maven.apache.org/POM/4.0.0">
+  <modelVersion>4.0.0</modelVersion>
+
+  <parent>
+    <groupId>io.workerbridge</groupId>
+    <artifactId>workerbridge-parent</artifactId>
+    <version>1.0.0</version>
+  </parent>
+
+  <artifactId>workerbridge-server</artifactId>
+  <name>Worker Bridge server</name>
+  <description>The API, the worker's server and the controller's client.</description>
+
+  <dependencies>
+    <dependency>
+      <groupId>io.workerbridge</groupId>
+      <artifactId>workerbridge-journal</artifactId>
+      <version>${project.version}</version>
+    </dependency>
+    <dependency>
+      <groupId>com.github.marianobarrios</groupId>
+      <artifactId>tls-channel</artifactId>
+      <version>0.10.1</version>
+    </dependency>
+
+    <dependency>
+      <groupId>com.google.protobuf</groupId>
+      <artifactId>protobuf-java</artifactId>
+      <version>${protobuf.version}</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>com.fasterxml.jackson.core</groupId>
+      <artifactId>jackson-databind</artifactId>
+      <version>2.23.0</version>
+      <scope>test</scope>
+    </dependency>
+  </dependencies>
+</project>

@@ -1,0 +1,41 @@
+package io.workerbridge.api;
+
+import static java.util.Objects.requireNonNull;
+
+/**
+ * Ties a result to the action that it answers. Ids repeat, so the reference also says who sent the action and when.
+ * A worker only passes it from action to result; the server and the client fill it in.
+ *
+ * @param id the controller's own number for the action
+ * @param type what the action asks for
+ * @param controllerId who sent it, or 0 if that is not known
+ * @param sequence its place among that controller's actions, or 0 if that is not known
+ * @param receivedNs when it reached the worker, or 0 if it has not
+ * @param clockOffsetNs how far the worker's clock was then ahead of the controller's; 0 at the controller
+ * @param answeredNs when its result was stored, or 0 if it has not been
+ * @param fromEarlierController whether a controller other than the client that now holds the result sent it
+ */
+public record ActionRef(
+        int id,
+        ActionType type,
+        long controllerId,
+        long sequence,
+        long receivedNs,
+        long clockOffsetNs,
+        long answeredNs,
+        boolean fromEarlierController) {
+    public ActionRef {
+        requireNonNull(type, "type");
+    }
+
+    /** A reference that holds a bare id. A client matches its result to the oldest action of that id and type. */
+    public static ActionRef of(int id, ActionType type) {
+        return new ActionRef(id, type, 0, 0, 0, 0, 0, false);
+    }
+
+    void expect(ActionType expected) {
+        if (type != expected) {
+            throw new IllegalArgumentException("action " + id + " is " + type + ", not " + expected);
+        }
+    }
+}

@@ -1,0 +1,70 @@
+package io.workerbridge.api;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/** The bytes of an input or an output. */
+public final class Payload {
+    /** No bytes. */
+    public static final Payload EMPTY = new Payload(ByteBuffer.allocate(0));
+
+    private final ByteBuffer bytes;
+
+    private Payload(ByteBuffer bytes) {
+        this.bytes = bytes;
+    }
+
+    /** Shares the array, which must not change while the payload is in use. */
+    public static Payload wrap(byte[] bytes) {
+        return bytes.length == 0 ? EMPTY : new Payload(ByteBuffer.wrap(bytes));
+    }
+
+    /** Shares the buffer's remaining bytes, which must not change while the payload is in use. */
+    public static Payload wrap(ByteBuffer bytes) {
+        return bytes.hasRemaining() ? new Payload(bytes.slice()) : EMPTY;
+    }
+
+    /** The number of bytes. */
+    public int length() {
+        return bytes.limit();
+    }
+
+    /** Whether there are no bytes. */
+    public boolean isEmpty() {
+        return length() == 0;
+    }
+
+    /** A new read-only, little-endian view of the bytes. */
+    public ByteBuffer asByteBuffer() {
+        return bytes.asReadOnlyBuffer().order(LITTLE_ENDIAN);
+    }
+
+    /** A copy of the bytes. */
+    public byte[] toByteArray() {
+        byte[] copy = new byte[length()];
+        bytes.get(0, copy);
+        return copy;
+    }
+
+    /** Puts {@code length} bytes, from {@code offset} on, at the target's position, which advances. */
+    public void copyTo(int offset, ByteBuffer target, int length) {
+        target.put(target.position(), bytes, offset, length).position(target.position() + length);
+    }
+
+    @Override
+    public boolean equals(@Nullable Object other) {
+        return other instanceof Payload that && bytes.equals(that.bytes);
+    }
+
+    @Override
+    public int hashCode() {
+        return bytes.hashCode();
+    }
+
+    @Override
+    public String toString() {
+        return length() + " bytes";
+    }
+}
