@@ -37,4 +37,39 @@
       <scope>test</scope>
     </dependency>
   </dependencies>
+
+  <profiles>
+    <profile>
+      <id>checked</id>
+      <activation>
+        <property>
+          <name>!quick</name>
+        </property>
+      </activation>
+      <build>
+        <plugins>
+          <!-- Generated messages allocate too much for the hot path, so they serve as the codecs' oracle. -->
+          <plugin>
+            <groupId>io.github.ascopes</groupId>
+            <artifactId>protobuf-maven-plugin</artifactId>
+            <version>3.10.3</version>
+            <configuration>
+              <protocVersion>${protobuf.version}</protocVersion>
+              <sourceDirectories>
+                <sourceDirectory>${project.basedir}/src/main/proto</sourceDirectory>
+              </sourceDirectories>
+              <ignoreProjectDependencies>true</ignoreProjectDependencies>
+            </configuration>
+            <executions>
+              <execution>
+                <goals>
+                  <goal>generate-test</goal>
+                </goals>
+              </execution>
+            </executions>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
+  </profiles>
 </project>

@@ -58,6 +58,11 @@
       <artifactId>lz4-java</artifactId>
       <version>1.14.1</version>
     </dependency>
+    <dependency>
+      <groupId>com.github.seancfoley</groupId>
+      <artifactId>ipaddress</artifactId>
+      <version>5.6.2</version>
+    </dependency>
     <!-- Stay on this version: the Linux library of 1.29.0 has a telemetry uploader. -->
     <dependency>
       <groupId>com.microsoft.onnxruntime</groupId>

@@ -1,0 +1,27 @@
+package io.workerbridge.journal;
+
+/**
+ * How a journal divides the room that it can have, which is its limit or what the disk allows, whichever is less.
+ *
+ * @param segmentBytes the size at which a segment rolls
+ * @param reserveBytes what is kept for work that is already under way
+ * @param aheadBytes how far ahead of the appender space is prepared
+ */
+record Budget(long segmentBytes, long reserveBytes, long aheadBytes) {
+    /** A segment's directory, Chronicle's table beside it, and the rounding of its last block. */
+    static final long SEGMENT_OVERHEAD_BYTES = 16 << 10;
+
+    private static final long KIB = 1 << 10;
+    private static final long MIB = 1 << 20;
+
+    static Budget of(long capacity) {
+        return new Budget(
+                share(capacity / 16, 64 * KIB, 128 * MIB),
+                share(capacity / 8, 128 * KIB, 256 * MIB),
+                share(capacity / 32, 64 * KIB, 16 * MIB));
+    }
+
+    private static long share(long bytes, long least, long most) {
+        return Long.highestOneBit(Math.max(least, Math.min(most, bytes)));
+    }
+}

@@ -1,0 +1,31 @@
+package io.workerbridge.journal;
+
+import java.util.ArrayList;
+import java.util.List;
+
+/** What Chronicle needs from the JVM, checked before it can fail in ways that name no cause. */
+final class ChronicleRuntime {
+    private ChronicleRuntime() {}
+
+    static void prepare() {
+        Module base = Object.class.getModule();
+        Module self = ChronicleRuntime.class.getModule();
+        List<String> missing = new ArrayList<>();
+        if (!base.isOpen("java.lang.reflect", self)) {
+            missing.add("--add-opens java.base/java.lang.reflect=ALL-UNNAMED");
+        }
+        for (String name : List.of("sun.nio.ch", "jdk.internal.misc", "jdk.internal.ref")) {
+            if (!base.isExported(name, self)) {
+                missing.add("--add-exports java.base/" + name + "=ALL-UNNAMED");
+            }
+        }
+        if (!missing.isEmpty()) {
+            throw new JournalException("the journal needs these JVM flags: " + String.join(" ", missing));
+        }
+        // The disk monitor remembers every queue's path for ever, and the journal watches the disk itself.
+        for (String feature : List.of("announcer", "analytics", "disk.monitor")) {
+            System.getProperties().putIfAbsent("chronicle." + feature + ".disable", "true");
+        }
+        System.getProperties().putIfAbsent("disable.perf.info", "true");
+    }
+}

@@ -1,0 +1,226 @@
+package io.workerbridge.journal;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.OptionalLong;
+import java.util.function.LongConsumer;
+
+/**
+ * Makes a damaged journal whole again. Each damaged segment is rewritten with every whole entry that it has, under the
+ * same sequences, and the rest is recorded as lost. A repair that is interrupted can be run again.
+ */
+public final class JournalRepair {
+    private static final int WRITE_BYTES = 1 << 20;
+
+    private final JournalFiles files;
+    private final Path originals;
+    private final List<Damage> damage = new ArrayList<>();
+    private final List<String> notes = new ArrayList<>();
+    private long wholeEntries;
+
+    private JournalRepair(JournalFiles files) {
+        this.files = files;
+        originals = files.directory().resolve("damaged-" + System.currentTimeMillis());
+    }
+
+    /**
+     * Repairs a journal that no writer has open.
+     *
+     * @param onProgress is told the sequence of each whole entry as it is checked
+     */
+    public static JournalRepair run(Path directory, LongConsumer onProgress) {
+        ChronicleRuntime.prepare();
+        JournalRepair repair = new JournalRepair(new JournalFiles(directory));
+        try {
+            JournalReader.requireJournal(repair.files);
+            WriterLock lock = WriterLock.acquire(repair.files);
+            try (lock) {
+                repair.restoreState();
+                repair.restoreEntries(onProgress);
+            }
+            return repair;
+        } catch (IOException e) {
+            throw new JournalException("cannot repair the journal in " + directory, e);
+        }
+    }
+
+    /** The damage that was found among the entries, with what it cost. */
+    public List<Damage> damage() {
+        return List.copyOf(damage);
+    }
+
+    /** What else had to be rebuilt, and what follows from that. */
+    public List<String> notes() {
+        return List.copyOf(notes);
+    }
+
+    /** How many entries the journal now holds. */
+    public long wholeEntries() {
+        return wholeEntries;
+    }
+
+    /** Where the files that were replaced are kept, if any were. */
+    public Optional<Path> originals() {
+        return Optional.of(originals).filter(Files::isDirectory);
+    }
+
+    private void restoreState() throws IOException {
+        Identity identity = Identity.read(files);
+        if (identity == null) {
+            Identity fresh = Identity.random();
+            identity = new Identity(fresh.id(), recoverSalt().orElse(fresh.salt()), List.of(), List.of());
+            keepOriginal(files.identity());
+            identity.store(files);
+            notes.add("the journal's identity was lost, so it has a new id and controllers will take it as new");
+        }
+        if (Position.read(files) == null) {
+            long first;
+            try (JournalReader reader = new JournalReader(files, identity, Position.START)) {
+                Entry entry = reader.next(ignored -> {});
+                first = entry == null ? 1 : entry.sequence();
+            }
+            keepOriginal(files.position());
+            new Position(first, first - 1, first - 1).create(files);
+            notes.add("the acknowledged position was lost, so every stored result counts as unacknowledged");
+        }
+    }
+
+    /** The salt that the most segments agree on, since any one stamp may be damaged too. */
+    private OptionalLong recoverSalt() throws IOException {
+        Map<Long, Integer> votes = new HashMap<>();
+        try (Window window = new Window()) {
+            for (long number : files.segments()) {
+                try (SegmentScanner scanner = files.scan(number, new Entry(window, -1))) {
+                    if (scanner != null) {
+                        scanner.guessSalt().ifPresent(salt -> votes.merge(salt, 1, Integer::sum));
+                    }
+                }
+            }
+        }
+        return votes.entrySet().stream().max(Map.Entry.comparingByValue()).stream()
+                .mapToLong(Map.Entry::getKey)
+                .findAny();
+    }
+
+    private void restoreEntries(LongConsumer onProgress) throws IOException {
+        Identity identity;
+        Position position;
+        long last;
+        try (JournalReader reader = JournalReader.open(files.directory())) {
+            identity = reader.identity();
+            position = reader.position();
+            last = Math.max(position.synced(), position.first() - 1);
+            for (Entry entry = reader.next(damage::add); entry != null; entry = reader.next(damage::add)) {
+                wholeEntries++;
+                last = Math.max(last, entry.sequence());
+                onProgress.accept(entry.sequence());
+            }
+        }
+        if (damage.isEmpty()) {
+            return;
+        }
+        for (long number : files.segments()) {
+            if (isDamaged(number, identity)) {
+                rewrite(number, identity);
+            }
+        }
+        // What was lost past the last entry and the last sync may be numbered again, as after a power cut.
+        long end = last;
+        List<SequenceRange> lost = damage.stream()
+                .map(each -> new SequenceRange(
+                        each.lost().first(), Math.min(each.lost().last(), end)))
+                .toList();
+        identity.withLost(lost, position.first()).store(files);
+    }
+
+    private boolean isDamaged(long number, Identity identity) throws IOException {
+        if (damage.stream().anyMatch(each -> each.file().equals(files.entries(number)))) {
+            return true;
+        }
+        // One report can span several files, and names only the first.
+        try (Window window = new Window()) {
+            Entry entry = new Entry(window, identity.salt());
+            try (SegmentScanner scanner = files.scan(number, entry)) {
+                if (scanner == null) {
+                    return false;
+                }
+                while (scanner.walk() && entry.isFramed()) {
+                    scanner.accept();
+                }
+                return scanner.stoppedAtDebris() || scanner.search(scanner.position());
+            }
+        }
+    }
+
+    private void rewrite(long number, Identity identity) throws IOException {
+        Path draft = files.directory().resolve("repair");
+        JournalFiles.deleteSegment(draft);
+        EntryEncoder encoder = new EntryEncoder(identity.salt());
+        try (Window window = new Window();
+                SegmentWriter writer = SegmentWriter.create(draft, identity.id())) {
+            Entry entry = new Entry(window, identity.salt());
+            Batch copy = new Copy(entry);
+            try (SegmentScanner scanner = new SegmentScanner(files.entries(number), entry)) {
+                while (scanner.next()) {
+                    long space = SegmentWriter.spaceFor(1, entry.end() - entry.position());
+                    if (writer.room() < space) {
+                        writer.prepare(writer.position() + space + WRITE_BYTES, WRITE_BYTES);
+                    }
+                    writer.append(encoder, entry.sequence(), entry.timeNs(), copy, 0);
+                }
+            }
+        }
+        Path rewritten = draft.resolve(JournalFiles.ENTRIES);
+        JournalFiles.force(rewritten);
+        keepOriginal(files.entries(number));
+        Files.move(rewritten, files.entries(number), StandardCopyOption.ATOMIC_MOVE);
+        JournalFiles.force(files.segment(number));
+        JournalFiles.deleteSegment(draft);
+    }
+
+    private void keepOriginal(Path file) throws IOException {
+        if (Files.exists(file)) {
+            Path kept = originals.resolve(files.directory().relativize(file));
+            JournalFiles.createPrivateDirectory(requireNonNull(kept.getParent()));
+            Files.copy(file, kept, StandardCopyOption.COPY_ATTRIBUTES);
+            JournalFiles.force(kept);
+        }
+    }
+
+    private record Copy(Entry entry) implements Batch {
+        @Override
+        public int size() {
+            return 1;
+        }
+
+        @Override
+        public int type(int index) {
+            return entry.type();
+        }
+
+        @Override
+        public int headerLength(int index) {
+            return entry.headerLength();
+        }
+
+        @Override
+        public int bodyLength(int index) {
+            return entry.bodyLength();
+        }
+
+        @Override
+        public void copyTo(int index, int offset, ByteBuffer target, int length) {
+            entry.copyTo(offset, target, length);
+        }
+    }
+}

@@ -1,0 +1,144 @@
+package io.workerbridge.journal;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Follows a running journal in order, for one thread. It allocates only when it moves to another segment, and no
+ * segment is deleted from under it.
+ */
+public final class JournalTailer implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(Journal.class);
+
+    private final JournalFiles files;
+    private final Identity identity;
+    private final Segments segments;
+    private final Progress progress;
+    private final boolean waitsForSync;
+    private final Entry entry;
+    private @Nullable Segment segment;
+    private @Nullable Cursor cursor;
+    private long next;
+
+    JournalTailer(
+            JournalFiles files, Identity identity, Segments segments, Progress progress, SyncMode sync, long from) {
+        this.files = files;
+        this.identity = identity;
+        this.segments = segments;
+        this.progress = progress;
+        waitsForSync = sync == SyncMode.ALWAYS;
+        entry = new Entry(new Window(), identity.salt());
+        segment = segments.enter(from, null);
+        next = identity.skipLost(Math.max(from, progress.first()));
+    }
+
+    /** The sequence that will come next, unless it is lost. */
+    public long nextSequence() {
+        return next;
+    }
+
+    /**
+     * The next entry, or null if there is none yet. Sequences are skipped only where a repair gave them up, or where
+     * they are damaged and were acknowledged.
+     *
+     * @throws JournalDamagedException if an unacknowledged entry cannot be read; the journal has then failed
+     */
+    public @Nullable Entry poll() {
+        if (segment != null && next > segment.lastSequence) {
+            enterSegment();
+        }
+        long available = waitsForSync ? progress.synced() : progress.last();
+        try {
+            while (next <= available) {
+                if (read(available)) {
+                    next++;
+                    return entry;
+                }
+            }
+            return null;
+        } catch (IOException e) {
+            throw progress.fail(new JournalException("cannot read sequence " + next + " in " + files.directory(), e));
+        }
+    }
+
+    @Override
+    public void close() {
+        closeCursor();
+        segments.leave(segment);
+        segment = null;
+        next = Long.MAX_VALUE;
+        entry.window().close();
+    }
+
+    /** Loads the entry for {@code next}, or moves {@code next} past what may be skipped. */
+    private boolean read(long available) throws IOException {
+        if (segment == null || next > segment.lastSequence) {
+            enterSegment();
+        }
+        Segment current = segment;
+        if (current == null) {
+            skipTo(available + 1, files.directory(), 0);
+            return false;
+        }
+        if (cursor == null) {
+            SegmentWriter writer = current.writer;
+            cursor = writer != null ? writer.tail(next - current.firstSequence, entry) : scan(current);
+        }
+        if (cursor != null && cursor.next() && entry.sequence() == next) {
+            return true;
+        }
+        return readWithCare(current, available);
+    }
+
+    /** Something is amiss, and only the scanner can tell a lost entry from a misled tailer. */
+    private boolean readWithCare(Segment current, long available) throws IOException {
+        closeCursor();
+        SegmentScanner scanner = scan(current);
+        cursor = scanner;
+        long offset = scanner == null ? 0 : scanner.position();
+        boolean found;
+        do {
+            found = scanner != null && scanner.next();
+        } while (found && entry.sequence() < next);
+        if (found && entry.sequence() == next) {
+            return true;
+        }
+        closeCursor();
+        long end = Math.min(current.lastSequence, available) + 1;
+        skipTo(found ? Math.min(entry.sequence(), end) : end, files.entries(current.number), offset);
+        return false;
+    }
+
+    private void skipTo(long sequence, Path file, long offset) {
+        Damage damage = new Damage(file, offset, new SequenceRange(identity.skipLost(next), sequence - 1), false);
+        if (identity.skipLost(Math.max(next, progress.acknowledged() + 1)) < sequence) {
+            throw progress.fail(new JournalDamagedException(files.directory(), damage.toString()));
+        }
+        if (!damage.lost().isEmpty() && sequence > progress.first()) {
+            LOG.warn("skipping results that were acknowledged before: {}", damage);
+        }
+        next = sequence;
+    }
+
+    private @Nullable SegmentScanner scan(Segment current) throws IOException {
+        SegmentScanner scanner = files.scan(current.number, entry);
+        if (scanner != null && next > current.firstSequence) {
+            scanner.seek(next);
+        }
+        return scanner;
+    }
+
+    private void enterSegment() {
+        closeCursor();
+        segment = segments.enter(next, segment);
+    }
+
+    private void closeCursor() {
+        CloseHelper.close(cursor);
+        cursor = null;
+    }
+}

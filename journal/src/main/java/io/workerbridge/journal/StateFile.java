@@ -1,0 +1,140 @@
+package io.workerbridge.journal;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.io.RandomAccessFile;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.util.Arrays;
+import java.util.zip.CRC32C;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A small record that is rewritten in place, so that a full disk cannot stop it, and kept twice, so that a torn write
+ * or a flipped bit cannot lose it. Each half of the file holds the magic, a checksum, the format version, a length and
+ * the record. Later formats must keep that envelope, so that this one can tell that they are newer.
+ */
+final class StateFile implements AutoCloseable {
+    static final int FORMAT_VERSION = 1;
+
+    private static final long MAGIC =
+            ByteBuffer.wrap("WBRIDGE\n".getBytes(US_ASCII)).order(LITTLE_ENDIAN).getLong();
+    private static final int CHECKSUM = 8;
+    private static final int VERSION = 12;
+    private static final int LENGTH = 16;
+    private static final int RECORD = 20;
+    private static final int PAGE = 4096;
+    private static final int LARGEST_FILE = 64 << 20;
+
+    private final RandomAccessFile file;
+    private final long half;
+
+    StateFile(Path path) throws IOException {
+        file = JournalFiles.openPrivate(path);
+        half = file.length() / 2;
+    }
+
+    /** Makes or replaces the file in one step, with room for the record to grow. */
+    static void create(Path path, ByteBuffer record, int roomToGrow) throws IOException {
+        byte[] copy = envelop(record);
+        byte[] half = Arrays.copyOf(copy, (copy.length + roomToGrow + PAGE - 1) / PAGE * PAGE);
+        Path draft = path.resolveSibling(path.getFileName() + ".new");
+        try (RandomAccessFile file = JournalFiles.openPrivate(draft)) {
+            file.setLength(0);
+            file.write(half);
+            file.write(half);
+            file.getFD().sync();
+        }
+        Files.move(draft, path, StandardCopyOption.ATOMIC_MOVE);
+        JournalFiles.force(requireNonNull(path.toAbsolutePath().getParent()));
+    }
+
+    /** The first whole copy of the record, or null if there is none. */
+    static @Nullable ByteBuffer read(Path path) throws IOException {
+        if (Files.notExists(path) || Files.size(path) > LARGEST_FILE) {
+            return null;
+        }
+        // A reader beside the writer may catch both copies in mid-write, but not time after time.
+        for (int attempt = 0; attempt < 3; attempt++) {
+            ByteBuffer bytes = ByteBuffer.wrap(Files.readAllBytes(path));
+            int half = bytes.limit() / 2;
+            ByteBuffer record = open(path, bytes.slice(0, bytes.limit()));
+            record = record != null ? record : open(path, bytes.slice(half, half));
+            if (record != null) {
+                return record;
+            }
+        }
+        return null;
+    }
+
+    boolean fits(ByteBuffer record) {
+        return half % PAGE == 0 && RECORD + record.remaining() <= half;
+    }
+
+    /** Writes a record that fits in one sector, and so cannot be torn. */
+    void write(ByteBuffer record) throws IOException {
+        byte[] copy = envelop(record);
+        writeAt(0, copy);
+        writeAt(half, copy);
+    }
+
+    /** Writes a record of any size so that one whole copy is on the disk at every instant. */
+    void writeAndForce(ByteBuffer record) throws IOException {
+        byte[] copy = envelop(record);
+        writeAt(0, copy);
+        force();
+        writeAt(half, copy);
+        force();
+    }
+
+    void force() throws IOException {
+        file.getFD().sync();
+    }
+
+    @Override
+    public void close() throws IOException {
+        file.close();
+    }
+
+    private void writeAt(long position, byte[] bytes) throws IOException {
+        file.seek(position);
+        file.write(bytes);
+    }
+
+    private static byte[] envelop(ByteBuffer record) {
+        ByteBuffer copy = ByteBuffer.allocate(RECORD + record.remaining()).order(LITTLE_ENDIAN);
+        copy.putLong(MAGIC)
+                .putInt(0)
+                .putInt(FORMAT_VERSION)
+                .putInt(record.remaining())
+                .put(record.duplicate());
+        return copy.putInt(CHECKSUM, checksum(copy, copy.limit())).array();
+    }
+
+    private static @Nullable ByteBuffer open(Path path, ByteBuffer copy) {
+        copy.order(LITTLE_ENDIAN);
+        if (copy.limit() < RECORD || copy.getLong(0) != MAGIC) {
+            return null;
+        }
+        int length = copy.getInt(LENGTH);
+        if (length < 0 || length > copy.limit() - RECORD || copy.getInt(CHECKSUM) != checksum(copy, RECORD + length)) {
+            return null;
+        }
+        if (copy.getInt(VERSION) != FORMAT_VERSION) {
+            throw new JournalException(path + " has journal format " + copy.getInt(VERSION) + ", and this release reads"
+                    + " format " + FORMAT_VERSION + "; use the newer release that wrote it");
+        }
+        return copy.slice(RECORD, length).order(LITTLE_ENDIAN);
+    }
+
+    private static int checksum(ByteBuffer copy, int end) {
+        CRC32C checksum = new CRC32C();
+        checksum.update(copy.slice(VERSION, end - VERSION));
+        return (int) checksum.getValue();
+    }
+}

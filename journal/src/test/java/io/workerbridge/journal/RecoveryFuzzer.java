@@ -1,0 +1,108 @@
+package io.workerbridge.journal;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+
+/**
+ * Hurts a journal as the input says, and checks that nothing wrong is delivered, nothing owed goes missing in silence,
+ * and repair always leaves a journal that opens. {@code scripts/fuzz} runs it under Jazzer.
+ */
+public final class RecoveryFuzzer {
+    private static final int COUNT = 100;
+    private static final int STEP_BYTES = 6;
+    private static Map<Path, byte[]> pristine;
+
+    private RecoveryFuzzer() {}
+
+    public static void fuzzerTestOneInput(byte[] input) throws IOException {
+        if (input.length < 2) {
+            return;
+        }
+        Path directory = Files.createTempDirectory("recovery");
+        try {
+            restore(directory);
+            ByteBuffer script = ByteBuffer.wrap(input);
+            long acknowledged = (script.get() & 0xFF) % (COUNT + 1);
+            long synced = (script.get() & 0xFF) % (COUNT + 1);
+            Journals.setPosition(directory, acknowledged, synced);
+            JournalFiles files = new JournalFiles(directory);
+            List<Long> segments = files.segments();
+            for (int i = 0; i < 8 && script.remaining() >= STEP_BYTES; i++) {
+                harm(files.entries(segments.get((script.get() & 0xFF) % segments.size())), script);
+            }
+            check(directory, acknowledged, synced);
+        } finally {
+            Journals.delete(directory);
+        }
+    }
+
+    private static void check(Path directory, long acknowledged, long synced) {
+        List<Long> whole = Journals.read(directory, new ArrayList<>());
+        List<Long> owed = Journals.range(acknowledged + 1, synced);
+        if (!whole.containsAll(owed)) {
+            assertThatThrownBy(() -> Journal.open(Journals.config(directory, Journals.MIB)))
+                    .isInstanceOf(JournalDamagedException.class);
+            JournalRepair.run(directory, sequence -> {});
+            assertThat(Journals.readUndamaged(directory)).containsAll(whole);
+            owed = whole.stream().filter(sequence -> sequence > acknowledged).toList();
+        }
+        try (Journal journal = Journal.open(Journals.config(directory, Journals.MIB))) {
+            assertThat(journal.lastSequence()).isGreaterThanOrEqualTo(synced);
+            long next = Journals.append(journal, 1, 5);
+            List<Long> delivered = Journals.tail(journal, journal.acknowledgedSequence() + 1);
+            assertThat(delivered)
+                    .isSorted()
+                    .doesNotHaveDuplicates()
+                    .containsAll(owed)
+                    .endsWith(next);
+            assertThat(Journals.tail(journal, 1))
+                    .isSorted()
+                    .doesNotHaveDuplicates()
+                    .containsAll(delivered);
+        }
+        JournalRepair.run(directory, sequence -> {});
+        assertThat(Journals.readUndamaged(directory)).containsAll(owed);
+    }
+
+    private static void harm(Path file, ByteBuffer script) throws IOException {
+        int kind = script.get() & 7;
+        int offset = script.getShort() & 0xFFFF;
+        int amount = script.getShort() & 0xFFFF;
+        if (Files.notExists(file) || offset >= Files.size(file)) {
+            return;
+        }
+        switch (kind) {
+            case 0 -> Files.delete(file);
+            case 1 -> Journals.truncate(file, offset);
+            case 2, 3 -> Journals.zero(file, offset, amount >> (kind == 2 ? 3 : 12));
+            default -> Journals.flip(file, offset, amount);
+        }
+    }
+
+    private static void restore(Path directory) throws IOException {
+        if (pristine == null) {
+            Journals.write(directory, COUNT, 1000, 0);
+            pristine = new HashMap<>();
+            try (Stream<Path> paths = Files.walk(directory)) {
+                for (Path path : paths.filter(Files::isRegularFile).toList()) {
+                    pristine.put(directory.relativize(path), Files.readAllBytes(path));
+                }
+            }
+        }
+        for (Map.Entry<Path, byte[]> file : pristine.entrySet()) {
+            Path path = directory.resolve(file.getKey());
+            Files.createDirectories(path.getParent());
+            Files.write(path, file.getValue());
+        }
+    }
+}

@@ -1,0 +1,174 @@
+package io.workerbridge.journal;
+
+import static io.workerbridge.journal.Journals.MIB;
+import static io.workerbridge.journal.Journals.append;
+import static io.workerbridge.journal.Journals.config;
+import static io.workerbridge.journal.Journals.range;
+import static io.workerbridge.journal.Journals.tail;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class SpaceTest {
+    @TempDir
+    Path directory;
+
+    @Test
+    void runsForEverWithinItsLimitWithFlatDescriptorsAndMappings() throws IOException {
+        try (Journal journal = Journal.open(config(directory, 4 * MIB));
+                JournalTailer tailer = journal.tailer(1)) {
+            for (int round = 0; round < 200; round++) {
+                assertThat(journal.shortage()).isNull();
+                long last = append(journal, 50, 5000);
+                assertThat(Journals.drain(tailer::poll)).isEqualTo(range(last - 49, last));
+                journal.acknowledge(last);
+                assertThat(lengthOfSegments()).isLessThanOrEqualTo(4 * MIB);
+            }
+            await().untilAsserted(() -> {
+                assertThat(Files.readAllLines(Path.of("/proc/self/maps")).stream()
+                                .filter(line -> line.contains(directory.toString())))
+                        .hasSizeLessThan(10);
+                assertThat(openFiles()).isLessThan(12);
+            });
+        }
+        List<Long> kept = Journals.readUndamaged(directory);
+        assertThat(kept).hasSizeGreaterThan(300).isEqualTo(range(kept.get(0), 10_000));
+    }
+
+    @Test
+    void warnsThenRefusesThenResumesAndNeverDeletesWhatIsUnacknowledged() {
+        try (Journal journal = Journal.open(config(directory, 2 * MIB))) {
+            while (journal.shortage() == null) {
+                append(journal, 1, 3000);
+            }
+            assertThat(journal.shortage()).contains("limit");
+            long whenShort = journal.lastSequence();
+            assertThatThrownBy(() -> append(journal, 1000, 3000)).isInstanceOf(NoRoomException.class);
+            long last = journal.lastSequence();
+            assertThat(last).isGreaterThan(whenShort + 20);
+            assertThat(tail(journal, 1)).isEqualTo(range(1, last));
+
+            journal.acknowledge(last);
+            assertThat(journal.shortage()).isNull();
+            assertThat(append(journal, 1, 500_000)).isEqualTo(last + 1);
+        }
+    }
+
+    @Test
+    void opensWhenFullWithALowerLimitAndRecoversByAcknowledging() {
+        try (Journal journal = Journal.open(config(directory, 8 * MIB))) {
+            append(journal, 400, 10_000);
+        }
+        try (Journal journal = Journal.open(config(directory, MIB))) {
+            assertThatThrownBy(() -> append(journal, 1, 1)).isInstanceOf(NoRoomException.class);
+            assertThat(tail(journal, 1)).isEqualTo(range(1, 400));
+            journal.acknowledge(400);
+            assertThat(append(journal, 1, 1)).isEqualTo(401);
+        }
+    }
+
+    @Test
+    void aBatchIsStoredWholeOrNotAtAll() {
+        try (Journal journal = Journal.open(config(directory, MIB))) {
+            append(journal, 3, 200_000);
+            byte[] large = new byte[240_000];
+            assertThatThrownBy(() -> journal.append(Journals.batch(large, large)))
+                    .isInstanceOf(NoRoomException.class);
+            assertThatThrownBy(() -> journal.append(Journals.batch(large, large, large)))
+                    .isInstanceOf(IllegalArgumentException.class);
+            assertThat(journal.lastSequence()).isEqualTo(3);
+        }
+    }
+
+    @Test
+    void ageDeletesOnlyWhatIsAcknowledgedAndSequencesGoOn() {
+        JournalConfig config = new JournalConfig(directory, SyncMode.INTERVAL, MIB, Duration.ZERO);
+        try (Journal journal = Journal.open(config)) {
+            append(journal, 200, 1000);
+            journal.acknowledge(100);
+            await().until(() -> firstSequence() > 60);
+            assertThat(tail(journal, 1)).containsAll(range(101, 200));
+            journal.acknowledge(200);
+            await().until(() -> firstSequence() == 201);
+        }
+        try (Journal journal = Journal.open(config)) {
+            assertThat(append(journal, 1, 1)).isEqualTo(201);
+            assertThat(tail(journal, 1)).containsExactly(201L);
+        }
+    }
+
+    @Test
+    void noSegmentIsDeletedFromUnderATailer() {
+        try (Journal journal = Journal.open(config(directory, MIB));
+                JournalTailer slow = journal.tailer(append(journal, 1, 1000))) {
+            assertThatThrownBy(() -> {
+                        for (int i = 0; i < 2000; i++) {
+                            journal.acknowledge(append(journal, 1, 1000));
+                        }
+                    })
+                    .isInstanceOf(NoRoomException.class);
+            assertThat(Journals.drain(slow::poll)).isEqualTo(range(1, journal.lastSequence()));
+            assertThat(append(journal, 1, 1000)).isGreaterThan(500);
+        }
+    }
+
+    @Test
+    void aReaderFollowsThroughRollsRetentionAndRestartsWithoutSeeingDamage() throws Exception {
+        Journals.write(directory, 1, 10, 0);
+        CompletableFuture<Void> writer = CompletableFuture.runAsync(() -> {
+            for (int run = 0; run < 3; run++) {
+                try (Journal journal = Journal.open(config(directory, 2 * MIB))) {
+                    for (int i = 0; i < 10_000; i++) {
+                        journal.acknowledge(append(journal, 1, i % 700));
+                    }
+                }
+            }
+        });
+        List<Damage> damage = new ArrayList<>();
+        List<Long> seen = new ArrayList<>();
+        try (JournalReader reader = JournalReader.open(directory)) {
+            for (boolean done = false; !done; ) {
+                done = writer.isDone();
+                seen.addAll(Journals.drain(() -> reader.next(damage::add)));
+            }
+        }
+        writer.get();
+        assertThat(damage).isEmpty();
+        assertThat(seen).isSorted().doesNotHaveDuplicates().endsWith(30_001L);
+    }
+
+    private long firstSequence() {
+        try (JournalReader reader = JournalReader.open(directory)) {
+            return reader.firstSequence();
+        }
+    }
+
+    private long lengthOfSegments() throws IOException {
+        JournalFiles files = new JournalFiles(directory);
+        // Newest first, so that space which moves from an old segment to a new one is not counted twice.
+        return files.segments().stream()
+                .sorted(Comparator.reverseOrder())
+                .mapToLong(files::bytesOf)
+                .sum();
+    }
+
+    private long openFiles() throws IOException {
+        long count = 0;
+        for (File descriptor : new File("/proc/self/fd").listFiles()) {
+            count += descriptor.getCanonicalPath().startsWith(directory.toString()) ? 1 : 0;
+        }
+        return count;
+    }
+}

@@ -1,0 +1,91 @@
+package io.workerbridge.journal;
+
+import static io.workerbridge.journal.Journals.MIB;
+import static io.workerbridge.journal.Journals.append;
+import static io.workerbridge.journal.Journals.range;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.Semaphore;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class SyncTest {
+    @TempDir
+    Path directory;
+
+    private final List<Path> forced = new CopyOnWriteArrayList<>();
+
+    @Test
+    void alwaysShowsNothingBeforeItIsForcedAndSharesOneForce() {
+        Semaphore disk = new Semaphore(0);
+        try (Journal journal = Journal.open(config(SyncMode.ALWAYS), path -> {
+                    forced.add(path);
+                    disk.acquireUninterruptibly();
+                });
+                JournalTailer tailer = journal.tailer(1)) {
+            append(journal, 1, 10);
+            await().until(() -> forced.size() == 1);
+            append(journal, 99, 10);
+            assertThat(tailer.poll()).isNull();
+
+            disk.release(3);
+            await().until(() -> forced.size() == 4);
+            assertThat(Journals.drain(tailer::poll)).containsExactly(1L);
+
+            disk.release(100);
+            await().until(() -> journal.syncedSequence() == 100);
+            assertThat(Journals.drain(tailer::poll)).isEqualTo(range(2, 100));
+        }
+        Path file = Journals.locate(directory, 1).file();
+        assertThat(forced).containsExactly(file, file.getParent(), directory, file);
+    }
+
+    @Test
+    void intervalForcesEverySegmentAndItsNameInTheBackground() throws IOException {
+        try (Journal journal = Journal.open(config(SyncMode.INTERVAL), forced::add)) {
+            append(journal, 200, 1000);
+            assertThat(Journals.tail(journal, 1)).isEqualTo(range(1, 200));
+            await().until(() -> Position.read(new JournalFiles(directory)).synced() == 200);
+            for (long sequence = 1; sequence <= 200; sequence += 10) {
+                Path file = Journals.locate(directory, sequence).file();
+                assertThat(forced).contains(file, file.getParent(), directory);
+            }
+        }
+    }
+
+    @Test
+    void neverForcesOnlyAtClose() throws IOException {
+        JournalFiles files = new JournalFiles(directory);
+        try (Journal journal = Journal.open(config(SyncMode.NEVER), forced::add)) {
+            journal.acknowledge(append(journal, 5, 10));
+            await().during(Duration.ofMillis(1300))
+                    .until(() -> Position.read(files).equals(new Position(1, 5, 0)));
+            assertThat(forced).isEmpty();
+        }
+        assertThat(Position.read(files)).isEqualTo(new Position(1, 5, 5));
+    }
+
+    @Test
+    void aFailedForceStopsTheJournalAndNothingIsShown() {
+        try (Journal journal = Journal.open(config(SyncMode.ALWAYS), path -> {
+            throw new IOException("Input/output error");
+        })) {
+            append(journal, 1, 10);
+            await().untilAsserted(
+                            () -> assertThatThrownBy(journal::checkHealth).hasMessageContaining("Input/output error"));
+            assertThatThrownBy(() -> append(journal, 1, 10)).isInstanceOf(JournalException.class);
+            assertThat(Journals.tail(journal, 1)).isEmpty();
+        }
+    }
+
+    private JournalConfig config(SyncMode mode) {
+        return new JournalConfig(directory, mode, MIB, Duration.ofDays(1));
+    }
+}

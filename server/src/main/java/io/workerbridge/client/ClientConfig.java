@@ -1,0 +1,152 @@
+package io.workerbridge.client;
+
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.api.EpochClock;
+import io.workerbridge.protocol.Text;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.function.LongSupplier;
+import javax.net.ssl.SSLContext;
+import org.jspecify.annotations.Nullable;
+
+/** The settings of a {@link WorkerClient}. Immutable. */
+public final class ClientConfig {
+    final String host;
+    final int port;
+    final @Nullable SSLContext tls;
+    final @Nullable ClientLoop loop;
+    final GuardedListener listener;
+    final ClientPosition position;
+    final int maxUnansweredActions;
+    final long maxUnansweredBytes;
+    final Duration answerTimeout;
+    final boolean acknowledgesEarlierResults;
+    final LongSupplier clock;
+
+    private ClientConfig(Builder builder) {
+        require(0 < builder.port && builder.port <= 0xFFFF, "the port must be from 1 to 65535", builder.port);
+        require(
+                builder.maxUnansweredActions > 0,
+                "maxUnansweredActions must be positive",
+                builder.maxUnansweredActions);
+        require(builder.maxUnansweredBytes > 0, "maxUnansweredBytes must be positive", builder.maxUnansweredBytes);
+        require(
+                builder.answerTimeout.compareTo(Duration.ZERO) > 0,
+                "answerTimeout must be positive",
+                builder.answerTimeout);
+        host = builder.host;
+        port = builder.port;
+        tls = builder.tls;
+        loop = builder.loop;
+        listener = new GuardedListener(builder.listener);
+        position = builder.position;
+        maxUnansweredActions = builder.maxUnansweredActions;
+        maxUnansweredBytes = builder.maxUnansweredBytes;
+        answerTimeout = builder.answerTimeout;
+        acknowledgesEarlierResults = builder.acknowledgesEarlierResults;
+        clock = builder.clock;
+    }
+
+    /** Starts from the defaults. The host is looked up again for each connection. */
+    public static Builder builder(String host, int port) {
+        return new Builder(host, port);
+    }
+
+    String worker() {
+        return Text.address(InetSocketAddress.createUnresolved(host, port));
+    }
+
+    private static void require(boolean condition, String rule, Object value) {
+        if (!condition) {
+            throw new IllegalArgumentException(rule + ", not " + value);
+        }
+    }
+
+    /** Collects settings, on one thread. */
+    public static final class Builder {
+        private final String host;
+        private final int port;
+        private @Nullable SSLContext tls;
+        private @Nullable ClientLoop loop;
+        private ClientListener listener = new ClientListener() {};
+        private ClientPosition position = ClientPosition.NONE;
+        private int maxUnansweredActions = 1 << 17;
+        private long maxUnansweredBytes = 256 << 20;
+        private Duration answerTimeout = Duration.ofMinutes(10);
+        private boolean acknowledgesEarlierResults = true;
+        private LongSupplier clock = EpochClock::nowNs;
+
+        private Builder(String host, int port) {
+            this.host = requireNonNull(host, "host");
+            this.port = port;
+        }
+
+        /** Connects with TLS. The worker's certificate must be trusted by the context, and must name the host. */
+        public Builder tls(SSLContext context) {
+            tls = requireNonNull(context, "tls");
+            return this;
+        }
+
+        /** The loop to share with other clients. By default the client has a thread of its own. */
+        public Builder loop(ClientLoop shared) {
+            loop = requireNonNull(shared, "loop");
+            return this;
+        }
+
+        /** Who hears of connects, restarts, gaps and replacement. */
+        public Builder listener(ClientListener events) {
+            listener = requireNonNull(events, "listener");
+            return this;
+        }
+
+        /** Where an earlier client stopped. By default results start after the last that anyone acknowledged. */
+        public Builder resumeFrom(ClientPosition saved) {
+            position = requireNonNull(saved, "position");
+            return this;
+        }
+
+        /** How many actions may wait for results before more are refused. 131,072 by default. */
+        public Builder maxUnansweredActions(int count) {
+            maxUnansweredActions = count;
+            return this;
+        }
+
+        /** How many bytes of input may wait for results before more are refused. 256 MiB by default. */
+        public Builder maxUnansweredBytes(long bytes) {
+            maxUnansweredBytes = bytes;
+            return this;
+        }
+
+        /** How long an action may wait for its result, connected or not. 10 minutes by default. */
+        public Builder answerTimeout(Duration timeout) {
+            answerTimeout = requireNonNull(timeout, "answerTimeout");
+            return this;
+        }
+
+        /**
+         * Makes the client a guest, which leaves other controllers' results for them to collect. An acknowledgement
+         * covers all before it, so from the first such result on it acknowledges nothing, and after a reconnect its
+         * callback may see results again.
+         */
+        public Builder leaveEarlierResults() {
+            acknowledgesEarlierResults = false;
+            return this;
+        }
+
+        /** The clock, in epoch nanoseconds, of this controller's windows and timings. {@link EpochClock} by default. */
+        public Builder clock(LongSupplier epochNanos) {
+            clock = requireNonNull(epochNanos, "clock");
+            return this;
+        }
+
+        /**
+         * Checks the settings.
+         *
+         * @throws IllegalArgumentException naming the first that is out of range
+         */
+        public ClientConfig build() {
+            return new ClientConfig(this);
+        }
+    }
+}

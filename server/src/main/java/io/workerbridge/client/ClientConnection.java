@@ -1,0 +1,204 @@
+package io.workerbridge.client;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.api.Payload;
+import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.ClockSync;
+import io.workerbridge.protocol.FrameReader;
+import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.FrameWriter;
+import io.workerbridge.protocol.Goodbye;
+import io.workerbridge.protocol.HeaderWriter;
+import io.workerbridge.protocol.Hello;
+import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.Liveness;
+import io.workerbridge.protocol.Prefix;
+import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.protocol.Welcome;
+import java.io.EOFException;
+import java.io.IOException;
+import java.net.SocketTimeoutException;
+import java.util.function.BooleanSupplier;
+import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
+
+/** One connection to the worker, from HELLO until it ends. */
+final class ClientConnection implements AutoCloseable {
+    private static final int FRAMES_PER_POLL = 64;
+
+    /** An ACK rides with actions this often. With none to ride with, it waits longer, in case some come. */
+    private static final long ACK_INTERVAL_NS = MILLISECONDS.toNanos(1);
+
+    private static final long LONE_ACK_INTERVAL_NS = MILLISECONDS.toNanos(5);
+
+    private final Link link;
+    private final ClientConfig config;
+    private final Ledger ledger;
+    private final ResultStream results;
+    private final BooleanSupplier closing;
+    private final FrameReader reader;
+    private final FrameWriter writer;
+    private final long openedNs;
+    private @Nullable Welcome welcome;
+    private @Nullable Goodbye goodbye;
+    private boolean caughtUp;
+    private boolean madeProgress;
+    private boolean writable = true;
+    private long acknowledged;
+    private long acknowledgedNs;
+    private long sentNs;
+
+    ClientConnection(
+            Link link, ClientConfig config, Ledger ledger, ResultStream results, BooleanSupplier closing, long nowNs) {
+        this.link = link;
+        this.config = config;
+        this.ledger = ledger;
+        this.results = results;
+        this.closing = closing;
+        ClockSync clockSync = new ClockSync();
+        reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync);
+        writer = new FrameWriter(clockSync);
+        openedNs = nowNs;
+        sentNs = nowNs;
+        results.hello().encode(writer.newHeader());
+        writer.add(FrameType.HELLO, 0, Payload.EMPTY, nowNs);
+    }
+
+    boolean isWelcomed() {
+        return welcome != null;
+    }
+
+    @Nullable
+    Goodbye goodbye() {
+        return goodbye;
+    }
+
+    /** Whether this connection was of use, so that the next need not wait long. */
+    boolean wasUseful(long nowNs) {
+        return madeProgress || (welcome != null && nowNs - openedNs > SECONDS.toNanos(1));
+    }
+
+    int poll(long nowNs) throws IOException {
+        int work = send(nowNs);
+        int received = receive();
+        if (received > 0) {
+            // Callbacks have probably submitted more.
+            ledger.collect(nowNs);
+            return work + received + send(nowNs);
+        }
+        if (nowNs - Math.max(openedNs, reader.readNs()) > Liveness.SILENCE_LIMIT_NS) {
+            throw new SocketTimeoutException("nothing was received for 10 s");
+        }
+        return work;
+    }
+
+    /** Acknowledges what was processed, if the socket will take that now, and closes. */
+    @Override
+    public void close() {
+        long nowNs = config.clock.getAsLong();
+        if (isAckOwed() && writer.hasRoom()) {
+            acknowledge(nowNs);
+            flush();
+        }
+        CloseHelper.closeAll(link, reader, writer);
+    }
+
+    private int receive() throws IOException {
+        int bytes = reader.fill(link, config.clock);
+        int frames = 0;
+        for (; frames < FRAMES_PER_POLL && !closing.getAsBoolean() && reader.next(); frames++) {
+            onFrame(reader.type());
+        }
+        return bytes + frames;
+    }
+
+    private void onFrame(int type) throws IOException {
+        if (FrameType.isResult(type) && welcome != null) {
+            results.onResult(reader);
+            madeProgress = true;
+        } else if (type == FrameType.WELCOME) {
+            onWelcome(Welcome.decode(reader.header()));
+        } else if (type == FrameType.GOODBYE) {
+            goodbye = Goodbye.decode(reader.header());
+            throw new EOFException("the worker said goodbye: " + goodbye.message());
+        }
+        if (!caughtUp && welcome != null && results.processed() >= welcome.lastSequence()) {
+            onCaughtUp(welcome.lastActionSequence());
+        }
+    }
+
+    private void onWelcome(Welcome received) throws ProtocolException {
+        if (welcome != null || received.version() != Hello.VERSION || received.nextSequence() < 1) {
+            throw new ProtocolException("an unexpected " + received);
+        }
+        welcome = received;
+        results.onWelcome(received);
+    }
+
+    private void onCaughtUp(long lastSequenceAtWorker) {
+        caughtUp = true;
+        results.onCaughtUp(lastSequenceAtWorker);
+        int again = ledger.rewind(lastSequenceAtWorker);
+        if (again > 0) {
+            config.listener.tell(listener -> listener.onResending(again));
+        }
+    }
+
+    private int send(long nowNs) {
+        if (welcome != null && writer.hasRoom()) {
+            boolean hasActions = caughtUp && ledger.hasUnsent();
+            if (isAckOwed() && nowNs - acknowledgedNs >= (hasActions ? ACK_INTERVAL_NS : LONE_ACK_INTERVAL_NS)) {
+                acknowledge(nowNs);
+            } else if (nowNs - sentNs >= Liveness.HEARTBEAT_INTERVAL_NS && writer.isFlushed()) {
+                writer.addBare(FrameType.HEARTBEAT, 0, nowNs);
+            }
+            while (caughtUp && ledger.hasUnsent() && writer.hasRoom()) {
+                send(ledger.takeUnsent(), welcome.maxBodyBytes(), nowNs);
+            }
+        }
+        int bytes = flush();
+        sentNs = bytes > 0 ? nowNs : sentNs;
+        return bytes;
+    }
+
+    private void send(Ledger.Item item, long maxBodyBytes, long nowNs) {
+        HeaderWriter header = writer.newHeader();
+        ActionCodec.encode(item.action, header);
+        Payload body = ActionCodec.bodyOf(item.action);
+        if (body.length() > maxBodyBytes) {
+            refuse(item, "an input of " + body.length() + " bytes is past the worker's limit of " + maxBodyBytes);
+        } else if (!ActionCodec.fits(item.action, header)) {
+            refuse(item, "the action's header is past the protocol's limit");
+        } else {
+            writer.add(FrameType.of(item.action.type()), item.sequence, body, nowNs);
+        }
+    }
+
+    private void refuse(Ledger.Item item, String reason) {
+        ledger.fail(item, new UnansweredException(UnansweredException.Reason.TOO_LARGE, reason));
+    }
+
+    /** A failed write is left for the read to report, because a GOODBYE may be waiting there. */
+    private int flush() {
+        try {
+            return writable ? writer.flush(link) : 0;
+        } catch (IOException e) {
+            writable = false;
+            return 0;
+        }
+    }
+
+    private boolean isAckOwed() {
+        return welcome != null
+                && results.acknowledgeable() > acknowledged
+                && results.acknowledgeable() >= welcome.nextSequence();
+    }
+
+    private void acknowledge(long nowNs) {
+        acknowledged = results.acknowledgeable();
+        acknowledgedNs = nowNs;
+        writer.addBare(FrameType.ACK, acknowledged, nowNs);
+    }
+}

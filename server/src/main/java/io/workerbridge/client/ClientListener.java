@@ -1,0 +1,27 @@
+package io.workerbridge.client;
+
+import io.workerbridge.api.Action;
+
+/** Hears what happens to a client's connection, on its loop's thread. What a method throws is logged and ignored. */
+public interface ClientListener {
+    /** The worker has welcomed the client, and will first replay this many results. */
+    default void onConnected(long backlog) {}
+
+    /** A connection ended, or could not be made. The client tries again unless it has ended. */
+    default void onDisconnected(String reason) {}
+
+    /** The worker is not the run that was last seen, so whatever it kept in memory is gone. */
+    default void onWorkerRestarted() {}
+
+    /** This many actions, which were sent before but which the worker does not have, are being sent again. */
+    default void onResending(int actions) {}
+
+    /** The results with these sequences, both included, are gone from the worker's journal. */
+    default void onGap(long firstSequence, long lastSequence) {}
+
+    /** Another controller took the worker. The client has ended, and does not take it back. */
+    default void onReplaced() {}
+
+    /** An action that was accepted will get no result. Its future, if it has one, fails in the same way. */
+    default void onUnanswered(Action action, UnansweredException cause) {}
+}

@@ -1,0 +1,141 @@
+package io.workerbridge.client;
+
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.Result;
+import io.workerbridge.protocol.FrameReader;
+import io.workerbridge.protocol.HeaderReader;
+import io.workerbridge.protocol.Hello;
+import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.protocol.ResultDecoder;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.protocol.Welcome;
+import java.io.IOException;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicLong;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A client's place in a worker's results, which outlives connections, and the delivery of each one. */
+final class ResultStream {
+    private static final Logger LOG = LoggerFactory.getLogger(WorkerClient.class);
+
+    private final long controllerId = Hello.newControllerId();
+    private final ClientConfig config;
+    private final Controller controller;
+    private final Ledger ledger;
+    private volatile Place place;
+    private long acknowledgeable;
+    private long delivering;
+    private boolean hasGap;
+
+    /** A sequence means something only in its journal and run, so the three are replaced together. */
+    private record Place(long journalId, long run, AtomicLong processed) {}
+
+    ResultStream(ClientConfig config, Controller controller, Ledger ledger) {
+        this.config = config;
+        this.controller = controller;
+        this.ledger = ledger;
+        ClientPosition saved = config.position;
+        place = new Place(saved.journalId(), saved.run(), new AtomicLong(saved.sequence()));
+        acknowledgeable = saved.sequence();
+    }
+
+    ClientPosition position(boolean onLoopThread) {
+        Place now = place;
+        return new ClientPosition(
+                now.journalId, now.run, onLoopThread && delivering != 0 ? delivering : now.processed.get());
+    }
+
+    long processed() {
+        return place.processed.getPlain();
+    }
+
+    long acknowledgeable() {
+        return acknowledgeable;
+    }
+
+    Hello hello() {
+        return new Hello(Hello.VERSION, controllerId, place.journalId, place.run, acknowledgeable);
+    }
+
+    void onWelcome(Welcome welcome) {
+        Place before = place;
+        long asked = acknowledgeable;
+        acknowledgeable = welcome.nextSequence() - 1;
+        place = new Place(welcome.journalId(), welcome.run(), new AtomicLong(acknowledgeable));
+        config.listener.tell(listener -> listener.onConnected(Math.max(0, welcome.lastSequence() - acknowledgeable)));
+        if (before.journalId != 0 && (before.journalId != welcome.journalId() || before.run != welcome.run())) {
+            config.listener.tell(ClientListener::onWorkerRestarted);
+        }
+        if (before.journalId == welcome.journalId() && acknowledgeable > asked) {
+            onGap(asked + 1, acknowledgeable);
+        }
+    }
+
+    /** Fails what the worker has run and a gap may have swallowed, since nothing would ever send it again. */
+    void onCaughtUp(long lastSequenceAtWorker) {
+        if (hasGap) {
+            hasGap = false;
+            ledger.failOldest(
+                    item -> item.sequence <= lastSequenceAtWorker,
+                    new UnansweredException(
+                            UnansweredException.Reason.LOST,
+                            config.worker() + " ran the action, but no longer has some results"));
+        }
+    }
+
+    void onResult(FrameReader frame) throws IOException {
+        long sequence = frame.messageId();
+        long expected = processed() + 1;
+        if (sequence < expected) {
+            throw new ProtocolException("result " + sequence + " came when " + expected + " was due");
+        }
+        if (frame.isBodyDropped()) {
+            throw new IOException("the heap has no room for an output of " + frame.bodyLength() + " bytes");
+        }
+        HeaderReader header = frame.header();
+        long owner = ResultDecoder.controllerId(header);
+        Result result = ResultDecoder.decode(frame.type(), header, frame.body(), owner != controllerId);
+        Ledger.Item item = null;
+        if (owner == controllerId) {
+            item = ledger.find(result.ref().sequence());
+        } else if (owner == 0) {
+            item = ledger.find(result.actionId(), result.ref().type());
+            result = item == null ? result : ResultDecoder.decode(frame.type(), header, frame.body(), false);
+        }
+        if (sequence > expected) {
+            advance(sequence - 1, true);
+            onGap(expected, sequence - 1);
+        }
+        deliver(result, sequence);
+        if (item != null) {
+            ledger.answer(item, result);
+        }
+    }
+
+    private void deliver(Result result, long sequence) throws IOException {
+        delivering = sequence;
+        try {
+            controller.sendResults(List.of(result));
+        } catch (Exception | AssertionError e) {
+            LOG.warn("the callback threw on result {} from {}, which will come again", sequence, config.worker(), e);
+            throw new IOException("the callback threw " + Text.brief(e.toString()), e);
+        } finally {
+            delivering = 0;
+        }
+        advance(sequence, !result.fromEarlierController());
+    }
+
+    private void advance(long sequence, boolean isOurs) {
+        if (config.acknowledgesEarlierResults || (isOurs && acknowledgeable == processed())) {
+            acknowledgeable = sequence;
+        }
+        place.processed.setRelease(sequence);
+    }
+
+    private void onGap(long first, long last) {
+        hasGap = true;
+        LOG.warn("{} no longer has results {} to {}", config.worker(), first, last);
+        config.listener.tell(listener -> listener.onGap(first, last));
+    }
+}

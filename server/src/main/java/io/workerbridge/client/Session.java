@@ -1,0 +1,169 @@
+package io.workerbridge.client;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.workerbridge.api.Controller;
+import io.workerbridge.protocol.Goodbye;
+import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.Text;
+import java.io.IOException;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.Consumer;
+import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A client's life: it dials, serves a connection, backs off and dials again, until it is closed or replaced. */
+final class Session {
+    private static final Logger LOG = LoggerFactory.getLogger(WorkerClient.class);
+    private static final long FIRST_BACKOFF_NS = MILLISECONDS.toNanos(5);
+    private static final long LONGEST_BACKOFF_NS = MILLISECONDS.toNanos(500);
+
+    /** Held by the loop while it polls, so that another thread can close between two polls. */
+    private final ReentrantLock lock = new ReentrantLock();
+
+    private final ClientConfig config;
+    private final Ledger ledger;
+    private final ResultStream results;
+    private final Consumer<Session> onEnd;
+    private final long answerTimeoutNs;
+    private volatile boolean closing;
+    private volatile boolean connected;
+    private boolean ended;
+    private @Nullable Dial dial;
+    private @Nullable ClientConnection connection;
+    private long dialAtNs;
+    private long backoffNs = FIRST_BACKOFF_NS;
+    private String lastTrouble = "";
+
+    Session(ClientConfig config, Controller controller, Ledger ledger, Consumer<Session> onEnd) {
+        this.config = config;
+        this.ledger = ledger;
+        this.onEnd = onEnd;
+        results = new ResultStream(config, controller, ledger);
+        answerTimeoutNs = NANOSECONDS.convert(config.answerTimeout);
+    }
+
+    boolean isConnected() {
+        return connected;
+    }
+
+    ClientPosition position() {
+        return results.position(lock.isHeldByCurrentThread());
+    }
+
+    int poll() {
+        if (closing || lock.isHeldByCurrentThread() || !lock.tryLock()) {
+            return 0;
+        }
+        try {
+            return ended ? 0 : pollOnce(config.clock.getAsLong());
+        } finally {
+            if (closing) {
+                endAsClosed();
+            }
+            lock.unlock();
+        }
+    }
+
+    void close() {
+        closing = true;
+        // From a callback, the poll that is under way ends the session once that result is dealt with.
+        if (!lock.isHeldByCurrentThread()) {
+            lock.lock();
+            try {
+                endAsClosed();
+            } finally {
+                lock.unlock();
+            }
+        }
+    }
+
+    private int pollOnce(long nowNs) {
+        ledger.collect(nowNs);
+        if (ledger.hasOlderThan(answerTimeoutNs, nowNs)) {
+            expire(nowNs);
+        }
+        try {
+            if (connection == null) {
+                return pollDial(nowNs);
+            }
+            int work = connection.poll(nowNs);
+            if (!connected && connection.isWelcomed()) {
+                connected = true;
+                lastTrouble = "";
+                LOG.info("connected to {}", config.worker());
+            }
+            return work;
+        } catch (IOException e) {
+            onDisconnect(Text.reason(e), nowNs);
+            return 1;
+        }
+    }
+
+    private int pollDial(long nowNs) throws IOException {
+        if (dial == null && nowNs >= dialAtNs) {
+            dial = new Dial(config, nowNs);
+        }
+        Link link = dial == null ? null : dial.poll(nowNs);
+        if (link == null) {
+            return 0;
+        }
+        dial = null;
+        connection = new ClientConnection(link, config, ledger, results, () -> closing, nowNs);
+        return 1;
+    }
+
+    private void onDisconnect(String reason, long nowNs) {
+        Goodbye goodbye = connection == null ? null : connection.goodbye();
+        boolean wasUseful = connection != null && connection.wasUseful(nowNs);
+        hangUp();
+        backoffNs = wasUseful ? FIRST_BACKOFF_NS : Math.min(2 * backoffNs, LONGEST_BACKOFF_NS);
+        dialAtNs = nowNs + ThreadLocalRandom.current().nextLong(backoffNs / 2, backoffNs);
+        if (!reason.equals(lastTrouble)) {
+            LOG.info("not connected to {}: {}", config.worker(), reason);
+            lastTrouble = reason;
+        }
+        config.listener.tell(listener -> listener.onDisconnected(reason));
+        if (goodbye != null && goodbye.reason() == Goodbye.REPLACED) {
+            end(UnansweredException.Reason.REPLACED, "another controller took " + config.worker());
+            config.listener.tell(ClientListener::onReplaced);
+        } else if (goodbye != null && goodbye.reason() == Goodbye.UNSUPPORTED_VERSION) {
+            end(UnansweredException.Reason.UNSUPPORTED, reason);
+        }
+    }
+
+    private void expire(long nowNs) {
+        String message = "no result from " + config.worker() + " within " + config.answerTimeout.toMillis() + " ms"
+                + (lastTrouble.isEmpty() ? "" : "; " + lastTrouble);
+        ledger.failOldest(
+                item -> nowNs - item.admittedNs > answerTimeoutNs,
+                new UnansweredException(UnansweredException.Reason.TIMED_OUT, message));
+    }
+
+    private void endAsClosed() {
+        end(UnansweredException.Reason.CLOSED, "the client for " + config.worker() + " is closed");
+    }
+
+    private void end(UnansweredException.Reason reason, String message) {
+        if (!ended) {
+            ended = true;
+            hangUp();
+            ledger.end(new UnansweredException(reason, message));
+            onEnd.accept(this);
+        }
+    }
+
+    private void hangUp() {
+        connected = false;
+        if (dial != null) {
+            dial.cancel();
+            dial = null;
+        }
+        CloseHelper.close(connection);
+        connection = null;
+    }
+}

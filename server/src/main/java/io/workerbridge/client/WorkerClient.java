@@ -1,0 +1,110 @@
+package io.workerbridge.client;
+
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Worker;
+import io.workerbridge.protocol.ActionCodec;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * A remote worker, as its controller sees it. The client reconnects, resumes and resends by itself, so each action gets
+ * one result across cut connections and worker crashes. Any thread may call any method, and none waits for the network.
+ *
+ * <p>Each result goes first to the callback, on the loop's thread, and then completes its future. It is acknowledged
+ * only after the callback has returned; if the callback throws, the client reconnects and the result comes again.
+ */
+public final class WorkerClient implements Worker, AutoCloseable {
+    private final Ledger ledger;
+    private final Session session;
+
+    private WorkerClient(ClientConfig config, Controller controller) {
+        ClientLoop loop = config.loop != null ? config.loop : ClientLoop.start();
+        ledger = new Ledger(config);
+        session = new Session(config, controller, ledger, ended -> {
+            loop.remove(ended);
+            if (config.loop == null) {
+                loop.close();
+            }
+        });
+        loop.add(session);
+    }
+
+    /**
+     * Starts to connect, and returns at once. Actions may be sent straight away.
+     *
+     * @param controller is given every result, earlier controllers' too
+     */
+    public static WorkerClient connect(ClientConfig config, Controller controller) {
+        Module base = Object.class.getModule();
+        if (!base.isExported("jdk.internal.misc", WorkerClient.class.getModule())) {
+            throw new IllegalStateException(
+                    "the client needs this JVM flag: --add-exports java.base/jdk.internal.misc=ALL-UNNAMED");
+        }
+        return new WorkerClient(config, requireNonNull(controller, "controller"));
+    }
+
+    /** The same for a controller that wants only futures. Earlier controllers' results are acknowledged unseen. */
+    public static WorkerClient connect(ClientConfig config) {
+        return connect(config, results -> {});
+    }
+
+    /**
+     * Sends an action. An error from the worker is a {@link Result.Failure}; the future fails, with an
+     * {@link UnansweredException}, only if there will be no result at all. The input must not change until then.
+     */
+    public CompletableFuture<Result> submit(Action action) {
+        try {
+            ledger.reserve(1, ActionCodec.bodyOf(action).length());
+        } catch (UnansweredException e) {
+            return CompletableFuture.failedFuture(e);
+        }
+        CompletableFuture<Result> future = new CompletableFuture<>();
+        ledger.admit(action, future);
+        return future;
+    }
+
+    /**
+     * Sends actions whose results go to the callback alone.
+     *
+     * @throws UnansweredException if the client has no room for them all, or has ended; none was sent
+     */
+    @Override
+    public void sendActions(List<Action> actions) {
+        long bytes = 0;
+        for (int i = 0; i < actions.size(); i++) {
+            bytes += ActionCodec.bodyOf(actions.get(i)).length();
+        }
+        ledger.reserve(actions.size(), bytes);
+        for (int i = 0; i < actions.size(); i++) {
+            ledger.admit(actions.get(i), null);
+        }
+    }
+
+    /** Whether the worker has welcomed the present connection. */
+    public boolean isConnected() {
+        return session.isConnected();
+    }
+
+    /** How many actions have no result yet. */
+    public int unanswered() {
+        return ledger.size();
+    }
+
+    /**
+     * The last result that was processed. Inside the callback that is the one being delivered, so that a controller can
+     * save the position together with that result's effects.
+     */
+    public ClientPosition position() {
+        return session.position();
+    }
+
+    /** Disconnects, and fails every action that has no result. Closing again does nothing. */
+    @Override
+    public void close() {
+        session.close();
+    }
+}

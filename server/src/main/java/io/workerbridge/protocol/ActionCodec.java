@@ -1,0 +1,102 @@
+package io.workerbridge.protocol;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.ActionType;
+import io.workerbridge.api.Payload;
+
+/** Actions to and from their headers. The field numbers are those of {@code workerbridge.proto}. */
+public final class ActionCodec {
+    private ActionCodec() {}
+
+    public static Payload bodyOf(Action action) {
+        return action instanceof Action.Infer infer ? infer.input() : Payload.EMPTY;
+    }
+
+    /** Whether a worker will take the header that an action was encoded to. */
+    public static boolean fits(Action action, HeaderWriter header) {
+        return header.length() <= Prefix.MAX_HEADER_BYTES
+                && !(action instanceof Action.Infer infer && infer.inputSizes().size() > HeaderReader.MAX_LIST_SIZE);
+    }
+
+    public static void encode(Action action, HeaderWriter header) {
+        header.varint(1, action.id());
+        if (action instanceof Action.Infer infer) {
+            encodeOnDevice(infer, infer.gpuId(), header)
+                    .uint64(6, infer.expectedDurationNs())
+                    .uint32(7, infer.batchSize())
+                    .uint32s(8, infer.inputSizes());
+        } else if (action instanceof Action.LoadWeights load) {
+            encodeOnDevice(load, load.gpuId(), header).uint64(6, load.expectedDurationNs());
+        } else if (action instanceof Action.EvictWeights evict) {
+            encodeOnDevice(evict, evict.gpuId(), header);
+        } else if (action instanceof Action.LoadModelFromDisk load) {
+            header.varint(2, load.modelId()).string(3, load.modelPath());
+            encodeWindow(load, header)
+                    .varint(6, load.copies())
+                    .uint32(7, load.maxBatchSize())
+                    .uint64(8, load.maxExecDurationNs());
+        }
+    }
+
+    /** Decodes the frame that a reader holds, moving its window onto this end's clock. */
+    public static Action decode(FrameReader frame, long controllerId, long sequence) throws ProtocolException {
+        HeaderReader header = frame.header();
+        ActionType type = FrameType.actionType(frame.type());
+        long offsetNs = frame.clockOffsetNs();
+        ActionRef ref =
+                new ActionRef(header.int32(1), type, controllerId, sequence, frame.readNs(), offsetNs, 0, false);
+        return switch (type) {
+            case LOAD_MODEL_FROM_DISK ->
+                new Action.LoadModelFromDisk(
+                        ref,
+                        header.int32(2),
+                        header.string(3),
+                        earliest(header, offsetNs),
+                        latest(header, offsetNs),
+                        header.int32(6),
+                        header.uint32(7),
+                        header.uint64(8));
+            case LOAD_WEIGHTS ->
+                new Action.LoadWeights(
+                        ref,
+                        header.int32(2),
+                        header.uint32(3),
+                        earliest(header, offsetNs),
+                        latest(header, offsetNs),
+                        header.uint64(6));
+            case INFER ->
+                new Action.Infer(
+                        ref,
+                        header.int32(2),
+                        header.uint32(3),
+                        earliest(header, offsetNs),
+                        latest(header, offsetNs),
+                        header.uint64(6),
+                        header.uint32(7),
+                        header.uint32s(8),
+                        frame.body());
+            case EVICT_WEIGHTS ->
+                new Action.EvictWeights(
+                        ref, header.int32(2), header.uint32(3), earliest(header, offsetNs), latest(header, offsetNs));
+            case CLEAR_CACHE -> new Action.ClearCache(ref);
+            case GET_WORKER_STATE -> new Action.GetWorkerState(ref);
+        };
+    }
+
+    private static HeaderWriter encodeOnDevice(Action.Scheduled action, int gpuId, HeaderWriter header) {
+        return encodeWindow(action, header.varint(2, action.modelId()).uint32(3, gpuId));
+    }
+
+    private static HeaderWriter encodeWindow(Action.Scheduled action, HeaderWriter header) {
+        return header.fixed64(4, Unsigned.toWire(action.earliestNs())).fixed64(5, Unsigned.toWire(action.latestNs()));
+    }
+
+    private static long earliest(HeaderReader header, long offsetNs) throws ProtocolException {
+        return Unsigned.shift(header.fixed64(4), offsetNs);
+    }
+
+    private static long latest(HeaderReader header, long offsetNs) throws ProtocolException {
+        return Unsigned.shift(header.fixed64(5), offsetNs);
+    }
+}

@@ -1,0 +1,171 @@
+package io.workerbridge.protocol;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import io.workerbridge.api.Payload;
+import java.io.EOFException;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.function.LongSupplier;
+import org.agrona.BufferUtil;
+import org.jspecify.annotations.Nullable;
+
+/** Cuts a link's bytes into frames, however they arrive. The accessors describe the frame that was last completed. */
+public final class FrameReader implements AutoCloseable {
+    private static final int CAPACITY = 128 << 10;
+    private static final byte[] NO_BYTES = {};
+
+    private final Prefix.Sender sender;
+    private final int maxBodyBytes;
+    private final ClockSync clockSync;
+    private final HeaderReader headerReader = new HeaderReader();
+    private final byte[] usualHeader = new byte[4096];
+    private ByteBuffer buffer =
+            ByteBuffer.allocateDirect(CAPACITY).order(LITTLE_ENDIAN).limit(0);
+    private long readNs;
+
+    private boolean inFrame;
+    private int type;
+    private long messageId;
+    private int headerLength;
+    private int bodyLength;
+    private int filled;
+    private byte[] header = NO_BYTES;
+    private byte @Nullable [] body = NO_BYTES;
+
+    public FrameReader(Prefix.Sender sender, int maxBodyBytes, ClockSync clockSync) {
+        this.sender = sender;
+        this.maxBodyBytes = maxBodyBytes;
+        this.clockSync = clockSync;
+    }
+
+    /** Takes bytes that were read before this reader existed. */
+    public void preload(ByteBuffer bytes, long nowNs) {
+        buffer.compact().put(bytes).flip();
+        readNs = nowNs;
+    }
+
+    /** Reads once, unless frames are still waiting, and gives the count of bytes. */
+    public int fill(Link link, LongSupplier clock) throws IOException {
+        if (buffer.remaining() >= Prefix.LENGTH) {
+            return 0;
+        }
+        int count = link.read(buffer.hasRemaining() ? buffer.compact() : buffer.clear());
+        buffer.flip();
+        if (count < 0) {
+            throw new EOFException(isMidFrame() ? "closed by the peer in the middle of a frame" : "closed by the peer");
+        }
+        if (count > 0) {
+            // After the read: a time from before it could make a frame seem quicker than any ever was.
+            readNs = clock.getAsLong();
+        }
+        return count;
+    }
+
+    /** Moves to the next frame, and says whether all of it has arrived. */
+    public boolean next() throws ProtocolException {
+        if (!inFrame && !readPrefix()) {
+            return false;
+        }
+        if (filled < headerLength) {
+            take(header, filled, headerLength - filled);
+        }
+        if (filled >= headerLength && bodyLength > 0) {
+            take(body, filled - headerLength, headerLength + bodyLength - filled);
+        }
+        inFrame = filled < headerLength + bodyLength;
+        return !inFrame;
+    }
+
+    public boolean isMidFrame() {
+        return inFrame || buffer.hasRemaining();
+    }
+
+    public int type() {
+        return type;
+    }
+
+    public long messageId() {
+        return messageId;
+    }
+
+    /** When bytes last arrived. */
+    public long readNs() {
+        return readNs;
+    }
+
+    public long clockOffsetNs() {
+        return clockSync.offsetNs();
+    }
+
+    public HeaderReader header() throws ProtocolException {
+        return headerReader.parse(header, 0, headerLength);
+    }
+
+    public int bodyLength() {
+        return bodyLength;
+    }
+
+    /** Whether the heap had no room for the body, which was then read and thrown away. */
+    public boolean isBodyDropped() {
+        return body == null;
+    }
+
+    /** The body, which is the caller's to keep. */
+    public Payload body() {
+        return body == null ? Payload.EMPTY : Payload.wrap(body);
+    }
+
+    @Override
+    public void close() {
+        ByteBuffer released = buffer;
+        buffer = ByteBuffer.allocate(0);
+        BufferUtil.free(released);
+    }
+
+    private boolean readPrefix() throws ProtocolException {
+        if (buffer.remaining() < Prefix.LENGTH) {
+            return false;
+        }
+        int at = buffer.position();
+        Prefix.check(buffer, at, sender, maxBodyBytes);
+        headerLength = (int) buffer.getLong(at + Prefix.HEADER_LENGTH);
+        bodyLength = (int) buffer.getLong(at + Prefix.BODY_LENGTH);
+        type = (int) buffer.getLong(at + Prefix.TYPE);
+        messageId = buffer.getLong(at + Prefix.MESSAGE_ID);
+        clockSync.onFrame(readNs, buffer.getLong(at + Prefix.TIMESTAMP), buffer.getLong(at + Prefix.CLOCK_DELTA));
+        buffer.position(at + Prefix.LENGTH);
+        body = NO_BYTES;
+        header = headerLength <= usualHeader.length ? usualHeader : allocateHeader();
+        body = bodyLength == 0 ? NO_BYTES : tryAllocate(bodyLength);
+        filled = 0;
+        return true;
+    }
+
+    private byte[] allocateHeader() throws ProtocolException {
+        byte[] bytes = tryAllocate(headerLength);
+        if (bytes == null) {
+            throw new ProtocolException("the heap has no room for a header of " + headerLength + " bytes");
+        }
+        return bytes;
+    }
+
+    /** The peer chose this size, so its failure must not be the process's. */
+    private static byte @Nullable [] tryAllocate(int length) {
+        try {
+            return new byte[length];
+        } catch (OutOfMemoryError e) {
+            return null;
+        }
+    }
+
+    private void take(byte @Nullable [] target, int offset, int wanted) {
+        int count = Math.min(wanted, buffer.remaining());
+        if (target != null) {
+            buffer.get(target, offset, count);
+        } else {
+            buffer.position(buffer.position() + count);
+        }
+        filled += count;
+    }
+}

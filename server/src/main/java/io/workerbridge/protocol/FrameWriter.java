@@ -1,0 +1,128 @@
+package io.workerbridge.protocol;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import io.workerbridge.api.Payload;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import org.agrona.BufferUtil;
+
+/** Gathers frames so that many go out in one write, and streams a frame of any size through a fixed buffer. */
+public final class FrameWriter implements AutoCloseable {
+    private static final int CAPACITY = 128 << 10;
+    private static final int WRITES_PER_FLUSH = 8;
+
+    /** A frame's header followed by its body. It must stay as it is until the writer {@link #hasRoom} again. */
+    public interface Content {
+        void copyTo(int offset, ByteBuffer target, int length);
+    }
+
+    private final ClockSync clockSync;
+    private final HeaderWriter ownHeader = new HeaderWriter();
+    private final Content ownContent = this::copyOwn;
+    private Payload ownBody = Payload.EMPTY;
+    private ByteBuffer buffer = ByteBuffer.allocateDirect(CAPACITY).order(LITTLE_ENDIAN);
+    private int sent;
+    private boolean linkIsBehind;
+    private long queuedBytes;
+    private long writtenBytes;
+
+    private Content content = ownContent;
+    private int contentLength;
+    private int copied;
+
+    public FrameWriter(ClockSync clockSync) {
+        this.clockSync = clockSync;
+    }
+
+    /** Whether another frame may be added. */
+    public boolean hasRoom() {
+        return copied == contentLength && buffer.remaining() >= Prefix.LENGTH;
+    }
+
+    /** Whether everything that was added has been written. */
+    public boolean isFlushed() {
+        return writtenBytes == queuedBytes && !linkIsBehind;
+    }
+
+    /** The bytes of all the frames ever added. */
+    public long queuedBytes() {
+        return queuedBytes;
+    }
+
+    /** The bytes ever given to the link. */
+    public long writtenBytes() {
+        return writtenBytes;
+    }
+
+    /** An empty header for the next {@link #add(int, long, Payload, long)}. */
+    public HeaderWriter newHeader() {
+        return ownHeader.clear();
+    }
+
+    /** Adds a frame with the header that was written to {@link #newHeader}. */
+    public void add(int type, long messageId, Payload body, long nowNs) {
+        ownBody = body;
+        add(type, messageId, ownHeader.length(), body.length(), ownContent, nowNs);
+    }
+
+    /** Adds a frame that is only a prefix. */
+    public void addBare(int type, long messageId, long nowNs) {
+        add(type, messageId, 0, 0, ownContent, nowNs);
+    }
+
+    public void add(int type, long messageId, int headerLength, int bodyLength, Content source, long nowNs) {
+        if (!hasRoom()) {
+            throw new IllegalStateException("the previous frame is unfinished");
+        }
+        buffer.putLong(headerLength)
+                .putLong(bodyLength)
+                .putLong(type)
+                .putLong(messageId)
+                .putLong(nowNs)
+                .putLong(clockSync.clockDelta());
+        content = source;
+        contentLength = headerLength + bodyLength;
+        copied = 0;
+        queuedBytes += Prefix.LENGTH + contentLength;
+        copyContent();
+    }
+
+    /** Writes what the link will take, up to a bound, and gives the count of bytes. */
+    public int flush(Link link) throws IOException {
+        long before = writtenBytes;
+        for (int i = 0; i < WRITES_PER_FLUSH && !isFlushed(); i++) {
+            int end = buffer.position();
+            linkIsBehind = !link.write(buffer.limit(end).position(sent));
+            writtenBytes += buffer.position() - sent;
+            sent = buffer.position();
+            buffer.clear();
+            if (linkIsBehind) {
+                buffer.position(end);
+                break;
+            }
+            sent = 0;
+            copyContent();
+        }
+        return (int) (writtenBytes - before);
+    }
+
+    @Override
+    public void close() {
+        ByteBuffer released = buffer;
+        buffer = ByteBuffer.allocate(0);
+        BufferUtil.free(released);
+    }
+
+    private void copyContent() {
+        int count = Math.min(contentLength - copied, buffer.remaining());
+        if (count > 0) {
+            content.copyTo(copied, buffer, count);
+            copied += count;
+        }
+    }
+
+    private void copyOwn(int offset, ByteBuffer target, int length) {
+        ownHeader.copyTo(0, ownHeader.length(), ownBody, offset, target, length);
+    }
+}

@@ -1,0 +1,136 @@
+package io.workerbridge.protocol;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.workerbridge.api.Payload;
+import java.lang.invoke.MethodHandles;
+import java.lang.invoke.VarHandle;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.List;
+
+/** Writes proto2 fields into a buffer that is used again, so that a header costs no allocation. */
+public final class HeaderWriter {
+    static final int VARINT = 0;
+    static final int FIXED64 = 1;
+    static final int DELIMITED = 2;
+    static final int FIXED32 = 5;
+    static final VarHandle LONGS = MethodHandles.byteArrayViewVarHandle(long[].class, LITTLE_ENDIAN);
+
+    private static final int USUAL_BYTES = 16 << 10;
+    private static final int LONGEST_NUMBER = 16;
+
+    private byte[] bytes = new byte[USUAL_BYTES];
+    private int length;
+
+    public HeaderWriter clear() {
+        if (bytes.length > USUAL_BYTES) {
+            bytes = new byte[USUAL_BYTES];
+        }
+        length = 0;
+        return this;
+    }
+
+    public int length() {
+        return length;
+    }
+
+    /** Puts bytes from {@code offset} at the target's position. */
+    public void copyTo(int offset, ByteBuffer target, int count) {
+        target.put(bytes, offset, count);
+    }
+
+    /** Puts bytes of a header in this buffer followed by its body, counting {@code offset} from the header's start. */
+    public void copyTo(int start, int headerLength, Payload body, int offset, ByteBuffer target, int count) {
+        int fromHeader = Math.max(0, Math.min(count, headerLength - offset));
+        if (fromHeader > 0) {
+            copyTo(start + offset, target, fromHeader);
+        }
+        if (count > fromHeader) {
+            body.copyTo(offset + fromHeader - headerLength, target, count - fromHeader);
+        }
+    }
+
+    HeaderWriter varint(int field, long value) {
+        tag(field, VARINT);
+        putVarint(value);
+        return this;
+    }
+
+    HeaderWriter uint32(int field, int value) {
+        return varint(field, Integer.toUnsignedLong(value));
+    }
+
+    HeaderWriter uint64(int field, long value) {
+        return varint(field, Unsigned.toWire(value));
+    }
+
+    HeaderWriter fixed64(int field, long value) {
+        tag(field, FIXED64);
+        LONGS.set(bytes, length, value);
+        length += Long.BYTES;
+        return this;
+    }
+
+    HeaderWriter string(int field, String value) {
+        byte[] text = value.getBytes(UTF_8);
+        tag(field, DELIMITED);
+        putVarint(text.length);
+        ensure(text.length);
+        System.arraycopy(text, 0, bytes, length, text.length);
+        length += text.length;
+        return this;
+    }
+
+    HeaderWriter uint32s(int field, List<Integer> values) {
+        for (int i = 0; i < values.size(); i++) {
+            uint32(field, values.get(i));
+        }
+        return this;
+    }
+
+    HeaderWriter uint64s(int field, List<Long> values) {
+        for (int i = 0; i < values.size(); i++) {
+            uint64(field, values.get(i));
+        }
+        return this;
+    }
+
+    /** Begins a nested message, leaving the one byte that nearly every length needs. */
+    int beginMessage(int field) {
+        tag(field, DELIMITED);
+        return ++length;
+    }
+
+    void endMessage(int start) {
+        int size = length - start;
+        int extra = (Integer.SIZE - 1 - Integer.numberOfLeadingZeros(size | 1)) / 7;
+        if (extra > 0) {
+            ensure(extra);
+            System.arraycopy(bytes, start, bytes, start + extra, size);
+        }
+        length = start - 1;
+        putVarint(size);
+        length += size;
+    }
+
+    private void tag(int field, int wireType) {
+        ensure(LONGEST_NUMBER);
+        putVarint(field << 3 | wireType);
+    }
+
+    private void putVarint(long value) {
+        long rest = value;
+        for (; (rest & ~0x7FL) != 0; rest >>>= 7) {
+            bytes[length++] = (byte) (rest | 0x80);
+        }
+        bytes[length++] = (byte) rest;
+    }
+
+    private void ensure(int more) {
+        if (more > bytes.length - length) {
+            bytes = Arrays.copyOf(bytes, Math.max(length + more, bytes.length + bytes.length / 2));
+        }
+    }
+}

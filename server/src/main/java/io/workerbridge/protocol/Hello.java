@@ -1,0 +1,34 @@
+package io.workerbridge.protocol;
+
+import java.security.SecureRandom;
+
+/** A controller's first frame on a resumable connection: who it is, and what it has seen. */
+public record Hello(long version, long controllerId, long journalId, long run, long lastSequence) {
+    public static final int VERSION = 1;
+
+    public static Hello decode(HeaderReader header) {
+        return new Hello(
+                header.optionalVarint(1),
+                header.optionalFixed64(2),
+                header.optionalFixed64(3),
+                header.optionalVarint(4),
+                header.optionalVarint(5));
+    }
+
+    /** A random id for a controller, which is never 0. */
+    public static long newControllerId() {
+        return Ids.RANDOM.nextLong() | 1;
+    }
+
+    public HeaderWriter encode(HeaderWriter header) {
+        return header.varint(1, version)
+                .fixed64(2, controllerId)
+                .fixed64(3, journalId)
+                .varint(4, run)
+                .varint(5, lastSequence);
+    }
+
+    private static final class Ids {
+        static final SecureRandom RANDOM = new SecureRandom();
+    }
+}

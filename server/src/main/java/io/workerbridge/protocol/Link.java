@@ -1,0 +1,35 @@
+package io.workerbridge.protocol;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.channels.SocketChannel;
+import javax.net.ssl.SSLContext;
+
+/** A connection's bytes, with or without TLS. No call blocks. */
+public interface Link extends AutoCloseable {
+    /** The count of bytes read, which may be 0, or -1 at the end. */
+    int read(ByteBuffer target) throws IOException;
+
+    /** Writes what it can, and says whether all is now with the kernel. If not, call again, with or without more. */
+    boolean write(ByteBuffer source) throws IOException;
+
+    /** Says that nothing more will be written. */
+    void shutdownOutput() throws IOException;
+
+    @Override
+    void close();
+
+    static Link plain(SocketChannel channel) throws IOException {
+        return new PlainLink(channel);
+    }
+
+    /** Shakes hands on a blocking channel, on a thread that may wait. Closing the channel ends the wait. */
+    static Link acceptTls(SocketChannel channel, SSLContext context) throws IOException {
+        return TlsLink.accept(channel, context);
+    }
+
+    /** The same for the end that connects, which checks that the certificate names the host. */
+    static Link connectTls(SocketChannel channel, SSLContext context, String host, int port) throws IOException {
+        return TlsLink.connect(channel, context, host, port);
+    }
+}

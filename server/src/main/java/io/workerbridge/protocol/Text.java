@@ -1,0 +1,60 @@
+package io.workerbridge.protocol;
+
+import java.net.InetSocketAddress;
+import java.util.HexFormat;
+import java.util.Objects;
+
+/** Keeps other people's text harmless in a log or a terminal. */
+public final class Text {
+    private static final int LONGEST_BRIEF = 1000;
+
+    private Text() {}
+
+    /** The text on one line, with whatever could move the cursor or hide its neighbours written as an escape. */
+    public static String printable(String text) {
+        StringBuilder out = new StringBuilder(text.length());
+        for (int i = 0; i < text.length(); i++) {
+            char c = text.charAt(i);
+            switch (c) {
+                case '\n' -> out.append("\\n");
+                case '\r' -> out.append("\\r");
+                case '\t' -> out.append("\\t");
+                default -> {
+                    if (isInvisible(c)) {
+                        out.append("\\u").append(HexFormat.of().toHexDigits(c));
+                    } else {
+                        out.append(c);
+                    }
+                }
+            }
+        }
+        return out.toString();
+    }
+
+    /** The printable start of a text that may be of any length. */
+    public static String brief(String text) {
+        return printable(text.length() <= LONGEST_BRIEF ? text : text.substring(0, LONGEST_BRIEF) + "...");
+    }
+
+    /** An exception's message, or its name if it has none. */
+    public static String reason(Throwable thrown) {
+        return brief(Objects.requireNonNullElse(
+                thrown.getMessage(), thrown.getClass().getSimpleName()));
+    }
+
+    /** An address as people write it. */
+    public static String address(InetSocketAddress address) {
+        String host = address.isUnresolved()
+                ? address.getHostString()
+                : address.getAddress().getHostAddress();
+        return (host.contains(":") ? "[" + host + "]" : host) + ":" + address.getPort();
+    }
+
+    private static boolean isInvisible(char c) {
+        int type = Character.getType(c);
+        return type == Character.CONTROL
+                || type == Character.FORMAT
+                || type == Character.LINE_SEPARATOR
+                || type == Character.PARAGRAPH_SEPARATOR;
+    }
+}

@@ -1,0 +1,120 @@
+package io.workerbridge.server;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.api.Worker;
+import io.workerbridge.journal.Journal;
+import io.workerbridge.protocol.Text;
+import java.util.Arrays;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Hands actions to the worker, and answers for it when it throws or the journal is short of room. */
+final class Dispatcher {
+    /** About what one refusal takes in the journal. */
+    private static final int REFUSAL_BYTES = 256;
+
+    private final Worker worker;
+    private final Journal journal;
+    private final ResultStore results;
+    private final Counters counters;
+    private final RationedLog log;
+    private Result.@Nullable Failure owed;
+    private @Nullable String shortage;
+    private long spentOnRefusals;
+    private String lastError = "";
+
+    Dispatcher(Worker worker, Journal journal, ResultStore results, Counters counters, RationedLog log) {
+        this.worker = worker;
+        this.journal = journal;
+        this.results = results;
+        this.counters = counters;
+        this.log = log;
+    }
+
+    /** Sees that an action gets a result, or says false if there is no room for one and nothing was done. */
+    boolean dispatch(Action action) {
+        if (!settleDebt()) {
+            return false;
+        }
+        String reason = checkRoom();
+        if (reason == null) {
+            run(action);
+            return true;
+        }
+        // Refusals may take half of what is left. The rest is for the actions that are running.
+        spentOnRefusals += REFUSAL_BYTES;
+        return spentOnRefusals < journal.roomBytes() && refuse(action, Status.RUNTIME_ERROR, "not run: " + reason);
+    }
+
+    /** Answers an action without the worker, and says whether there was room to. */
+    boolean refuse(Action action, int status, String message) {
+        boolean stored = results.tryStore(new Result.Failure(action.ref(), status, message));
+        if (stored) {
+            counters.refusedActions.incrementRelease();
+        }
+        return stored;
+    }
+
+    /** Stores the error result that there was no room for, if there is one, and says whether none is left. */
+    boolean settleDebt() {
+        if (owed != null && results.tryStore(owed)) {
+            owed = null;
+        }
+        return owed == null;
+    }
+
+    private @Nullable String checkRoom() {
+        String now = journal.shortage();
+        if (now != null && shortage == null) {
+            log.warn("refusing new actions until there is room: {}", now);
+        } else if (now == null && shortage != null) {
+            log.info("the journal has room again");
+            spentOnRefusals = 0;
+        }
+        shortage = now;
+        return now;
+    }
+
+    private void run(Action action) {
+        results.dispatching(action.ref());
+        try {
+            worker.sendActions(List.of(action));
+        } catch (Throwable thrown) {
+            // If the journal failed under the worker, the action should run again after the restart, not fail.
+            journal.checkHealth();
+            onWorkerError(action, thrown);
+        } finally {
+            results.dispatching(null);
+            // An interrupt that the worker left behind would close the tailer's file and stop the runner.
+            Thread.interrupted();
+        }
+    }
+
+    private void onWorkerError(Action action, Throwable thrown) {
+        counters.workerErrors.incrementRelease();
+        String error = describe(thrown);
+        if (!error.equals(lastError)) {
+            lastError = error;
+            StackTraceElement[] stack = thrown.getStackTrace();
+            log.warn(
+                    "the worker threw on action {}: {}, at {}; repeats are only counted",
+                    action.id(),
+                    error,
+                    Arrays.asList(stack).subList(0, Math.min(stack.length, 4)));
+        }
+        if (results.takeOver(action.ref())) {
+            owed = new Result.Failure(action.ref(), Status.RUNTIME_ERROR, error);
+            settleDebt();
+        }
+    }
+
+    private static String describe(Throwable thrown) {
+        try {
+            return Text.brief(thrown.toString());
+        } catch (RuntimeException e) {
+            return thrown.getClass().getName();
+        }
+    }
+}

@@ -1,0 +1,65 @@
+package io.workerbridge.server;
+
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.Payload;
+import io.workerbridge.api.Result;
+import io.workerbridge.journal.Batch;
+import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.HeaderWriter;
+import io.workerbridge.protocol.ResultEncoder;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+
+/** Results on their way into the journal: headers encoded side by side, bodies still where the worker has them. */
+final class EncodedResults implements Batch {
+    private final HeaderWriter headers = new HeaderWriter();
+    private int[] types = new int[16];
+    private int[] headerStarts = new int[17];
+    private Payload[] bodies = new Payload[16];
+    private int size;
+
+    /** Adds a result and gives its index. */
+    int add(Result result, ActionRef ref, long nowNs) {
+        if (size == types.length) {
+            types = Arrays.copyOf(types, 2 * size);
+            bodies = Arrays.copyOf(bodies, 2 * size);
+            headerStarts = Arrays.copyOf(headerStarts, 2 * size + 1);
+        }
+        ResultEncoder.encode(result, ref, nowNs, headers);
+        types[size] = FrameType.of(result);
+        bodies[size] = ResultEncoder.bodyOf(result);
+        headerStarts[size + 1] = headers.length();
+        return size++;
+    }
+
+    void clear() {
+        Arrays.fill(bodies, 0, size, Payload.EMPTY);
+        headers.clear();
+        size = 0;
+    }
+
+    @Override
+    public int size() {
+        return size;
+    }
+
+    @Override
+    public int type(int index) {
+        return types[index];
+    }
+
+    @Override
+    public int headerLength(int index) {
+        return headerStarts[index + 1] - headerStarts[index];
+    }
+
+    @Override
+    public int bodyLength(int index) {
+        return bodies[index].length();
+    }
+
+    @Override
+    public void copyTo(int index, int offset, ByteBuffer target, int length) {
+        headers.copyTo(headerStarts[index], headerLength(index), bodies[index], offset, target, length);
+    }
+}

@@ -1,0 +1,112 @@
+package io.workerbridge.server;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.api.Payload;
+import io.workerbridge.journal.JournalException;
+import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.FrameWriter;
+import io.workerbridge.protocol.Goodbye;
+import io.workerbridge.protocol.Link;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Connections that are ending. Each finishes its frame, says GOODBYE if it should, sends FIN and reads until the peer
+ * closes too. Closing with input unread would send a reset, which loses the GOODBYE and aborts Clockwork's controller.
+ */
+final class Farewells implements AutoCloseable {
+    private static final int CAPACITY = 16;
+    private static final long SEND_LIMIT_NS = SECONDS.toNanos(3);
+    private static final long DRAIN_LIMIT_NS = SECONDS.toNanos(1);
+    private static final int READS_PER_POLL = 16;
+
+    private final List<Farewell> ending = new ArrayList<>();
+    private final ByteBuffer discarded = ByteBuffer.allocateDirect(64 << 10);
+
+    /** Takes over a link, its writer, and the feed that the writer may be in the middle of. */
+    void add(Link link, FrameWriter writer, @Nullable Goodbye goodbye, @Nullable ResultFeed feed, long nowNs) {
+        if (ending.size() == CAPACITY) {
+            ending.remove(0).close();
+        }
+        Farewell farewell = new Farewell(link, writer, goodbye, feed, nowNs + SEND_LIMIT_NS);
+        if (farewell.poll(nowNs)) {
+            ending.add(farewell);
+        } else {
+            farewell.close();
+        }
+    }
+
+    boolean isEmpty() {
+        return ending.isEmpty();
+    }
+
+    void poll(long nowNs) {
+        for (int i = ending.size() - 1; i >= 0; i--) {
+            if (!ending.get(i).poll(nowNs)) {
+                ending.remove(i).close();
+            }
+        }
+    }
+
+    @Override
+    public void close() {
+        ending.forEach(Farewell::close);
+        ending.clear();
+    }
+
+    private final class Farewell {
+        private final Link link;
+        private final FrameWriter writer;
+        private final @Nullable ResultFeed feed;
+        private @Nullable Goodbye goodbye;
+        private long deadlineNs;
+        private boolean sentFin;
+
+        Farewell(Link link, FrameWriter writer, @Nullable Goodbye goodbye, @Nullable ResultFeed feed, long deadlineNs) {
+            this.link = link;
+            this.writer = writer;
+            this.goodbye = goodbye;
+            this.feed = feed;
+            this.deadlineNs = deadlineNs;
+        }
+
+        /** Says whether there is more to do. */
+        boolean poll(long nowNs) {
+            try {
+                if (!sentFin) {
+                    send(nowNs);
+                }
+                int count = 1;
+                for (int i = 0; i < READS_PER_POLL && count > 0; i++) {
+                    count = link.read(discarded.clear());
+                }
+                return (count >= 0 || !sentFin) && nowNs < deadlineNs;
+            } catch (IOException | JournalException e) {
+                return false;
+            }
+        }
+
+        void close() {
+            CloseHelper.closeAll(link, writer, feed);
+        }
+
+        private void send(long nowNs) throws IOException {
+            if (goodbye != null && writer.hasRoom()) {
+                goodbye.encode(writer.newHeader());
+                writer.add(FrameType.GOODBYE, 0, Payload.EMPTY, nowNs);
+                goodbye = null;
+            }
+            writer.flush(link);
+            if (goodbye == null && writer.isFlushed()) {
+                link.shutdownOutput();
+                sentFin = true;
+                deadlineNs = nowNs + DRAIN_LIMIT_NS;
+            }
+        }
+    }
+}

@@ -1,0 +1,73 @@
+package io.workerbridge.server;
+
+import io.workerbridge.journal.Entry;
+import io.workerbridge.journal.Journal;
+import io.workerbridge.protocol.HeaderReader;
+import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.protocol.ResultDecoder;
+import java.nio.ByteBuffer;
+import org.agrona.collections.LongArrayQueue;
+
+/** Stands in for a controller that cannot acknowledge: a result counts once its last byte is written. */
+final class PlainDelivery {
+    private final Journal journal;
+    private final long controllerId;
+    private final boolean ownResultsOnly;
+
+    /** For each frame that is not yet written, where it ends in the stream and then its sequence. */
+    private final LongArrayQueue unwritten = new LongArrayQueue();
+
+    private final HeaderReader headerReader = new HeaderReader();
+    private ByteBuffer header = ByteBuffer.allocate(256);
+    private long writtenSequence;
+    private boolean hasSentAction;
+
+    PlainDelivery(Journal journal, long controllerId, PlainBacklog backlog) {
+        this.journal = journal;
+        this.controllerId = controllerId;
+        ownResultsOnly = backlog == PlainBacklog.SKIP;
+    }
+
+    long firstSequence() {
+        return (ownResultsOnly ? journal.lastSequence() : journal.acknowledgedSequence()) + 1;
+    }
+
+    void onAction() {
+        hasSentAction = true;
+    }
+
+    boolean wants(Entry result) throws ProtocolException {
+        if (!ownResultsOnly) {
+            return true;
+        }
+        if (header.capacity() < result.headerLength()) {
+            header = ByteBuffer.allocate(result.headerLength());
+        }
+        result.copyTo(0, header.clear(), result.headerLength());
+        long owner = ResultDecoder.controllerId(headerReader.parse(header.array(), 0, result.headerLength()));
+        // A result made from a bare id names nobody. Withholding those would starve every controller of that worker.
+        return owner == controllerId || (owner == 0 && hasSentAction);
+    }
+
+    void onQueued(long sequence, long streamEnd) {
+        unwritten.addLong(streamEnd);
+        unwritten.addLong(sequence);
+    }
+
+    void onWritten(long streamPosition) {
+        while (!unwritten.isEmpty() && unwritten.peekLong() <= streamPosition) {
+            unwritten.pollLong();
+            writtenSequence = unwritten.pollLong();
+        }
+        if (hasSentAction && writtenSequence > journal.acknowledgedSequence()) {
+            journal.acknowledge(writtenSequence);
+        }
+    }
+
+    /** Gives up a skipped backlog, which would otherwise leave no room for this controller's first result. */
+    void dropBacklog(long lastSequence) {
+        if (ownResultsOnly) {
+            journal.acknowledge(lastSequence);
+        }
+    }
+}

@@ -1,0 +1,78 @@
+package io.workerbridge.server;
+
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.journal.Entry;
+import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.JournalTailer;
+import io.workerbridge.protocol.FrameWriter;
+import io.workerbridge.protocol.ProtocolException;
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/** Moves results from one connection's tailer to its writer, allocating nothing. */
+final class ResultFeed implements AutoCloseable {
+    private static final int RESULTS_PER_POLL = 1024;
+
+    private final JournalTailer tailer;
+    private final FrameWriter writer;
+    private final Counters counters;
+    private final long backlogEnd;
+    private final FrameWriter.Content content = this::copyEntry;
+    private final @Nullable PlainDelivery plain;
+    private @Nullable Entry entry;
+    private long queuedSequence;
+
+    ResultFeed(Journal journal, long from, FrameWriter writer, Counters counters, @Nullable PlainDelivery plain) {
+        this.tailer = journal.tailer(from);
+        this.writer = writer;
+        this.counters = counters;
+        this.plain = plain;
+        backlogEnd = journal.lastSequence();
+        queuedSequence = tailer.nextSequence() - 1;
+    }
+
+    /** The highest sequence that the controller can have seen. */
+    long queuedSequence() {
+        return queuedSequence;
+    }
+
+    boolean hasPassed(long sequence) {
+        return tailer.nextSequence() > sequence;
+    }
+
+    int poll(long nowNs) throws ProtocolException {
+        int count = 0;
+        for (; count < RESULTS_PER_POLL && writer.hasRoom(); count++) {
+            Entry next = tailer.poll();
+            if (next == null) {
+                break;
+            }
+            entry = next;
+            if (plain == null || plain.wants(next)) {
+                send(next, nowNs);
+            }
+        }
+        return count;
+    }
+
+    @Override
+    public void close() {
+        tailer.close();
+    }
+
+    private void send(Entry result, long nowNs) {
+        queuedSequence = result.sequence();
+        writer.add(result.type(), queuedSequence, result.headerLength(), result.bodyLength(), content, nowNs);
+        if (plain != null) {
+            plain.onQueued(queuedSequence, writer.queuedBytes());
+        }
+        if (queuedSequence <= backlogEnd) {
+            counters.replayedResults.incrementRelease();
+        }
+    }
+
+    private void copyEntry(int offset, ByteBuffer target, int length) {
+        requireNonNull(entry).copyTo(offset, target, length);
+    }
+}

@@ -1,0 +1,45 @@
+package io.workerbridge.server;
+
+import io.workerbridge.journal.Journal;
+import io.workerbridge.protocol.Goodbye;
+import io.workerbridge.protocol.Hello;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What the protocol's rules make of a HELLO.
+ *
+ * @param from the sequence at which results start
+ * @param acknowledged the sequence that the HELLO acknowledges, or 0
+ * @param refusal why the HELLO is not valid, or null if it is
+ */
+record Resumption(long from, long acknowledged, @Nullable Goodbye refusal) {
+    static Resumption of(Hello hello, Journal journal) {
+        if (hello.version() != Hello.VERSION) {
+            return refused(
+                    Goodbye.UNSUPPORTED_VERSION,
+                    "HELLO asks for version " + hello.version() + ", and this worker speaks " + Hello.VERSION);
+        }
+        if (hello.controllerId() == 0) {
+            return refused(Goodbye.PROTOCOL_ERROR, "HELLO has no controller id");
+        }
+        if (hello.journalId() != journal.id()) {
+            return new Resumption(journal.acknowledgedSequence() + 1, 0, null);
+        }
+        long last = hello.lastSequence();
+        long reusedFrom = journal.firstSequenceAfterRun(hello.run());
+        if (reusedFrom <= last && reusedFrom != Long.MAX_VALUE) {
+            return new Resumption(reusedFrom, reusedFrom - 1, null);
+        }
+        if (last < 0 || last > journal.lastSequence()) {
+            return refused(
+                    Goodbye.PROTOCOL_ERROR,
+                    "HELLO claims sequence " + Long.toUnsignedString(last) + ", and the journal ends at "
+                            + journal.lastSequence());
+        }
+        return new Resumption(last + 1, last, null);
+    }
+
+    private static Resumption refused(int reason, String message) {
+        return new Resumption(0, 0, new Goodbye(reason, message));
+    }
+}

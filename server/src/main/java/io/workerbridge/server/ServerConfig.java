@@ -1,0 +1,168 @@
+package io.workerbridge.server;
+
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.api.EpochClock;
+import io.workerbridge.journal.JournalConfig;
+import io.workerbridge.journal.SyncMode;
+import io.workerbridge.protocol.Prefix;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.function.LongSupplier;
+import java.util.function.Predicate;
+import java.util.function.Supplier;
+import javax.net.ssl.SSLContext;
+import org.agrona.concurrent.BusySpinIdleStrategy;
+import org.agrona.concurrent.IdleStrategy;
+import org.jspecify.annotations.Nullable;
+
+/** The settings of a {@link WorkerServer}. Immutable. */
+public final class ServerConfig {
+    /** The port on which Clockwork's workers listen. */
+    public static final int DEFAULT_PORT = 12345;
+
+    final InetSocketAddress address;
+    final JournalConfig journal;
+    final int maxBodyBytes;
+    final PlainBacklog plainBacklog;
+    final Supplier<IdleStrategy> idleStrategy;
+    final long shutdownTimeoutNs;
+    final @Nullable Predicate<InetAddress> allow;
+    final @Nullable SSLContext tls;
+    final LongSupplier clock;
+
+    private ServerConfig(Builder builder) {
+        require(0 <= builder.port && builder.port <= 0xFFFF, "the port must be from 0 to 65535", builder.port);
+        require(
+                0 <= builder.maxBodyBytes && builder.maxBodyBytes <= Prefix.MAX_BODY_BYTES,
+                "the largest body must be at most 512MiB",
+                builder.maxBodyBytes);
+        require(
+                !builder.shutdownTimeout.isNegative() && builder.shutdownTimeout.toDays() < 365,
+                "the shutdown timeout must be from zero to a year",
+                builder.shutdownTimeout);
+        address = new InetSocketAddress(builder.bindAddress, builder.port);
+        journal = new JournalConfig(builder.directory, builder.sync, builder.maxJournalBytes, builder.retention);
+        maxBodyBytes = (int) builder.maxBodyBytes;
+        plainBacklog = builder.plainBacklog;
+        idleStrategy = builder.idleStrategy;
+        shutdownTimeoutNs = builder.shutdownTimeout.toNanos();
+        allow = builder.allow;
+        tls = builder.tls;
+        clock = builder.clock;
+    }
+
+    /** Starts from the defaults, with the journal in a directory that is made if it is missing. */
+    public static Builder builder(Path journalDirectory) {
+        return new Builder(journalDirectory);
+    }
+
+    private static void require(boolean condition, String rule, Object value) {
+        if (!condition) {
+            throw new IllegalArgumentException(rule + ", not " + value);
+        }
+    }
+
+    /** Collects settings, on one thread. */
+    public static final class Builder {
+        private final Path directory;
+        private InetAddress bindAddress = InetAddress.getLoopbackAddress();
+        private int port = DEFAULT_PORT;
+        private SyncMode sync = SyncMode.INTERVAL;
+        private long maxJournalBytes = 4L << 30;
+        private Duration retention = Duration.ofDays(1);
+        private long maxBodyBytes = 64 << 20;
+        private PlainBacklog plainBacklog = PlainBacklog.REPLAY;
+        private Supplier<IdleStrategy> idleStrategy = BusySpinIdleStrategy::new;
+        private Duration shutdownTimeout = Duration.ofSeconds(5);
+        private @Nullable Predicate<InetAddress> allow;
+        private @Nullable SSLContext tls;
+        private LongSupplier clock = EpochClock::nowNs;
+
+        private Builder(Path directory) {
+            this.directory = requireNonNull(directory, "journalDirectory");
+        }
+
+        /** The address to listen on. Loopback by default. */
+        public Builder bindAddress(InetAddress address) {
+            bindAddress = requireNonNull(address, "bindAddress");
+            return this;
+        }
+
+        /** The port to listen on, or 0 for any that is free. 12345 by default. */
+        public Builder port(int number) {
+            port = number;
+            return this;
+        }
+
+        /** When results are forced to the disk. Once a second by default. */
+        public Builder sync(SyncMode mode) {
+            sync = requireNonNull(mode, "sync");
+            return this;
+        }
+
+        /** The most disk that the journal may use. 4 GiB by default, and at least 1 MiB. */
+        public Builder maxJournalBytes(long bytes) {
+            maxJournalBytes = bytes;
+            return this;
+        }
+
+        /** How long acknowledged results are kept, room permitting. 24 hours by default. */
+        public Builder retention(Duration duration) {
+            retention = requireNonNull(duration, "retention");
+            return this;
+        }
+
+        /** The largest input or output. 64 MiB by default. An output must also fit in a quarter of the journal. */
+        public Builder maxBodyBytes(long bytes) {
+            maxBodyBytes = bytes;
+            return this;
+        }
+
+        /** What a plain controller is sent of its predecessors' results. All of them by default. */
+        public Builder plainBacklog(PlainBacklog policy) {
+            plainBacklog = requireNonNull(policy, "plainBacklog");
+            return this;
+        }
+
+        /** How the I/O thread waits while a controller is connected. It spins by default, and parks while none is. */
+        public Builder idleStrategy(Supplier<IdleStrategy> supplier) {
+            idleStrategy = requireNonNull(supplier, "idleStrategy");
+            return this;
+        }
+
+        /** How long shutdown waits for the worker to close, and then again for results to go out. 5 s by default. */
+        public Builder shutdownTimeout(Duration timeout) {
+            shutdownTimeout = requireNonNull(timeout, "shutdownTimeout");
+            return this;
+        }
+
+        /** Which peers may connect. It is asked on the I/O thread, so it must be quick; if it throws, that is a no. */
+        public Builder allow(Predicate<InetAddress> predicate) {
+            allow = requireNonNull(predicate, "allow");
+            return this;
+        }
+
+        /** Requires TLS, and a client certificate that the context trusts, of every connection. */
+        public Builder tls(SSLContext context) {
+            tls = requireNonNull(context, "tls");
+            return this;
+        }
+
+        Builder clock(LongSupplier epochNanos) {
+            clock = epochNanos;
+            return this;
+        }
+
+        /**
+         * Checks the settings.
+         *
+         * @throws IllegalArgumentException naming the first that is out of range
+         */
+        public ServerConfig build() {
+            return new ServerConfig(this);
+        }
+    }
+}

@@ -1,0 +1,225 @@
+package io.workerbridge.server;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Worker;
+import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.JournalException;
+import io.workerbridge.protocol.Text;
+import java.io.UncheckedIOException;
+import java.net.InetSocketAddress;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.RejectedExecutionException;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Function;
+import org.agrona.CloseHelper;
+import org.agrona.concurrent.AgentRunner;
+import org.agrona.concurrent.status.CountersReader;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Serves a {@link Worker} to one controller at a time, and keeps its results in a journal until they are acknowledged.
+ * Any thread may call any method.
+ *
+ * <pre>{@code
+ * try (WorkerServer server = WorkerServer.launch(config, controller -> new MyWorker(controller))) {
+ *     server.awaitShutdown();
+ * }
+ * }</pre>
+ */
+public final class WorkerServer implements Controller, AutoCloseable {
+    /** The type id of the {@link #counters} that only rise. */
+    public static final int TOTAL_TYPE_ID = 1;
+
+    /** The type id of the {@link #counters} that hold a present value. */
+    public static final int GAUGE_TYPE_ID = 2;
+
+    private static final Logger LOG = LoggerFactory.getLogger(WorkerServer.class);
+
+    /** What closing may take beyond the two waits that the config bounds: GOODBYE, and the last sync. */
+    private static final long CLOSE_MARGIN_NS = SECONDS.toNanos(30);
+
+    private final ServerContext context;
+    private final Lobby lobby;
+    private final Journal journal;
+    private final ResultStore results;
+    private final CompletableFuture<Boolean> stopped = new CompletableFuture<>();
+    private final AtomicReference<@Nullable Throwable> failure = new AtomicReference<>();
+    private volatile List<Thread> ownThreads = List.of(Thread.currentThread());
+    private volatile boolean shutdownRequested;
+
+    private WorkerServer(ServerContext context, Lobby lobby, Journal journal) {
+        this.context = context;
+        this.lobby = lobby;
+        this.journal = journal;
+        results = new ResultStore(journal, context.counters(), context.config());
+    }
+
+    /**
+     * Listens, opens the journal, makes the worker and starts the I/O thread. If any step fails, what was opened is
+     * closed again.
+     *
+     * @param workerFactory is given this server, to which the worker sends its results
+     * @throws UncheckedIOException if the address cannot be listened on
+     * @throws JournalException if the journal is in use, damaged or of a newer format, or a JVM flag is missing
+     */
+    public static WorkerServer launch(
+            ServerConfig config, Function<? super WorkerServer, ? extends Worker> workerFactory) {
+        Journal.checkRuntime();
+        ServerContext context = new ServerContext(config, new Counters());
+        Lobby lobby = Lobby.open(context);
+        Journal journal = null;
+        try {
+            journal = Journal.open(config.journal);
+            WorkerServer server = new WorkerServer(context, lobby, journal);
+            server.start(requireNonNull(workerFactory.apply(server), "the factory made no worker"));
+            return server;
+        } catch (RuntimeException | Error e) {
+            CloseHelper.quietCloseAll(lobby, journal);
+            throw e;
+        }
+    }
+
+    /** The address that is listened on, with the port that was chosen. */
+    public InetSocketAddress address() {
+        return lobby.address();
+    }
+
+    /** The largest output that a result may carry. */
+    public int maxOutputBytes() {
+        return results.maxOutputBytes();
+    }
+
+    /** The live counters. A label is a name, or a name, a colon and a type of action or result. */
+    public CountersReader counters() {
+        return context.counters().reader();
+    }
+
+    /** Why an action that arrived now would not reach the worker, or nothing if it would. */
+    public Optional<String> trouble() {
+        Throwable fatal = failure.get();
+        if (fatal != null) {
+            return Optional.of(Text.reason(fatal));
+        }
+        try {
+            return Optional.ofNullable(shutdownRequested ? "shutting down" : journal.shortage());
+        } catch (RejectedExecutionException e) {
+            return Optional.of("shutting down");
+        }
+    }
+
+    @Override
+    public void sendResults(List<Result> resultsInOrder) {
+        results.store(resultsInOrder);
+    }
+
+    /**
+     * Begins to shut down, and returns at once. The server takes no more actions, closes the worker, sends what it can,
+     * says GOODBYE, and syncs and closes the journal.
+     */
+    public void shutdown() {
+        shutdownRequested = true;
+        lobby.wake();
+    }
+
+    /**
+     * Waits until the server has stopped.
+     *
+     * @throws JournalException if it stopped because the journal failed
+     * @throws IllegalStateException if it stopped because of another fatal error
+     */
+    public void awaitShutdown() throws InterruptedException {
+        try {
+            stopped.get();
+        } catch (ExecutionException e) {
+            throw new IllegalStateException(e);
+        }
+        Throwable fatal = failure.get();
+        if (fatal != null) {
+            throw fatal instanceof JournalException cause
+                    ? cause
+                    : new IllegalStateException("the server failed: " + fatal, fatal);
+        }
+    }
+
+    /**
+     * Shuts down and waits for that, unless called from the worker's own {@code sendActions} or {@code close}, which
+     * shutdown itself waits for. Closing again does nothing.
+     *
+     * @throws IllegalStateException if the worker keeps the I/O thread from stopping
+     */
+    @Override
+    public void close() {
+        shutdown();
+        if (ownThreads.contains(Thread.currentThread())) {
+            return;
+        }
+        long limitNs = 2 * context.config().shutdownTimeoutNs + CLOSE_MARGIN_NS;
+        if (!stopped.copy().completeOnTimeout(false, limitNs, NANOSECONDS).join()) {
+            throw new IllegalStateException("the server has not stopped; the worker may be blocked in sendActions");
+        }
+    }
+
+    private void start(Worker worker) {
+        ServerConfig config = context.config();
+        if (!address().getAddress().isLoopbackAddress() && config.allow == null && config.tls == null) {
+            LOG.warn(
+                    "anyone who can reach {} can take this worker from its controller and read its results;"
+                            + " guard it with an allow list (--allow) or TLS (--tls-cert)",
+                    Text.address(address()));
+        }
+        ServerAgent agent =
+                new ServerAgent(context, lobby, journal, results, worker, () -> shutdownRequested, this::onFailure);
+        AgentRunner runner = new AgentRunner(config.idleStrategy.get(), this::onFatalError, null, agent);
+        Thread thread = new Thread(() -> run(runner, agent), agent.roleName());
+        ownThreads = List.of(thread, agent.closerThread());
+        context.counters().sample(journal);
+        thread.start();
+    }
+
+    private void run(AgentRunner runner, ServerAgent agent) {
+        try {
+            runner.run();
+            if (!shutdownRequested) {
+                onFailure(new IllegalStateException("the I/O thread was interrupted"));
+            }
+        } catch (RuntimeException | Error e) {
+            onFailure(e);
+        } finally {
+            stop(agent);
+        }
+    }
+
+    private void stop(ServerAgent agent) {
+        try (journal) {
+            agent.release();
+        } catch (RuntimeException | Error e) {
+            onFailure(e);
+        } finally {
+            stopped.complete(true);
+        }
+    }
+
+    /** The runner would carry on after an exception, but the agent has handled all that it safely can. */
+    private void onFatalError(Throwable error) {
+        onFailure(error);
+        LOG.error("the I/O thread failed", error);
+        throw new IllegalStateException(error);
+    }
+
+    private void onFailure(Throwable error) {
+        if (failure.compareAndSet(null, error)) {
+            LOG.error("stopping: {}", Text.reason(error));
+        }
+        shutdownRequested = true;
+    }
+}

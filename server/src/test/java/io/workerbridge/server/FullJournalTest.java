@@ -1,0 +1,94 @@
+package io.workerbridge.server;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.JournalFullException;
+import io.workerbridge.api.Payload;
+import io.workerbridge.generated.Headers;
+import io.workerbridge.journal.JournalDamagedException;
+import io.workerbridge.testing.Frame;
+import io.workerbridge.testing.RawController;
+import io.workerbridge.testing.ServerFixture;
+import java.io.IOException;
+import java.io.RandomAccessFile;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
+
+class FullJournalTest extends ServerFixture {
+    @Test
+    void refusesThenSaysGoodbyeThenReplaysAndResumes() throws Exception {
+        launchHolding(config().maxJournalBytes(2 << 20));
+        RawController controller = connect();
+        Headers.Welcome welcome = controller.hello(1);
+        controller.send(RawController.inferFrame(1, 1, new byte[50_000]));
+        Action running = take();
+        while (server.trouble().isEmpty()) {
+            server.sendResult(orphan(0, 10_000));
+            controller.expect(103);
+        }
+
+        Frame frame;
+        long sequence = 1;
+        do {
+            controller.send(RawController.clearCacheFrame(2, ++sequence));
+            frame = controller.read();
+            assertThat(new String(frame.header(), UTF_8)).contains("the journal is full");
+        } while (frame.type() == 100);
+        assertThat(sequence).as("refusals before the goodbye").isGreaterThan(100);
+        assertThat(Headers.Goodbye.parseFrom(frame.header()).getReason()).isEqualTo(5);
+        assertThat(held).isEmpty();
+
+        server.sendResult(echo(running));
+        assertThatThrownBy(() -> IntStream.range(0, 100).forEach(id -> server.sendResult(orphan(id, 10_000))))
+                .isInstanceOf(JournalFullException.class);
+
+        RawController back = connect();
+        Headers.Welcome again = back.hello(1, welcome, 0);
+        assertThat(again.getLastActionSequence()).isEqualTo(sequence - 1);
+        for (long expected = 1; expected <= again.getLastSequence(); expected++) {
+            assertThat(back.read().messageId()).isEqualTo(expected);
+        }
+        RawController cured = connect();
+        cured.hello(1, welcome, again.getLastSequence());
+        cured.send(RawController.clearCacheFrame(3, sequence));
+        assertThat(take().id()).isEqualTo(3);
+        assertThat(server.trouble()).isEmpty();
+    }
+
+    @Test
+    void aRefusedResultTellsTheControllerAfterItsBacklog() throws IOException {
+        launchEcho().close();
+        launch(config().maxJournalBytes(1 << 20), ServerFixture::echoing);
+        RawController controller = connect();
+        controller.hello(1);
+        assertThatThrownBy(() -> IntStream.range(0, 9).forEach(id -> server.sendResult(orphan(id, 250_000))))
+                .isInstanceOf(JournalFullException.class);
+        for (int i = 0; i < 3; i++) {
+            controller.expect(103);
+        }
+        controller.expectGoodbye(5);
+    }
+
+    @Test
+    void damageThatATailerMeetsStopsTheServerAndIsNeverSent() throws Exception {
+        byte[] marked = "the one to damage".getBytes(US_ASCII);
+        launchEcho().sendResults(List.of(orphan(1), echo(new Action.Infer(2, 0, 0, 1, Payload.wrap(marked)))));
+        Path file = directory.resolve("segment-000000000001/19700101F.cq4");
+        try (RandomAccessFile bytes = new RandomAccessFile(file.toFile(), "rw")) {
+            bytes.seek(new String(Files.readAllBytes(file), US_ASCII).indexOf("the one to damage"));
+            bytes.write('T');
+        }
+        RawController controller = connect();
+        controller.hello(1);
+        controller.expect(105);
+        assertThat(controller.expectGoodbye(6)).contains("sequence 2", "repair");
+        assertThatThrownBy(server::awaitShutdown).isInstanceOf(JournalDamagedException.class);
+    }
+}

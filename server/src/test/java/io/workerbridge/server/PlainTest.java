@@ -1,0 +1,89 @@
+package io.workerbridge.server;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
+import io.workerbridge.generated.Headers;
+import io.workerbridge.testing.RawController;
+import io.workerbridge.testing.ServerFixture;
+import java.io.IOException;
+import java.util.Comparator;
+import java.util.List;
+import java.util.concurrent.CountDownLatch;
+import org.junit.jupiter.api.Test;
+
+class PlainTest extends ServerFixture {
+    @Test
+    void aSilentConnectionGetsTheBacklogAndConsumesItOnlyByActing() throws IOException {
+        launchEcho().sendResults(List.of(orphan(1), orphan(2)));
+        RawController onlooker = connect();
+        assertThat(List.of(onlooker.readAny().messageId(), onlooker.readAny().messageId()))
+                .containsExactly(1L, 2L);
+
+        RawController controller = connect();
+        assertThat(List.of(
+                        controller.readAny().messageId(), controller.readAny().messageId()))
+                .containsExactly(1L, 2L);
+        onlooker.expectFin();
+        assertThat(counter("acknowledged_sequence")).isZero();
+        controller.roundTrip(3, 0);
+        awaitCounter("acknowledged_sequence", 3);
+        assertThat(connect().roundTrip(3, 0)).isEqualTo(4);
+    }
+
+    @Test
+    void skipSendsOnlyAConnectionsOwnResults() throws Exception {
+        launchHolding(config().plainBacklog(PlainBacklog.SKIP)).sendResult(orphan(1));
+        connect().send(RawController.clearCacheFrame(2, 0));
+        Action predecessors = take();
+        RawController controller = connect();
+        controller.send(RawController.clearCacheFrame(3, 0));
+        server.sendResults(List.of(echo(take()), echo(predecessors)).stream()
+                .sorted(Comparator.comparing(Result::actionId))
+                .toList());
+
+        assertThat(Headers.ClearCacheResult.parseFrom(controller.readAny().header())
+                        .getActionId())
+                .isEqualTo(3);
+        awaitCounter("acknowledged_sequence", 3);
+    }
+
+    @Test
+    void aResultThatWasNotWrittenWholeIsNotAcknowledged() throws Exception {
+        launchHolding(config());
+        RawController controller = connect();
+        controller.send(RawController.clearCacheFrame(1, 0));
+        server.sendResults(List.of(echo(take()), orphan(2, 40_000_000)));
+        awaitCounter("acknowledged_sequence", 1);
+        controller.close();
+        assertThat(connect().readAny().body()).hasSize(40_000_000);
+    }
+
+    @Test
+    void aPlainConnectionEndsWithAFinAndNoGoodbyeThoughItHasSentMore() throws IOException {
+        launchEcho();
+        RawController controller = connect();
+        controller.roundTrip(1, 0);
+        controller.ack(1);
+        controller.send(new byte[300_000]);
+        controller.expectFin();
+        awaitCounter("protocol_errors", 1);
+    }
+
+    @Test
+    void connectionsThatArriveTogetherEachGetTheirTurn() throws IOException {
+        CountDownLatch arrived = new CountDownLatch(1);
+        launch(config(), controller -> actions -> {
+            await().until(() -> arrived.getCount() == 0);
+            held.addAll(actions);
+        });
+        for (int id = 0; id < 12; id++) {
+            connect().send(RawController.clearCacheFrame(id, 0));
+        }
+        arrived.countDown();
+        await().until(() -> held.size() == 12);
+        assertThat(held.stream().map(Action::id)).isSorted();
+    }
+}
