@@ -134,7 +134,8 @@ final class SpaceKeeper implements AutoCloseable {
             return;
         }
         boolean aged = clock.nowNs() - live.firstTimeNs > Math.max(retentionNs / 4, SHORTEST_SEGMENT_NS);
-        boolean onlyOneToDelete = progress.acknowledged() == progress.last() && segments.snapshot().size() == 1;
+        boolean onlyOneToDelete = progress.acknowledged() == progress.last()
+                && segments.snapshot().size() == 1;
         boolean inTheWay = onlyOneToDelete && room() <= budget.reserveBytes() + neededBytes;
         if ((aged || inTheWay) && appender.trySeal(neededBytes > 0)) {
             closeSealed();

@@ -1,0 +1,116 @@
+package io.workerbridge.tools.bench;
+
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.client.ClientPosition;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.function.Consumer;
+import java.util.function.IntConsumer;
+import java.util.function.Supplier;
+import org.HdrHistogram.Histogram;
+
+/** Measures a worker and the floor in turns. Each turn has its own connection, so the other side is parked. */
+public final class Benchmark {
+    private static final int RECONNECTS_PER_TURN = 20;
+
+    private final Workload workload;
+    private final Supplier<ClientConfig.Builder> worker;
+    private final int floorPort;
+    private int actionBytes;
+    private int resultBytes;
+    private ClientPosition end = ClientPosition.NONE;
+
+    /** Both sides, and the bytes on the wire that the floor was given to match. */
+    public record Outcome(Side bridge, Side floor, int actionBytes, int resultBytes) {
+        public List<Side> sides() {
+            return List.of(bridge, floor);
+        }
+    }
+
+    private interface Opener {
+        Exchange open(int replies) throws IOException;
+    }
+
+    public Benchmark(Workload workload, Supplier<ClientConfig.Builder> worker, int floorPort) {
+        this.workload = workload;
+        this.worker = worker;
+        this.floorPort = floorPort;
+    }
+
+    public Outcome run(Duration warmup, Duration duration, int turns, Consumer<String> progress) throws IOException {
+        progress.accept("preparing");
+        try (BridgeExchange exchange = BridgeExchange.connect(worker.get(), workload)) {
+            int count = workload.mode() == Workload.Mode.REPLAY ? (int) workload.count() : 1;
+            Driver.run(exchange, workload, Long.MAX_VALUE, count, new Side("workerbridge"));
+            actionBytes = exchange.actionBytes();
+            resultBytes = exchange.resultBytes();
+            end = exchange.position();
+        }
+        // Warm-up has turns too, so that connecting and closing are compiled before they are measured.
+        measure("warming up", warmup, warmup.isZero() ? 0 : turns, progress);
+        return measure("measuring", duration, turns, progress);
+    }
+
+    private Outcome measure(String stage, Duration duration, int turns, Consumer<String> progress) throws IOException {
+        Outcome outcome = new Outcome(new Side("workerbridge"), new Side("floor"), actionBytes, resultBytes);
+        for (int turn = 1; turn <= turns; turn++) {
+            long turnNs = duration.toNanos() / turns;
+            progress.accept(stage + ", turn " + turn + " of " + turns + ": the floor");
+            take(replies -> new FloorExchange(floorPort, actionBytes, resultBytes, replies), turnNs, outcome.floor());
+            progress.accept(stage + ", turn " + turn + " of " + turns + ": the worker");
+            take(this::openBridge, turnNs, outcome.bridge());
+        }
+        return outcome;
+    }
+
+    private Exchange openBridge(int replies) throws IOException {
+        return replies == 0
+                ? BridgeExchange.connect(worker.get(), workload)
+                : BridgeExchange.replay(
+                        worker.get(),
+                        workload,
+                        new ClientPosition(end.journalId(), end.run(), end.sequence() - replies));
+    }
+
+    private void take(Opener opener, long turnNs, Side side) throws IOException {
+        if (workload.mode() == Workload.Mode.REPLAY) {
+            replay(opener, turnNs, side);
+            return;
+        }
+        try (Exchange exchange = opener.open(0)) {
+            Driver.run(exchange, workload, turnNs, Integer.MAX_VALUE, side);
+        }
+    }
+
+    /** Times reconnects to places all over the journal, and then whole replays. */
+    private void replay(Opener opener, long turnNs, Side side) throws IOException {
+        int count = (int) workload.count();
+        Histogram reconnects = Side.newHistogram();
+        for (int i = 0; i < RECONNECTS_PER_TURN; i++) {
+            reconnects.recordValue(receive(opener, count - (int) ((long) count * i / RECONNECTS_PER_TURN), 1));
+        }
+        long results = 0;
+        long elapsedNs = 0;
+        do {
+            elapsedNs += receive(opener, count, count);
+            results += count;
+        } while (elapsedNs < turnNs);
+        side.addTurn(reconnects, results, elapsedNs);
+    }
+
+    private static long receive(Opener opener, int behind, int wanted) throws IOException {
+        int[] received = {0};
+        IntConsumer onReply = id -> received[0]++;
+        long beginNs = System.nanoTime();
+        try (Exchange exchange = opener.open(behind)) {
+            while (received[0] < wanted) {
+                exchange.poll(onReply);
+                if (received[0] == 0) {
+                    BridgeExchange.CONNECTING.idle();
+                }
+            }
+            return System.nanoTime() - beginNs;
+        }
+    }
+}

@@ -1,0 +1,62 @@
+package io.workerbridge.tools.bench;
+
+import io.workerbridge.protocol.Text;
+import io.workerbridge.tools.process.ChildServer;
+import java.io.DataInputStream;
+import java.io.EOFException;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.SocketException;
+import java.net.StandardProtocolFamily;
+import java.net.StandardSocketOptions;
+import java.nio.ByteBuffer;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.channels.SocketChannel;
+
+/**
+ * The floor's far end: a spinning NIO loop that answers each request with a reply, and parses and stores nothing. A
+ * connection opens with three ints: the bytes in a request, the bytes in a reply, and the replies to send unasked.
+ */
+public final class FloorServer {
+    static final int OPENING_BYTES = 3 * Integer.BYTES;
+    static final int BUFFER_BYTES = 1 << 20;
+
+    private final ByteBuffer in = ByteBuffer.allocateDirect(BUFFER_BYTES);
+    private final ByteBuffer out = ByteBuffer.allocateDirect(BUFFER_BYTES);
+
+    private FloorServer() {}
+
+    public static void main(String[] args) throws IOException {
+        ChildServer.onEndOfStdin(() -> System.exit(0));
+        FloorServer server = new FloorServer();
+        try (ServerSocketChannel listener = ServerSocketChannel.open(StandardProtocolFamily.INET)) {
+            listener.bind(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0));
+            System.out.println(ChildServer.READY + Text.address((InetSocketAddress) listener.getLocalAddress()));
+            while (listener.isOpen()) {
+                try (SocketChannel channel = listener.accept()) {
+                    server.serve(channel);
+                } catch (SocketException | EOFException e) {
+                    // The turn is over.
+                }
+            }
+        }
+    }
+
+    private void serve(SocketChannel channel) throws IOException {
+        DataInputStream opening = new DataInputStream(channel.socket().getInputStream());
+        int requestBytes = opening.readInt();
+        long replyBytes = opening.readInt();
+        long owed = opening.readInt() * replyBytes;
+        channel.setOption(StandardSocketOptions.TCP_NODELAY, true).configureBlocking(false);
+        long partial = 0;
+        for (int count = 0; count >= 0; count = channel.read(in.clear())) {
+            partial += count;
+            owed += partial / requestBytes * replyBytes;
+            partial %= requestBytes;
+            if (owed > 0) {
+                owed -= channel.write(out.clear().limit((int) Math.min(owed, BUFFER_BYTES)));
+            }
+        }
+    }
+}

@@ -1,0 +1,52 @@
+package io.workerbridge.tools.bench;
+
+import java.util.Locale;
+
+/**
+ * What to send, and how.
+ *
+ * @param infer whether the actions are Infer, with {@code inputBytes} each, rather than ClearCache
+ * @param window the actions in flight when pipelined
+ * @param rate the actions a second at a fixed rate
+ * @param count the results in a replay
+ */
+public record Workload(Mode mode, boolean infer, int inputBytes, int window, long rate, long count) {
+    /** How actions are paced. */
+    public enum Mode {
+        CLOSED,
+        PIPELINED,
+        FIXED_RATE,
+        REPLAY;
+
+        public String label() {
+            return name().toLowerCase(Locale.ROOT).replace('_', '-');
+        }
+    }
+
+    public Workload {
+        if (window < 1 || window > Driver.MAX_IN_FLIGHT || rate < 1 || count < 1 || count > Integer.MAX_VALUE) {
+            throw new IllegalArgumentException(
+                    "--window must be from 1 to " + Driver.MAX_IN_FLIGHT + ", and --rate and --count positive");
+        }
+    }
+
+    public String describe() {
+        return (infer ? "Infer, " : "ClearCache, ")
+                + switch (mode) {
+                    case CLOSED -> "one at a time";
+                    case PIPELINED -> inFlight() + " in flight";
+                    case FIXED_RATE -> rate + " a second";
+                    case REPLAY -> "replay of " + count;
+                };
+    }
+
+    /** The most that may be in flight. Inputs are held until answered, so large ones are fewer. */
+    int inFlight() {
+        int wanted = switch (mode) {
+            case CLOSED -> 1;
+            case PIPELINED, REPLAY -> window;
+            case FIXED_RATE -> Driver.MAX_IN_FLIGHT;
+        };
+        return Math.max(1, Math.min(wanted, (200 << 20) / Math.max(1, inputBytes)));
+    }
+}

@@ -1,0 +1,93 @@
+package io.workerbridge.tools.cli;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.workerbridge.protocol.Text;
+import java.io.BufferedOutputStream;
+import java.io.FileDescriptor;
+import java.io.FileOutputStream;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
+
+/** Standard output, buffered, and unlike {@code System.out} not silent about a full disk or a closed pipe. */
+final class Output extends OutputStream {
+    private final OutputStream stream = new BufferedOutputStream(new FileOutputStream(FileDescriptor.out), 64 << 10);
+
+    /** Whoever was reading has seen enough, as {@code head} does. That is no failure. */
+    static final class ReaderGone extends RuntimeException {
+        private static final long serialVersionUID = 1L;
+    }
+
+    static void error(String message) {
+        System.err.println("workerbridge: " + Text.printable(message));
+    }
+
+    /** For a command that says itself what its client meets. Call it before anything logs. */
+    static void quietenLibraries() {
+        System.getProperties().putIfAbsent("org.slf4j.simpleLogger.defaultLogLevel", "error");
+    }
+
+    @SuppressWarnings("SystemConsoleNull") // It is only the fall-back, where there is no /proc to ask.
+    static boolean isTerminal(int descriptor) {
+        String target = targetOf(descriptor);
+        return target.isEmpty()
+                ? System.console() != null
+                : target.startsWith("/dev/pts/") || target.startsWith("/dev/tty");
+    }
+
+    /** Where a descriptor of this process leads, or nothing if the system does not say. */
+    private static String targetOf(int descriptor) {
+        try {
+            return Files.readSymbolicLink(Path.of("/proc/self/fd/" + descriptor))
+                    .toString();
+        } catch (IOException e) {
+            return "";
+        }
+    }
+
+    void line(String text) {
+        byte[] bytes = text.getBytes(UTF_8);
+        write(bytes, 0, bytes.length);
+        write('\n');
+    }
+
+    @Override
+    public void write(int value) {
+        try {
+            stream.write(value);
+        } catch (IOException e) {
+            throw failed(e);
+        }
+    }
+
+    @Override
+    public void write(byte[] bytes, int offset, int length) {
+        try {
+            stream.write(bytes, offset, length);
+        } catch (IOException e) {
+            throw failed(e);
+        }
+    }
+
+    @Override
+    public void flush() {
+        try {
+            stream.flush();
+        } catch (IOException e) {
+            throw failed(e);
+        }
+    }
+
+    @Override
+    public void close() {
+        flush();
+    }
+
+    private static RuntimeException failed(IOException e) {
+        boolean closedPipe =
+                Text.reason(e).contains("Broken pipe") || targetOf(1).startsWith("pipe:");
+        return closedPipe ? new ReaderGone() : new Failure("cannot write the output: " + Text.reason(e), e);
+    }
+}

@@ -1,0 +1,41 @@
+package io.workerbridge.tools.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.ActionType;
+import io.workerbridge.api.Result;
+import java.util.HexFormat;
+import java.util.Locale;
+import java.util.Map;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/** A result as the tools show it. Its body stays where it is. */
+record Row(long sequence, long timeNs, boolean acknowledged, Result result, int bodyBytes) {
+    private static final Map<ActionType, String> NAMES = Stream.of(ActionType.values())
+            .collect(Collectors.toMap(type -> type, type -> type.name().toLowerCase(Locale.ROOT)));
+
+    static String nameOf(ActionType type) {
+        return requireNonNull(NAMES.get(type));
+    }
+
+    /** In hex and with its prefix, so that no program takes it for a number and rounds it. */
+    static String id(long value) {
+        return "0x" + HexFormat.of().toHexDigits(value);
+    }
+
+    boolean isError() {
+        return result instanceof Result.Failure;
+    }
+
+    String type() {
+        return isError() ? "error" : nameOf(result.ref().type());
+    }
+
+    /** From the action's arrival to its result's storing, or -1 if the result does not say. */
+    long latencyNs() {
+        ActionRef ref = result.ref();
+        return ref.receivedNs() == 0 ? -1 : ref.answeredNs() - ref.receivedNs();
+    }
+}

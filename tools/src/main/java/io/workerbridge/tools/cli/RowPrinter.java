@@ -1,0 +1,27 @@
+package io.workerbridge.tools.cli;
+
+import java.io.IOException;
+
+/** Prints rows in one format. */
+interface RowPrinter {
+    /** The formats that have rows. */
+    enum Format {
+        TEXT,
+        JSON,
+        CSV;
+
+        RowPrinter printer(Output out) throws IOException {
+            return switch (this) {
+                case TEXT -> new TextPrinter(out);
+                case CSV -> new CsvPrinter(out);
+                case JSON -> {
+                    Json json = new Json(out);
+                    RowFields fields = new RowFields();
+                    yield row -> json.line(fields.of(row));
+                }
+            };
+        }
+    }
+
+    void print(Row row) throws IOException;
+}

@@ -1,0 +1,150 @@
+package io.workerbridge.tools.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.client.ClientListener;
+import io.workerbridge.client.WorkerClient;
+import io.workerbridge.protocol.Prefix;
+import io.workerbridge.protocol.ResultEncoder;
+import io.workerbridge.protocol.Text;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.concurrent.Callable;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+@Command(
+        description = {
+            "Sends one action to a worker, and prints its result.",
+            "It takes the connection from the current controller, which is not given it back. It never acknowledges"
+                    + " another controller's results. It exits with 1 if the result is an error."
+        },
+        footer = {
+            "  workerbridge send localhost:12345 load-model-from-disk --model 0 --path builtin:resnet50",
+            "  workerbridge send localhost:12345 load-weights --model 0",
+            "  workerbridge send localhost:12345 infer --model 0 --input image.f32 --output scores.f32"
+        })
+final class SendCommand implements Callable<Integer> {
+    @Parameters(
+            index = "0",
+            paramLabel = "HOST:PORT",
+            converter = Converters.Address.class,
+            description = "The worker.")
+    private InetSocketAddress worker = InetSocketAddress.createUnresolved("", 0);
+
+    @Mixin
+    private final ActionOptions action = new ActionOptions();
+
+    @Option(names = "--output", paramLabel = "FILE", description = "Where to write the output of an infer.")
+    private @Nullable Path output;
+
+    @Option(names = "--format", paramLabel = "text|json", description = "JSON carries every field.")
+    private StatCommand.Format format = StatCommand.Format.TEXT;
+
+    @Option(
+            names = "--timeout",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            description = "How long to wait for the result; 60s by default.")
+    private Duration timeout = Duration.ofMinutes(1);
+
+    @Mixin
+    private final ClientOptions clientOptions = new ClientOptions();
+
+    private final CompletableFuture<Boolean> connected = new CompletableFuture<>();
+    private final AtomicLong othersResults = new AtomicLong();
+
+    @Override
+    public Integer call() throws IOException {
+        Supplier<Action> makeAction = action.prepare();
+        Output.quietenLibraries();
+        Row row;
+        try {
+            row = exchange(makeAction);
+        } catch (CompletionException e) {
+            throw new Failure(Text.address(worker) + ": " + Text.reason(requireNonNull(e.getCause())), e);
+        }
+        print(row);
+        if (othersResults.get() > 0) {
+            Output.error("left " + othersResults + " results of other controllers unacknowledged, and so this one too");
+        }
+        if (output != null && row.result() instanceof Result.Infer infer) {
+            Files.write(output, infer.output().toByteArray());
+        }
+        return row.isError() ? CommandLine.ExitCode.SOFTWARE : CommandLine.ExitCode.OK;
+    }
+
+    private Row exchange(Supplier<Action> makeAction) {
+        ClientConfig config = clientOptions
+                .guestOf(worker)
+                .get()
+                .answerTimeout(timeout)
+                .maxUnansweredBytes(Prefix.MAX_BODY_BYTES)
+                .listener(new FirstConnection())
+                .build();
+        AtomicLong sequence = new AtomicLong();
+        CompletableFuture<WorkerClient> self = new CompletableFuture<>();
+        try (WorkerClient client = WorkerClient.connect(config, results -> {
+            if (results.get(0).fromEarlierController()) {
+                othersResults.addAndGet(sequence.get() == 0 ? 1 : 0);
+            } else {
+                sequence.set(self.join().position().sequence());
+            }
+        })) {
+            self.complete(client);
+            connected.join();
+            Result result = client.submit(makeAction.get()).join();
+            return new Row(
+                    sequence.get(),
+                    result.ref().answeredNs(),
+                    othersResults.get() == 0,
+                    result,
+                    ResultEncoder.bodyOf(result).length());
+        }
+    }
+
+    private void print(Row row) throws IOException {
+        try (Output out = new Output()) {
+            if (format == StatCommand.Format.JSON) {
+                RowPrinter.Format.JSON.printer(out).print(row);
+                return;
+            }
+            Result result = row.result();
+            out.line((Row.nameOf(result.ref().type()) + " " + result.actionId() + ": " + Status.name(result.status())
+                            + (row.isError() ? " (" + result.status() + "): " : " ")
+                            + TextPrinter.details(result, row.bodyBytes()))
+                    .strip());
+        }
+    }
+
+    /** Someone at a prompt wants to hear at once that the worker is not there. Later cuts are ridden out. */
+    private final class FirstConnection implements ClientListener {
+        @Override
+        public void onConnected(long backlog) {
+            connected.complete(true);
+        }
+
+        @Override
+        public void onDisconnected(String reason) {
+            String hint = reason.startsWith("cannot connect")
+                    ? ""
+                    : "; if the worker has --allow or TLS, its log says why it refused";
+            connected.completeExceptionally(new Failure(reason + hint));
+        }
+    }
+}

@@ -1,0 +1,47 @@
+package io.workerbridge.tools.cli;
+
+import io.workerbridge.journal.JournalReader;
+import io.workerbridge.protocol.Text;
+import java.util.function.LongConsumer;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+
+@Command(
+        description = {
+            "Checks every stored result, and names what is damaged.",
+            "It only reads, and exits with 1 if there is damage."
+        },
+        footer = "  workerbridge verify workerbridge-journal")
+final class VerifyCommand implements Runnable {
+    @Mixin
+    private final JournalDirectory directory = new JournalDirectory();
+
+    @Override
+    public void run() {
+        try (JournalReader journal = directory.open();
+                Output out = new Output();
+                ProgressLine progress = new ProgressLine()) {
+            RowReader rows = new RowReader(journal, damage -> {
+                progress.clear();
+                out.line("damage: " + Text.printable(damage));
+                out.flush();
+            });
+            long last = journal.lastSequence();
+            LongConsumer onProgress = progress.over("checking", journal.firstSequence(), last);
+            rows.select(0, journal.isOpenForWriting() ? last : Long.MAX_VALUE);
+            long whole = 0;
+            for (Row row = rows.next(); row != null; row = rows.next()) {
+                whole++;
+                onProgress.accept(row.sequence());
+            }
+            progress.clear();
+            journal.lost().forEach(lost -> out.line("given up by an earlier repair: " + lost));
+            if (rows.damageCount() > 0) {
+                throw new Failure("the journal is damaged in " + rows.damageCount() + " place(s), and " + whole
+                        + " results are whole; to salvage them, stop the worker and run: workerbridge repair "
+                        + directory.path());
+            }
+            out.line("ok: " + whole + " results are whole");
+        }
+    }
+}

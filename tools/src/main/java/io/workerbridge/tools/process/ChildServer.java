@@ -1,0 +1,119 @@
+package io.workerbridge.tools.process;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import java.io.BufferedReader;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.lang.management.ManagementFactory;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.agrona.CloseHelper;
+
+/** A server in a JVM of its own, on loopback. It must end when its standard input does, and so outlives nobody. */
+public final class ChildServer implements AutoCloseable {
+    /** What a server prints, before its address, once it is ready. */
+    public static final String READY = "listening on ";
+
+    private static final long PATIENCE_S = 60;
+
+    private final Process process;
+    private final int port;
+
+    private ChildServer(Process process, int port) {
+        this.process = process;
+        this.port = port;
+    }
+
+    /** Runs {@code workerbridge serve} on a free port. */
+    public static ChildServer worker(Path journal, Path log, List<String> options) throws IOException {
+        List<String> arguments = new ArrayList<>(
+                List.of("-jar", System.getProperty("workerbridge.jar", System.getProperty("java.class.path"))));
+        arguments.addAll(List.of("serve", "--port", "0", "--journal", journal.toString(), "--exit-with-stdin"));
+        arguments.addAll(options);
+        return start(arguments, log);
+    }
+
+    /** Runs a class from this JVM's class path. */
+    public static ChildServer main(Class<?> type, Path log, String... options) throws IOException {
+        List<String> arguments = new ArrayList<>(List.of("-cp", System.getProperty("java.class.path"), type.getName()));
+        arguments.addAll(List.of(options));
+        return start(arguments, log);
+    }
+
+    /** This JVM's command, without the flags that only one process can have. */
+    public static List<String> java() {
+        List<String> command = new ArrayList<>(
+                List.of(Path.of(System.getProperty("java.home"), "bin", "java").toString()));
+        ManagementFactory.getRuntimeMXBean().getInputArguments().stream()
+                .filter(flag -> !flag.startsWith("-agentlib") && !flag.contains("jmxremote"))
+                .forEach(command::add);
+        return command;
+    }
+
+    /** For the server's side: runs something, on another thread, once the parent has gone or let go. */
+    public static void onEndOfStdin(Runnable action) {
+        Thread watcher = new Thread(
+                () -> {
+                    try {
+                        System.in.transferTo(OutputStream.nullOutputStream());
+                    } catch (IOException e) {
+                        // Broken is as good as ended.
+                    }
+                    action.run();
+                },
+                "workerbridge-stdin");
+        watcher.setDaemon(true);
+        watcher.start();
+    }
+
+    public int port() {
+        return port;
+    }
+
+    public long pid() {
+        return process.pid();
+    }
+
+    /** Sends SIGKILL, and waits for the death. */
+    public void kill() {
+        process.toHandle().destroyForcibly();
+        process.onExit().join();
+    }
+
+    /** Asks the server to stop, and kills it if it does not. */
+    @Override
+    public void close() {
+        CloseHelper.quietClose(process.getOutputStream());
+        process.onExit().completeOnTimeout(process, PATIENCE_S, SECONDS).join();
+        kill();
+    }
+
+    private static ChildServer start(List<String> arguments, Path log) throws IOException {
+        List<String> command = java();
+        command.addAll(arguments);
+        Process process = new ProcessBuilder(command)
+                .redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()))
+                .start();
+        CompletableFuture<Boolean> ready = new CompletableFuture<>();
+        CompletableFuture.delayedExecutor(PATIENCE_S, SECONDS).execute(() -> {
+            if (!ready.isDone()) {
+                process.destroyForcibly();
+            }
+        });
+        BufferedReader output = process.inputReader(UTF_8);
+        for (String line = output.readLine(); line != null; line = output.readLine()) {
+            if (line.startsWith(READY)) {
+                ready.complete(true);
+                return new ChildServer(process, Integer.parseInt(line.substring(line.lastIndexOf(':') + 1)));
+            }
+        }
+        process.onExit().join();
+        throw new IOException(
+                "a child process did not start: " + Files.readString(log).strip());
+    }
+}

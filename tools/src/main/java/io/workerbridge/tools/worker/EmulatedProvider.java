@@ -1,0 +1,29 @@
+package io.workerbridge.tools.worker;
+
+import io.workerbridge.api.Worker;
+import io.workerbridge.api.WorkerProvider;
+import java.io.IOException;
+import org.slf4j.LoggerFactory;
+
+/** Clockwork's emulated GPU: it takes each action's profiled time, and computes nothing. */
+public final class EmulatedProvider implements WorkerProvider {
+    public EmulatedProvider() {}
+
+    @Override
+    public String name() {
+        return "emulated";
+    }
+
+    @Override
+    public Worker create(Context context) throws IOException {
+        Settings settings = Settings.of(name(), context.options(), System.getenv());
+        Worker worker =
+                new ModelWorker(new EmulatedEngine(new ModelPaths(context.modelsDirectory())), settings, context);
+        LoggerFactory.getLogger(EmulatedProvider.class)
+                .info(
+                        "emulating {} GPU(s): nothing is computed, each action"
+                                + " takes its profiled time, and outputs are zeros",
+                        settings.gpus());
+        return worker;
+    }
+}
