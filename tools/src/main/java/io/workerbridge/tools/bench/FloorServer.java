@@ -3,11 +3,9 @@ package io.workerbridge.tools.bench;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.process.ChildServer;
 import java.io.DataInputStream;
-import java.io.EOFException;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
-import java.net.SocketException;
 import java.net.StandardProtocolFamily;
 import java.net.StandardSocketOptions;
 import java.nio.ByteBuffer;
@@ -36,7 +34,7 @@ public final class FloorServer {
             while (listener.isOpen()) {
                 try (SocketChannel channel = listener.accept()) {
                     server.serve(channel);
-                } catch (SocketException | EOFException e) {
+                } catch (IOException e) {
                     // The turn is over.
                 }
             }

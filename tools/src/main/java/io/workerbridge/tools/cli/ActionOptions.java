@@ -17,17 +17,9 @@ import java.util.List;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 
-/** The arguments of {@code send} that make up its action. */
+/** The options of {@code send} that fill in its action. */
 final class ActionOptions {
-    @Parameters(
-            index = "1",
-            paramLabel = "ACTION",
-            converter = Converters.Kind.class,
-            completionCandidates = Converters.Kinds.class,
-            description = "One of ${COMPLETION-CANDIDATES}.")
-    private ActionType type = ActionType.GET_WORKER_STATE;
 
     @Option(names = "--id", paramLabel = "ID", description = "The action's id; 0 by default.")
     private int id;
@@ -81,7 +73,7 @@ final class ActionOptions {
     private @Nullable Duration within;
 
     /** Checks the options and reads the input now, and leaves the window to be set when the action is sent. */
-    Supplier<Action> prepare() throws IOException {
+    Supplier<Action> prepare(ActionType type) throws IOException {
         if ((type == ActionType.LOAD_MODEL_FROM_DISK) != (path != null)) {
             throw new IllegalArgumentException(
                     path == null ? "load-model-from-disk needs --path" : "only load-model-from-disk takes --path");
@@ -90,10 +82,10 @@ final class ActionOptions {
             throw new IllegalArgumentException("only infer takes --input");
         }
         Payload payload = input == null ? Payload.EMPTY : read(input);
-        return () -> action(payload, fromNow(after, Action.AT_ONCE), fromNow(within, Action.NO_DEADLINE));
+        return () -> action(type, payload, fromNow(after, Action.AT_ONCE), fromNow(within, Action.NO_DEADLINE));
     }
 
-    private Action action(Payload payload, long earliestNs, long latestNs) {
+    private Action action(ActionType type, Payload payload, long earliestNs, long latestNs) {
         return switch (type) {
             case LOAD_MODEL_FROM_DISK ->
                 new Action.LoadModelFromDisk(

@@ -3,6 +3,7 @@ package io.workerbridge.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.client.ClientConfig;
@@ -47,6 +48,14 @@ final class SendCommand implements Callable<Integer> {
             description = "The worker.")
     private InetSocketAddress worker = InetSocketAddress.createUnresolved("", 0);
 
+    @Parameters(
+            index = "1",
+            paramLabel = "ACTION",
+            converter = Converters.Kind.class,
+            completionCandidates = Converters.Kinds.class,
+            description = "One of ${COMPLETION-CANDIDATES}.")
+    private ActionType type = ActionType.GET_WORKER_STATE;
+
     @Mixin
     private final ActionOptions action = new ActionOptions();
 
@@ -71,7 +80,7 @@ final class SendCommand implements Callable<Integer> {
 
     @Override
     public Integer call() throws IOException {
-        Supplier<Action> makeAction = action.prepare();
+        Supplier<Action> makeAction = action.prepare(type);
         Output.quietenLibraries();
         Row row;
         try {

@@ -1,0 +1,282 @@
+package io.workerbridge.tools;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import io.workerbridge.api.WorkerProvider;
+import io.workerbridge.client.ClientPosition;
+import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.SyncMode;
+import io.workerbridge.tools.testing.Cli;
+import java.io.IOException;
+import java.net.ConnectException;
+import java.net.InetAddress;
+import java.net.ServerSocket;
+import java.net.Socket;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Random;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.agrona.CloseHelper;
+import org.junit.jupiter.api.Test;
+
+/**
+ * Kills workers and controllers, cuts and pauses them, and then holds their logs to the promises. The seed fixes the
+ * faults and their order; the instants at which they land are the scheduler's.
+ */
+class ChaosIT extends Cli {
+    private static final int KILLS = Integer.getInteger("chaos.kills", 12);
+    private static final long SEED = Long.getLong("chaos.seed", 1);
+    private static final int IDS_PER_CONTROLLER = 1_000_000;
+
+    private final Random random = new Random(SEED);
+    private final Map<String, Integer> faults = new TreeMap<>();
+    private final List<Socket> links = new CopyOnWriteArrayList<>();
+    private final ExecutorService relays = Executors.newCachedThreadPool();
+    private ServerSocket relay;
+    private volatile int workerPort;
+    private Running worker;
+    private Running controller;
+    private int controllers;
+
+    @Test
+    void nothingIsLostOrDuplicated() throws Exception {
+        closing(relays::shutdownNow);
+        relay = closing(new ServerSocket(0, 50, InetAddress.getLoopbackAddress()));
+        relays.submit(this::relayAll);
+        Path services = Files.createDirectories(directory.resolve("plugin/META-INF/services"));
+        Files.writeString(services.resolve(WorkerProvider.class.getName()), ChaosProvider.class.getName());
+        Files.createFile(results());
+        startWorker();
+        startController();
+        while (faults.getOrDefault("worker kills", 0) < KILLS) {
+            awaitProgress();
+            assertThat(worker.process().isAlive())
+                    .as("promise 5: %s", worker.log())
+                    .isTrue();
+            faults.merge(inflictFault(), 1, Integer::sum);
+        }
+        finishController();
+        worker.stop().ok();
+        run("verify").ok();
+        checkLogs();
+    }
+
+    private String inflictFault() throws Exception {
+        switch (random.nextInt(12)) {
+            case 0, 1, 2, 3 -> {
+                worker.kill();
+                if (random.nextInt(4) == 0) {
+                    killWhileStarting();
+                }
+                startWorker();
+                return "worker kills";
+            }
+            case 4 -> {
+                controller.kill();
+                startController();
+                return "controller kills";
+            }
+            case 5 -> {
+                finishController();
+                startController();
+                return "controller exits";
+            }
+            case 6, 7 -> {
+                long pid =
+                        (random.nextBoolean() ? worker : controller).process().pid();
+                shell("kill -STOP " + pid + "; sleep 0." + random.nextInt(3) + "; kill -CONT " + pid)
+                        .ok();
+                return "pauses";
+            }
+            case 8 -> {
+                byte[] nonsense = new byte[random.nextInt(200)];
+                random.nextBytes(nonsense);
+                try (Socket peer = new Socket(InetAddress.getLoopbackAddress(), workerPort)) {
+                    peer.getOutputStream().write(nonsense);
+                }
+                return "bad peers";
+            }
+            default -> {
+                cut();
+                return "cuts";
+            }
+        }
+    }
+
+    /** Lands in recovery, or in the making of the first segment: the lock is taken just before them. */
+    private void killWhileStarting() throws Exception {
+        Running starting = launchWorker();
+        Path descriptors = Path.of("/proc/" + starting.process().pid() + "/fd");
+        await().pollInterval(Duration.ofMillis(1)).ignoreExceptions().until(() -> {
+            try (Stream<Path> open = Files.list(descriptors)) {
+                return open.anyMatch(
+                        link -> link.toFile().exists() && canonical(link).endsWith("/lock"));
+            }
+        });
+        starting.process().waitFor(random.nextInt(1 << random.nextInt(10)), MILLISECONDS);
+        starting.kill();
+        faults.merge("kills while starting", 1, Integer::sum);
+    }
+
+    private static String canonical(Path link) {
+        try {
+            return link.toRealPath().toString();
+        } catch (IOException e) {
+            return "";
+        }
+    }
+
+    private void startWorker() {
+        worker = launchWorker();
+        workerPort = worker.port();
+    }
+
+    private Running launchWorker() {
+        workerPort = 0;
+        return serve(
+                "--worker",
+                "chaos",
+                "--plugin",
+                "plugin",
+                "--plugin",
+                Path.of("target/test-classes").toAbsolutePath(),
+                "-o",
+                "log=runs.log",
+                "--max-journal",
+                (32 << random.nextInt(2)) + "m",
+                "--sync",
+                SyncMode.values()[random.nextInt(3)],
+                "--retain",
+                random.nextBoolean() ? "1h" : "0");
+    }
+
+    private void startController() {
+        cut();
+        controller = exec(
+                Path.of(System.getProperty("java.home"), "bin", "java"),
+                "-XX:TieredStopAtLevel=1",
+                "-XX:+UseSerialGC",
+                "--add-exports",
+                "java.base/jdk.internal.misc=ALL-UNNAMED",
+                "-cp",
+                classPath() + ":" + Path.of("target/test-classes").toAbsolutePath(),
+                ChaosController.class.getName(),
+                relay.getLocalPort(),
+                results(),
+                IDS_PER_CONTROLLER * controllers++);
+    }
+
+    private void finishController() throws IOException {
+        controller.process().getOutputStream().close();
+        controller.finish().ok();
+    }
+
+    private void awaitProgress() throws IOException {
+        long target = Files.size(results()) + 1 + random.nextInt(20_000);
+        await().atMost(Duration.ofSeconds(60))
+                .pollInterval(Duration.ofMillis(2))
+                .until(() -> Files.size(results()) >= target);
+    }
+
+    private void checkLogs() throws IOException {
+        Set<Integer> answered = new HashSet<>();
+        long sequence = 0;
+        for (String line : Files.readAllLines(results())) {
+            assertThat(line).as("promise 4").doesNotStartWith("wrong");
+            String[] words = line.split(" ");
+            if (words[0].equals("finished")) {
+                assertThat(IntStream.range(Integer.parseInt(words[1]), Integer.parseInt(words[2]))
+                                .filter(id -> !answered.contains(id)))
+                        .as("promise 3: unanswered")
+                        .isEmpty();
+            } else {
+                assertThat(ClientPosition.parse(words[2]).sequence())
+                        .as("promise 2: in order, with no gap")
+                        .isEqualTo(++sequence);
+                assertThat(answered.add(Integer.parseInt(words[1])))
+                        .as("promise 3: one result for %s", line)
+                        .isTrue();
+            }
+        }
+        Set<Integer> stored = new HashSet<>();
+        Map<Integer, Integer> ranIn = new HashMap<>();
+        int run = 0;
+        int reruns = 0;
+        for (String line : Files.readAllLines(directory.resolve("runs.log")).stream()
+                .filter(each -> each.endsWith(" ."))
+                .toList()) {
+            int id = Integer.parseInt(line.split(" ")[1]);
+            if (line.startsWith("start")) {
+                run++;
+            } else if (line.startsWith("stored")) {
+                stored.add(id);
+            } else {
+                Integer before = ranIn.put(id, run);
+                assertThat(stored.contains(id) || Objects.equals(before, run))
+                        .as("promise 3: %d ran again needlessly", id)
+                        .isFalse();
+                reruns += before == null ? 0 : 1;
+            }
+        }
+        assertThat(stored.stream().filter(id -> !answered.contains(id)))
+                .as("promise 1: stored but never delivered")
+                .isEmpty();
+        try (JournalReader reader = JournalReader.open(journal())) {
+            assertThat(reader.lastSequence()).isEqualTo(sequence);
+            assertThat(reader.firstSequence()).as("retention was at work").isGreaterThan(1);
+        }
+        System.out.printf(
+                "chaos: seed %d, %s: %d results, none lost or duplicated; %d actions ran again after a kill%n",
+                SEED, faults, sequence, reruns);
+    }
+
+    private Path results() {
+        return directory.resolve("results.log");
+    }
+
+    private void cut() {
+        for (Socket link : links) {
+            CloseHelper.quietClose(link);
+            links.remove(link);
+        }
+    }
+
+    private Void relayAll() throws IOException {
+        while (true) {
+            Socket near = relay.accept();
+            try {
+                if (workerPort == 0) {
+                    throw new ConnectException();
+                }
+                Socket far = new Socket(InetAddress.getLoopbackAddress(), workerPort);
+                links.addAll(List.of(near, far));
+                relays.submit(() -> copy(near, far));
+                relays.submit(() -> copy(far, near));
+            } catch (IOException workerIsDown) {
+                near.close();
+            }
+        }
+    }
+
+    private static long copy(Socket from, Socket to) throws IOException {
+        try (from;
+                to) {
+            to.setTcpNoDelay(true);
+            return from.getInputStream().transferTo(to.getOutputStream());
+        }
+    }
+}

@@ -1,0 +1,99 @@
+package io.workerbridge.tools;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Payload;
+import io.workerbridge.api.Result;
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.client.ClientListener;
+import io.workerbridge.client.WorkerClient;
+import io.workerbridge.tools.testing.Cli;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.stream.IntStream;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** A real file system of a few megabytes, which needs the right to mount one. */
+class FullDiskIT extends Cli {
+    private Path disk;
+
+    @ParameterizedTest
+    @ValueSource(strings = {"tmpfs", "ext4"})
+    void whenAnotherProcessFillsTheDiskNothingCrashesOrIsLostAndServiceResumes(String kind) throws Exception {
+        mount(kind);
+        Running worker = serve("--worker", "echo", "--journal", disk.resolve("journal"));
+        int port = worker.port();
+
+        List<Integer> answered = new CopyOnWriteArrayList<>();
+        List<String> goodbyes = new CopyOnWriteArrayList<>();
+        ClientConfig config = ClientConfig.builder("127.0.0.1", port)
+                .listener(new ClientListener() {
+                    @Override
+                    public void onDisconnected(String reason) {
+                        goodbyes.add(reason);
+                    }
+                })
+                .build();
+        WorkerClient client = closing(
+                WorkerClient.connect(config, results -> results.forEach(result -> answered.add(result.actionId()))));
+        Payload input = Payload.wrap(new byte[100_000]);
+        for (int id = 0; id < 500; id++) {
+            assertThat(client.submit(new Action.Infer(id, 0, 0, 1, input)).get().status())
+                    .as("five disks' worth")
+                    .isZero();
+        }
+
+        Running filler =
+                exec("bash", "-c", "while :; do head -c 4096 /dev/zero >> '" + disk + "/filler' 2>/dev/null; done");
+        List<CompletableFuture<Result>> futures = new ArrayList<>();
+        await().atMost(Duration.ofSeconds(60))
+                .pollInterval(Duration.ofMillis(5))
+                .until(() -> {
+                    futures.add(client.submit(new Action.Infer(500 + futures.size(), 0, 0, 1, input)));
+                    shell("cat /dev/zero >> '" + disk + "/filler' || true");
+                    return goodbyes.stream()
+                            .anyMatch(reason -> reason.contains("goodbye") && reason.contains("journal"));
+                });
+        assertThat(worker.log()).contains("refusing new actions");
+
+        assertThat(worker.process().isAlive()).as(worker.log()).isTrue();
+        worker.kill();
+        worker = serve("--worker", "echo", "--journal", disk.resolve("journal"), "--port", port);
+        assertThat(worker.port()).as("it starts on a full disk").isEqualTo(port);
+
+        filler.kill();
+        await().ignoreExceptions().until(() -> Files.deleteIfExists(disk.resolve("filler")));
+        assertThat(futures)
+                .allMatch(future -> future.join() instanceof Result.Infer
+                        || ((Result.Failure) future.join()).message().contains("journal"));
+        await().until(() ->
+                client.submit(new Action.Infer(-1, 0, 0, 1, input)).get().status() == 0);
+        assertThat(answered.stream().filter(id -> id >= 0))
+                .containsExactlyInAnyOrderElementsOf(
+                        IntStream.range(0, 500 + futures.size()).boxed().toList());
+        client.close();
+        worker.stop().ok();
+        run("verify", disk.resolve("journal")).ok();
+    }
+
+    private void mount(String kind) throws IOException {
+        disk = Files.createDirectory(directory.resolve("disk"));
+        Outcome mounted = shell(
+                kind.equals("tmpfs")
+                        ? "mount -t tmpfs -o size=10m tmpfs disk"
+                        : "truncate -s 16M image; mkfs.ext4 -q -m 0 -b 4096 image; mount -o loop image disk");
+        assumeTrue(mounted.status() == 0, "cannot mount: " + mounted.err());
+        closing(() ->
+                new ProcessBuilder("umount", "--lazy", disk.toString()).start().waitFor());
+    }
+}
