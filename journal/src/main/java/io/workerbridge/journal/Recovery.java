@@ -120,7 +120,7 @@ record Recovery(
         }
         if (tail.file != null) {
             JournalFiles.trim(tail.file, tail.end);
-            if (tail.torn) {
+            if (tail.tear != null) {
                 JournalFiles.force(tail.file);
             }
         }
@@ -134,7 +134,7 @@ record Recovery(
         private long lastStored;
         private @Nullable Path file;
         private long end;
-        private boolean torn;
+        private @Nullable Damage tear;
 
         Tail(JournalFiles files, Position stored) {
             this.files = files;
@@ -144,10 +144,15 @@ record Recovery(
         void scan(JournalReader reader, long from) {
             reader.seek(from);
             lastStored = Math.max(from, stored.first()) - 1;
-            for (Entry entry = reader.next(this); entry != null && !torn; entry = reader.next(this)) {
+            for (Entry entry = reader.next(this); entry != null && tear == null; entry = reader.next(this)) {
                 lastStored = entry.sequence();
                 file = reader.currentFile();
                 end = entry.end();
+            }
+            if (tear != null) {
+                SequenceRange cut = new SequenceRange(
+                        tear.lost().first(), Math.max(tear.lost().last(), reader.lastSequence()));
+                LOG.warn("cutting off a torn tail, as a power cut leaves, and with it {}: {}", cut, tear);
             }
         }
 
@@ -158,9 +163,9 @@ record Recovery(
             if (firstOwed <= Math.min(lost.last(), stored.synced())) {
                 throw new JournalDamagedException(files.directory(), damage.toString());
             }
-            if (lost.last() > stored.synced()) {
-                torn = true;
-                LOG.warn("cutting off a torn tail, as a power cut leaves: {}", damage);
+            // What was acknowledged is owed to nobody, so its loss is no reason to give up the entries behind it.
+            if (lost.last() > Math.max(stored.synced(), stored.acknowledged())) {
+                tear = tear == null ? damage : tear;
             } else {
                 LOG.warn("the journal is damaged, but no unacknowledged result is lost: {}", damage);
             }

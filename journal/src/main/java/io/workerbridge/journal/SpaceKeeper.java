@@ -162,6 +162,10 @@ final class SpaceKeeper implements AutoCloseable {
             }
             progress.forget(oldest.lastSequence);
             JournalFiles.deleteSegment(files.segment(oldest.number));
+            if (writeError != null) {
+                // Only the next write can tell whether that was enough.
+                return;
+            }
         }
     }
 
@@ -235,7 +239,7 @@ final class SpaceKeeper implements AutoCloseable {
     private void publish(Budget budget, long acknowledged) {
         long appended = appender.appendedBytes();
         long used = usedBytes();
-        long room = writeError == null ? room() : preparedRoom();
+        long room = room();
         String shortage;
         if (writeError != null) {
             shortage = "the journal cannot grow (" + writeError + ")";
@@ -271,6 +275,6 @@ final class SpaceKeeper implements AutoCloseable {
     }
 
     private long room() {
-        return headroom() + preparedRoom();
+        return (writeError == null ? headroom() : 0) + preparedRoom();
     }
 }

@@ -98,18 +98,40 @@ class DamageTest {
     void harmPastTheLastSyncIsATornTail(Harm harm) throws IOException {
         Journals.write(directory, COUNT, 1000, 0);
         Spot spot = locate(directory, VICTIM);
-        Journals.setPosition(directory, 190, 30);
+        Journals.setPosition(directory, 20, 30);
         harm.inflict(spot);
         long last;
         try (Journal journal = Journal.open(config(directory, MIB))) {
             last = journal.lastSequence();
             assertThat(last).isBetween(30L, VICTIM - 1L);
-            assertThat(journal.acknowledgedSequence()).as("never leads").isEqualTo(last);
+
             assertThat(journal.firstSequenceAfterRun(journal.run() - 1)).isEqualTo(last + 1);
             append(journal, 3, 77);
             assertThat(tail(journal, last + 1)).isEqualTo(range(last + 1, last + 3));
         }
         assertThat(Journals.readUndamaged(directory)).isEqualTo(range(1, last + 3));
+    }
+
+    @Test
+    void anAcknowledgedPositionPastATornTailIsTakenBack() throws IOException {
+        Journals.write(directory, 20, 1000, 0);
+        Spot spot = locate(directory, 11);
+        Journals.setPosition(directory, 20, 10);
+        Journals.zero(spot.file(), spot.offset(), Long.MAX_VALUE);
+        try (Journal journal = Journal.open(config(directory, MIB))) {
+            assertThat(append(journal, 1, 1)).isEqualTo(11);
+            assertThat(journal.acknowledgedSequence()).isEqualTo(10);
+        }
+    }
+
+    @Test
+    void harmToWhatIsAcknowledgedButUnsyncedCostsNothingBehindIt() throws IOException {
+        Journals.write(directory, COUNT, 1000, 0);
+        Harm.FLIPPED_PAYLOAD_BIT.inflict(locate(directory, 5));
+        Journals.setPosition(directory, 50, 0);
+        try (Journal journal = Journal.open(config(directory, MIB))) {
+            assertThat(tail(journal, 51)).isEqualTo(range(51, COUNT));
+        }
     }
 
     /** Chronicle's length word: a length bit, a high length bit, its metadata flag and its unfinished flag. */

@@ -80,6 +80,20 @@ class SpaceTest {
     }
 
     @Test
+    void aWriteThatFailsThoughTheDiskClaimsRoomDeletesWhatIsAcknowledged() throws IOException {
+        try (Journal journal = Journal.open(config(directory, 4 * MIB))) {
+            append(journal, 100, 10_000);
+            JournalFiles files = new JournalFiles(directory);
+            for (long number = 1; number < 5000; number++) {
+                files.segment(number).toFile().createNewFile();
+            }
+            assertThatThrownBy(() -> append(journal, 100, 10_000)).hasMessageContaining("cannot grow");
+            journal.acknowledge(journal.lastSequence());
+            await().until(() -> firstSequence() > 50);
+        }
+    }
+
+    @Test
     void aBatchIsStoredWholeOrNotAtAll() {
         try (Journal journal = Journal.open(config(directory, MIB))) {
             append(journal, 3, 200_000);

@@ -9,6 +9,7 @@ import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.Text;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -187,8 +188,9 @@ final class Ledger {
     private void failInbox(UnansweredException cause) {
         List<Item> late = new ArrayList<>();
         synchronized (inbox) {
-            for (Item item = inbox.poll(); item != null; item = inbox.poll()) {
-                late.add(item);
+            // A poll finds nothing while an offer is half done, and nobody would come back for that one.
+            while (!inbox.isEmpty()) {
+                Optional.ofNullable(inbox.poll()).ifPresent(late::add);
             }
         }
         for (Item item : late) {

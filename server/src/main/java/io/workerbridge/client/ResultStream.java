@@ -26,6 +26,7 @@ final class ResultStream {
     private volatile Place place;
     private long acknowledgeable;
     private long delivering;
+    private boolean catchingUp;
     private boolean hasGap;
 
     /** A sequence means something only in its journal and run, so the three are replaced together. */
@@ -59,6 +60,7 @@ final class ResultStream {
     }
 
     void onWelcome(Welcome welcome) {
+        catchingUp = true;
         Place before = place;
         long asked = acknowledgeable;
         acknowledgeable = welcome.nextSequence() - 1;
@@ -74,6 +76,7 @@ final class ResultStream {
 
     /** Fails what the worker has run and a gap may have swallowed, since nothing would ever send it again. */
     void onCaughtUp(long lastSequenceAtWorker) {
+        catchingUp = false;
         if (hasGap) {
             hasGap = false;
             ledger.failOldest(
@@ -134,7 +137,8 @@ final class ResultStream {
     }
 
     private void onGap(long first, long last) {
-        hasGap = true;
+        // A gap beyond the backlog is one that a repair left before this run, and so hides none of its results.
+        hasGap |= catchingUp;
         LOG.warn("{} no longer has results {} to {}", config.worker(), first, last);
         config.listener.tell(listener -> listener.onGap(first, last));
     }

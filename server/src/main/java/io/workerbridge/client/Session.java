@@ -2,6 +2,7 @@ package io.workerbridge.client;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Controller;
 import io.workerbridge.protocol.Goodbye;
@@ -56,11 +57,11 @@ final class Session {
     }
 
     int poll() {
-        if (closing || lock.isHeldByCurrentThread() || !lock.tryLock()) {
+        if (lock.isHeldByCurrentThread() || !lock.tryLock()) {
             return 0;
         }
         try {
-            return ended ? 0 : pollOnce(config.clock.getAsLong());
+            return ended || closing ? 0 : pollOnce(config.clock.getAsLong());
         } finally {
             if (closing) {
                 endAsClosed();
@@ -71,14 +72,23 @@ final class Session {
 
     void close() {
         closing = true;
-        // From a callback, the poll that is under way ends the session once that result is dealt with.
-        if (!lock.isHeldByCurrentThread()) {
-            lock.lock();
+        // Whoever is polling ends the session otherwise: this thread, if it is in a callback, or one that is held up.
+        if (!lock.isHeldByCurrentThread() && awaitLock()) {
             try {
                 endAsClosed();
             } finally {
                 lock.unlock();
             }
+        }
+    }
+
+    /** Not for ever, since two callbacks that close each other's clients would each wait for the other. */
+    private boolean awaitLock() {
+        try {
+            return lock.tryLock() || lock.tryLock(1, SECONDS);
+        } catch (InterruptedException e) {
+            Thread.currentThread().interrupt();
+            return lock.tryLock();
         }
     }
 

@@ -300,8 +300,8 @@ final class Connection {
             sentNs = nowNs;
             counters.sentBytes.getAndAddRelease(bytes);
         }
-        if (plain != null) {
-            plain.onWritten(writer.writtenBytes());
+        if (feed != null) {
+            feed.onFlush();
         }
         return results + bytes;
     }

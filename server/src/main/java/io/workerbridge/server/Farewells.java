@@ -8,6 +8,7 @@ import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.FrameWriter;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.Liveness;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -21,7 +22,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class Farewells implements AutoCloseable {
     private static final int CAPACITY = 16;
-    private static final long SEND_LIMIT_NS = SECONDS.toNanos(3);
+    private static final long LIMIT_NS = SECONDS.toNanos(3);
     private static final long DRAIN_LIMIT_NS = SECONDS.toNanos(1);
     private static final int READS_PER_POLL = 16;
 
@@ -33,12 +34,17 @@ final class Farewells implements AutoCloseable {
         if (ending.size() == CAPACITY) {
             ending.remove(0).close();
         }
-        Farewell farewell = new Farewell(link, writer, goodbye, feed, nowNs + SEND_LIMIT_NS);
+        Farewell farewell = new Farewell(link, writer, goodbye, feed, nowNs);
         if (farewell.poll(nowNs)) {
             ending.add(farewell);
         } else {
             farewell.close();
         }
+    }
+
+    /** Whether it is too late for any that began by an instant, but for the patient ones, to be still under way. */
+    static boolean areOverdue(long begunNs, long nowNs) {
+        return nowNs - begunNs > LIMIT_NS + DRAIN_LIMIT_NS;
     }
 
     boolean isEmpty() {
@@ -62,28 +68,36 @@ final class Farewells implements AutoCloseable {
     private final class Farewell {
         private final Link link;
         private final FrameWriter writer;
-        private final @Nullable ResultFeed feed;
+
+        /** A replaced controller that missed its GOODBYE would come back, so it may take long if it shows life. */
+        private final boolean patient;
+
+        private @Nullable ResultFeed feed;
         private @Nullable Goodbye goodbye;
         private long deadlineNs;
         private boolean sentFin;
 
-        Farewell(Link link, FrameWriter writer, @Nullable Goodbye goodbye, @Nullable ResultFeed feed, long deadlineNs) {
+        Farewell(Link link, FrameWriter writer, @Nullable Goodbye goodbye, @Nullable ResultFeed feed, long nowNs) {
             this.link = link;
             this.writer = writer;
             this.goodbye = goodbye;
             this.feed = feed;
-            this.deadlineNs = deadlineNs;
+            patient = goodbye != null && goodbye.reason() == Goodbye.REPLACED;
+            deadlineNs = nowNs + (patient ? Liveness.SILENCE_LIMIT_NS : LIMIT_NS);
         }
 
         /** Says whether there is more to do. */
         boolean poll(long nowNs) {
             try {
-                if (!sentFin) {
-                    send(nowNs);
-                }
+                int progress = sentFin ? 0 : send(nowNs);
                 int count = 1;
                 for (int i = 0; i < READS_PER_POLL && count > 0; i++) {
                     count = link.read(discarded.clear());
+                    // While the feed is open it keeps a segment from retention, and heartbeats alone do not earn that.
+                    progress += feed == null ? Math.max(0, count) : 0;
+                }
+                if (patient && progress > 0) {
+                    deadlineNs = nowNs + Liveness.SILENCE_LIMIT_NS;
                 }
                 return (count >= 0 || !sentFin) && nowNs < deadlineNs;
             } catch (IOException | JournalException e) {
@@ -95,18 +109,29 @@ final class Farewells implements AutoCloseable {
             CloseHelper.closeAll(link, writer, feed);
         }
 
-        private void send(long nowNs) throws IOException {
+        private int send(long nowNs) throws IOException {
             if (goodbye != null && writer.hasRoom()) {
+                closeFeed();
                 goodbye.encode(writer.newHeader());
                 writer.add(FrameType.GOODBYE, 0, Payload.EMPTY, nowNs);
                 goodbye = null;
             }
-            writer.flush(link);
+            int bytes = writer.flush(link);
+            if (feed != null) {
+                feed.onFlush();
+            }
             if (goodbye == null && writer.isFlushed()) {
+                closeFeed();
                 link.shutdownOutput();
                 sentFin = true;
-                deadlineNs = nowNs + DRAIN_LIMIT_NS;
+                deadlineNs = patient ? deadlineNs : nowNs + DRAIN_LIMIT_NS;
             }
+            return bytes;
+        }
+
+        private void closeFeed() {
+            CloseHelper.close(feed);
+            feed = null;
         }
     }
 }

@@ -17,6 +17,7 @@ import io.workerbridge.protocol.Text;
 import java.io.EOFException;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.channels.ClosedChannelException;
 import java.nio.channels.SocketChannel;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -101,7 +102,11 @@ final class Newcomer {
         try {
             return opening.join();
         } catch (CompletionException e) {
-            throw new IOException("TLS handshake failed: " + Text.reason(requireNonNull(e.getCause())), e);
+            Throwable cause = requireNonNull(e.getCause());
+            String reason = cause instanceof ClosedChannelException
+                    ? "the peer gave up; it may not trust this certificate"
+                    : Text.reason(cause);
+            throw new IOException("TLS handshake failed: " + reason, e);
         }
     }
 

@@ -56,6 +56,13 @@ final class ResultFeed implements AutoCloseable {
         return count;
     }
 
+    /** Call after the writer has been flushed. */
+    void onFlush() {
+        if (plain != null) {
+            plain.onWritten(writer.writtenBytes());
+        }
+    }
+
     @Override
     public void close() {
         tailer.close();

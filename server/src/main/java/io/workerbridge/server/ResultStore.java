@@ -46,6 +46,9 @@ final class ResultStore {
     }
 
     synchronized void store(List<Result> results) {
+        if (closed) {
+            throw new IllegalStateException("the server has closed, and takes no more results");
+        }
         try {
             long nowNs = clock.getAsLong();
             ActionRef answering = null;
@@ -106,6 +109,7 @@ final class ResultStore {
         return reason;
     }
 
+    /** Refuses the worker's further results. The server's own are stored for as long as the I/O thread runs. */
     synchronized void close() {
         closed = true;
     }
@@ -143,9 +147,7 @@ final class ResultStore {
     }
 
     private void append() {
-        if (closed) {
-            throw new IllegalStateException("the server has closed, and takes no more results");
-        }
+
         try {
             journal.append(batch);
         } catch (NoRoomException e) {

@@ -154,7 +154,7 @@ final class ServerAgent implements Agent {
         }
         if (shutdown.advance(connection, nowNs)) {
             closeConnection(new Goodbye(Goodbye.SHUTTING_DOWN, "the worker is shutting down"), nowNs);
-            if (context.farewells().isEmpty()) {
+            if (context.farewells().isEmpty() || Farewells.areOverdue(shutdown.doneNs(), nowNs)) {
                 throw new AgentTerminationException(true);
             }
         }

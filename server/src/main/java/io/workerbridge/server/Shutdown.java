@@ -79,6 +79,11 @@ final class Shutdown {
         return step == Step.DONE;
     }
 
+    /** When it became time to say GOODBYE. */
+    long doneNs() {
+        return deadlineNs;
+    }
+
     private void enter(Step next, long nextDeadlineNs) {
         step = next;
         deadlineNs = nextDeadlineNs;

@@ -200,8 +200,11 @@ public final class WorkerServer implements Controller, AutoCloseable {
     }
 
     private void stop(ServerAgent agent) {
-        try (journal) {
-            agent.release();
+        try {
+            try (journal) {
+                agent.release();
+            }
+            journal.checkHealth();
         } catch (RuntimeException | Error e) {
             onFailure(e);
         } finally {

@@ -26,6 +26,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
@@ -168,6 +169,24 @@ class WorkerClientTest extends ServerFixture {
         future.get();
         awaitCounter("acknowledged_sequence", 1);
         assertThat(counter("actions:clear_cache")).isEqualTo(1);
+    }
+
+    @Test
+    void twoCallbacksMayCloseEachOthersClients(@TempDir Path other) throws Exception {
+        List<WorkerClient> clients = new CopyOnWriteArrayList<>();
+        CountDownLatch bothInside = new CountDownLatch(2);
+        for (Path journal : List.of(directory, other)) {
+            directory = journal;
+            launchEcho();
+            clients.add(WorkerClient.connect(clientConfig().build(), delivered -> {
+                bothInside.countDown();
+                await().pollInSameThread().until(() -> bothInside.getCount() == 0);
+                clients.forEach(WorkerClient::close);
+            }));
+        }
+        assertThat(clients.stream().map(client -> client.submit(infer(1))).toList())
+                .allMatch(future -> future.join().status() == 0);
+        await().until(() -> clients.stream().noneMatch(WorkerClient::isConnected));
     }
 
     @Test

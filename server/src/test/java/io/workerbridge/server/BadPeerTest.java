@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.testing.Frame;
@@ -100,6 +101,22 @@ class BadPeerTest extends ServerFixture {
             newcomer.expectRefusal();
         }
         controller.roundTrip(3, 3);
+    }
+
+    @Test
+    void aReplacedControllerThatIsFarBehindStillHearsGoodbye() throws IOException {
+        launchWithSkew();
+        RawController slow = connect();
+        slow.hello(1);
+        server.sendResult(orphan(1, 30_000_000));
+        await().until(() -> counter("sent_bytes") > 1000);
+        RawController successor = connect();
+        successor.hello(2);
+        skewNs.addAndGet(SECONDS.toNanos(6));
+        successor.expect(103);
+        successor.roundTrip(1, 1);
+        slow.expect(103);
+        slow.expectGoodbye(2);
     }
 
     @Test

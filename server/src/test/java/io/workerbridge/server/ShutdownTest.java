@@ -11,6 +11,7 @@ import io.workerbridge.api.Worker;
 import io.workerbridge.journal.JournalReader;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;
+import java.io.EOFException;
 import java.time.Duration;
 import java.util.List;
 import java.util.Queue;
@@ -59,6 +60,30 @@ class ShutdownTest extends ServerFixture {
         answered.countDown();
         controller.expectFin();
         assertThat(held).isEmpty();
+    }
+
+    @Test
+    void aPlainControllerThatNeverStopsSendingGetsAFinAndNoResultTwice() throws Exception {
+        launchEcho();
+        RawController controller = connect();
+        Thread flood = new Thread(() -> assertThatThrownBy(() -> {
+            while (true) {
+                controller.send(RawController.clearCacheFrame(1, 0));
+            }
+        }));
+        flood.start();
+        long[] last = {controller.readAny().messageId()};
+        server.shutdown();
+        assertThatThrownBy(() -> {
+                    while (true) {
+                        last[0] = controller.readAny().messageId();
+                    }
+                })
+                .isInstanceOf(EOFException.class);
+        controller.close();
+        flood.join();
+        server.awaitShutdown();
+        assertThat(counter("acknowledged_sequence")).isEqualTo(last[0]);
     }
 
     @Test

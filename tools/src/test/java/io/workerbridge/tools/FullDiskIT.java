@@ -32,6 +32,7 @@ class FullDiskIT extends Cli {
     void whenAnotherProcessFillsTheDiskNothingCrashesOrIsLostAndServiceResumes(String kind) throws Exception {
         mount(kind);
         Running worker = serve("--worker", "echo", "--journal", disk.resolve("journal"));
+        Running first = worker;
         int port = worker.port();
 
         List<Integer> answered = new CopyOnWriteArrayList<>();
@@ -61,10 +62,10 @@ class FullDiskIT extends Cli {
                 .until(() -> {
                     futures.add(client.submit(new Action.Infer(500 + futures.size(), 0, 0, 1, input)));
                     shell("cat /dev/zero >> '" + disk + "/filler' || true");
-                    return goodbyes.stream()
-                            .anyMatch(reason -> reason.contains("goodbye") && reason.contains("journal"));
+                    return first.log().contains("refusing new actions")
+                            && goodbyes.stream()
+                                    .anyMatch(reason -> reason.contains("goodbye") && reason.contains("journal"));
                 });
-        assertThat(worker.log()).contains("refusing new actions");
 
         assertThat(worker.process().isAlive()).as(worker.log()).isTrue();
         worker.kill();

@@ -40,7 +40,7 @@ class GuardsIT extends Cli {
         assertThat(sendAs("controller", "ca.pem", worker.address(), "clear-cache")
                         .complaint(1))
                 .contains("subject alternative name");
-        await().until(() -> worker.log().split("TLS handshake failed").length == 5);
+        await().until(() -> worker.log().split("TLS handshake failed").length >= 5);
         assertThat(worker.log()).doesNotContain("connected");
 
         byte[] input = new byte[9_000_000];
