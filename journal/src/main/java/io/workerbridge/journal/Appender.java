@@ -37,7 +37,7 @@ final class Appender {
             if (batch.size() == 0) {
                 return sequence;
             }
-            long nowNs = clock.nowNs();
+            long nowNs = clock.at(batch.nanoTime());
             SegmentWriter writer = writerWith(SegmentWriter.spaceFor(batch.size(), bytes), nowNs, keeper);
             for (int i = 0; i < batch.size(); i++) {
                 append(writer, ++sequence, nowNs, batch, i);
@@ -45,7 +45,7 @@ final class Appender {
             long appended = appendedBytes.getPlain() + bytes;
             appendedBytes.setRelease(appended);
             if (appended >= nudgeAt) {
-                nudgeAt = appended + keeper.space().budget().aheadBytes() / 4;
+                nudgeAt = appended + keeper.space().budget().stepBytes();
                 keeper.nudge();
             }
             return sequence;

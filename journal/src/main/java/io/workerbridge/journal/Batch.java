@@ -7,6 +7,11 @@ public interface Batch {
     /** The number of entries. */
     int size();
 
+    /** A recent reading of {@link System#nanoTime}, from which the entries get their time on the wall clock. */
+    default long nanoTime() {
+        return System.nanoTime();
+    }
+
     /** The type of an entry, which means nothing to the journal. */
     int type(int index);
 

@@ -21,6 +21,11 @@ record Budget(long segmentBytes, long reserveBytes, long aheadBytes) {
                 share(capacity / 32, 64 * KIB, 16 * MIB));
     }
 
+    /** How much is prepared at once. Where cores are few the keeper takes one from the I/O thread, so not for long. */
+    long stepBytes() {
+        return Math.min(aheadBytes / 4, MIB);
+    }
+
     private static long share(long bytes, long least, long most) {
         return Long.highestOneBit(Math.max(least, Math.min(most, bytes)));
     }

@@ -43,6 +43,11 @@ final class EntryFormat {
         return word > 0;
     }
 
+    /** From a length word to the next. */
+    static int documentLength(int word) {
+        return WORD + align(word & LENGTH_MASK);
+    }
+
     static boolean isMetaData(int word) {
         return word > META_DATA;
     }

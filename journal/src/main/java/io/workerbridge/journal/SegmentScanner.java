@@ -135,7 +135,7 @@ final class SegmentScanner implements Cursor, Window.Source {
                 stoppedAtDebris = EntryFormat.isCommitted(word);
                 return false;
             }
-            stoppedAt += EntryFormat.WORD + EntryFormat.align(word & EntryFormat.LENGTH_MASK);
+            stoppedAt += EntryFormat.documentLength(word);
         }
         stoppedAtDebris = false;
         return !entry.isUncommitted();

@@ -44,6 +44,7 @@ final class SegmentWriter implements AutoCloseable {
     private final FileChannel channel;
     private final SingleChronicleQueue queue;
     private final ExcerptAppender appender;
+    private final UnsafeBuffer mapping;
     private final UnsafeBuffer document = new UnsafeBuffer();
     private final AtomicReference<@Nullable ExcerptTailer> readyTailer = new AtomicReference<>();
     private final AtomicLong position = new AtomicLong();
@@ -60,7 +61,9 @@ final class SegmentWriter implements AutoCloseable {
         try (DocumentContext context = appender.writingDocument(true)) {
             context.wire().write("workerBridgeFormat").int32(StateFile.FORMAT_VERSION);
             context.wire().write("journalId").int64(journalId);
-            position.set(EntryFormat.align((int) context.wire().bytes().writePosition()));
+            Bytes<?> bytes = context.wire().bytes();
+            position.set(EntryFormat.align((int) bytes.writePosition()));
+            mapping = new UnsafeBuffer(bytes.addressForWrite(0), Integer.MAX_VALUE);
         }
         readyTailer.set(newTailer());
         // Chronicle made the file as long as its mapping. Without that hole, nothing can read ahead into it.
@@ -132,20 +135,36 @@ final class SegmentWriter implements AutoCloseable {
     /** Appends an entry for which there is {@link #room}. If the batch throws, nothing is appended. */
     void append(EntryEncoder encoder, long sequence, long timeNs, Batch batch, int index) {
         int length = EntryFormat.storedLength(batch.headerLength(index) + batch.bodyLength(index));
-        long start;
-        try (DocumentContext context = appender.writingDocument()) {
-            try {
-                Bytes<?> bytes = context.wire().bytes();
-                start = bytes.writePosition() - EntryFormat.WORD;
-                document.wrap(bytes.addressForWrite(start), length);
-                bytes.writeSkip(length - EntryFormat.WORD);
-                encoder.encode(document, start, sequence, timeNs, batch, index);
-            } catch (RuntimeException | Error e) {
-                context.rollbackOnClose();
-                throw e;
+        int begun = encoder.begin(sequence, timeNs, batch, index);
+        long start = nextDocument();
+        if (length <= EntryEncoder.STAGE_BYTES) {
+            // A document context finds its place in the index anew each time, which costs more than this copy.
+            appender.writeBytes(encoder.finishStaged(start));
+        } else {
+            try (DocumentContext context = appender.writingDocument()) {
+                try {
+                    context.wire().bytes().writeSkip(length - EntryFormat.WORD);
+                    document.wrap(mapping, (int) start, length);
+                    encoder.finishInto(document, start, batch, index, begun);
+                } catch (RuntimeException | Error e) {
+                    context.rollbackOnClose();
+                    throw e;
+                }
             }
         }
+        if (mapping.getInt((int) start) != length - EntryFormat.WORD) {
+            throw new IllegalStateException("Chronicle did not put the entry at byte " + start + " of " + entries);
+        }
         position.setRelease(start + length);
+    }
+
+    /** Where Chronicle will put the next entry: after the last, and after any index page that it added then. */
+    private long nextDocument() {
+        int start = (int) position.getPlain();
+        for (int word = mapping.getInt(start); EntryFormat.isMetaData(word); word = mapping.getInt(start)) {
+            start += EntryFormat.documentLength(word);
+        }
+        return start;
     }
 
     /** A cursor before the segment's n-th entry. It must be closed before the writer is. */

@@ -197,7 +197,7 @@ final class SpaceKeeper implements AutoCloseable {
         if (target != null) {
             long length = target.openWriter().position() + neededBytes;
             if (length - target.openWriter().prepared() <= headroom()) {
-                extend(target, Math.max(length, Math.min(length + budget.aheadBytes() / 4, budget.segmentBytes())));
+                extend(target, Math.max(length, Math.min(length + budget.stepBytes(), budget.segmentBytes())));
             }
         }
     }
@@ -208,7 +208,7 @@ final class SpaceKeeper implements AutoCloseable {
         if (live != null) {
             long position = live.openWriter().position();
             // Whole steps only, or a slow trickle of entries would grow the file a page at a time.
-            long step = ahead / 8;
+            long step = budget.stepBytes();
             extend(live, Math.min((position + ahead) / step * step, budget.segmentBytes()));
             ahead = Math.max(0, position + ahead - budget.segmentBytes()) / step * step;
         }

@@ -13,7 +13,11 @@ final class WallClock {
     private volatile long epochAtZeroNs = measure();
 
     long nowNs() {
-        return epochAtZeroNs + System.nanoTime();
+        return at(System.nanoTime());
+    }
+
+    long at(long nanoTime) {
+        return epochAtZeroNs + nanoTime;
     }
 
     void follow() {

@@ -26,7 +26,7 @@ import org.jspecify.annotations.Nullable;
 
 /** One connection to the worker, from HELLO until it ends. */
 final class ClientConnection implements AutoCloseable {
-    private static final int FRAMES_PER_POLL = 64;
+    private static final int FRAMES_PER_POLL = 128;
 
     /** An ACK rides with actions this often. With none to ride with, it waits longer, in case some come. */
     private static final long ACK_INTERVAL_NS = MILLISECONDS.toNanos(1);

@@ -121,11 +121,23 @@ public final class HeaderWriter {
     }
 
     private void putVarint(long value) {
+        byte[] out = bytes;
+        int at = length;
         long rest = value;
-        for (; (rest & ~0x7FL) != 0; rest >>>= 7) {
-            bytes[length++] = (byte) (rest | 0x80);
+        if (rest >>> 56 != 0) {
+            // An instant: eight full groups of seven bits, spread into bytes all at once.
+            long groups = (rest & 0x0000_0000_0FFF_FFFFL) | (rest & 0x00FF_FFFF_F000_0000L) << 4;
+            groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x0FFF_C000_0FFF_C000L) << 2;
+            groups = (groups & 0x007F_007F_007F_007FL) | (groups & 0x3F80_3F80_3F80_3F80L) << 1;
+            LONGS.set(out, at, groups | 0x8080_8080_8080_8080L);
+            at += Long.BYTES;
+            rest >>>= 56;
         }
-        bytes[length++] = (byte) rest;
+        for (; (rest & ~0x7FL) != 0; rest >>>= 7) {
+            out[at++] = (byte) (rest | 0x80);
+        }
+        out[at] = (byte) rest;
+        length = at + 1;
     }
 
     private void ensure(int more) {

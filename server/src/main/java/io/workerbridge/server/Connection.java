@@ -27,7 +27,7 @@ import org.jspecify.annotations.Nullable;
 /** The current controller: its actions in, its results out, and all the state that dies with it. */
 final class Connection {
     /** Few enough that results start back while a pipelining controller's later actions are still being run. */
-    private static final int FRAMES_PER_POLL = 64;
+    private static final int FRAMES_PER_POLL = 128;
 
     private final Link link;
     private final String peer;

@@ -1,5 +1,6 @@
 package io.workerbridge.server;
 
+import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
@@ -17,6 +18,7 @@ final class EncodedResults implements Batch {
     private int[] headerStarts = new int[17];
     private Payload[] bodies = new Payload[16];
     private int size;
+    private long encodedNs;
 
     /** Adds a result and gives its index. */
     int add(Result result, ActionRef ref, long nowNs) {
@@ -26,6 +28,7 @@ final class EncodedResults implements Batch {
             headerStarts = Arrays.copyOf(headerStarts, 2 * size + 1);
         }
         ResultEncoder.encode(result, ref, nowNs, headers);
+        encodedNs = nowNs;
         types[size] = FrameType.of(result);
         bodies[size] = ResultEncoder.bodyOf(result);
         headerStarts[size + 1] = headers.length();
@@ -41,6 +44,11 @@ final class EncodedResults implements Batch {
     @Override
     public int size() {
         return size;
+    }
+
+    @Override
+    public long nanoTime() {
+        return EpochClock.toNanoTime(encodedNs);
     }
 
     @Override

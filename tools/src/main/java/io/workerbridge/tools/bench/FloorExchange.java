@@ -35,6 +35,7 @@ final class FloorExchange implements Exchange {
 
     @Override
     public void send(int id) {
+        replies = id == 0 ? 0 : replies;
         unwritten += requestBytes;
     }
 

@@ -102,10 +102,13 @@ final class BenchCommand implements Callable<Integer> {
     @Option(names = "--sync", paramLabel = "interval|always|never", description = "The started worker's sync mode.")
     private @Nullable SyncMode sync;
 
-    @Option(
-            names = "--dir",
+    @Option(names = "--max-journal", paramLabel = "SIZE", converter = Converters.Size.class,
+            description = "The started worker's limit; 4GiB by default.")
+    private @Nullable Long maxJournal;
+
+    @Option(names = "--dir",
             paramLabel = "DIR",
-            description = "Where the started worker's journal goes, for the run. It takes up to 4GiB.")
+            description = "Where the started worker's journal goes, for the run.")
     private Path directory = Scratch.systemTemporaryDirectory();
 
     @Mixin
@@ -134,9 +137,9 @@ final class BenchCommand implements Callable<Integer> {
     }
 
     private Workload workload() {
-        if (address != null && (sync != null || output != null)) {
+        if (address != null && (sync != null || output != null || maxJournal != null)) {
             throw new IllegalArgumentException(
-                    "--sync and --output set up the started worker, so they do not go with an address");
+                    "--sync, --max-journal and --output set up a started worker, not one at an address");
         }
         if (turns < 1 || duration.isZero() || Math.max(input, output == null ? 0 : output) > 64 << 20) {
             throw new IllegalArgumentException("--turns and --duration must be positive, and sizes at most 64MiB");
@@ -155,6 +158,9 @@ final class BenchCommand implements Callable<Integer> {
                 "echo",
                 "--sync",
                 Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name()));
+        if (maxJournal != null) {
+            options.addAll(List.of("--max-journal", maxJournal.toString()));
+        }
         if (output != null && output != input) {
             options.addAll(List.of("--option", "output-bytes=" + output));
         }

@@ -1,0 +1,102 @@
+package io.workerbridge.tools.bench;
+
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.tools.bench.NatsExchange;
+import io.workerbridge.tools.process.ChildServer;
+import io.workerbridge.tools.process.Scratch;
+import java.io.BufferedReader;
+import java.io.IOException;
+import java.io.InputStreamReader;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.Callable;
+import java.util.concurrent.LinkedBlockingQueue;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+/** One system's two ends. For each line on standard input it takes a turn and prints the figures; otherwise it rests. */
+public final class Contender {
+    static final int REQUEST_BYTES = 50;
+    static final int REPLY_BYTES = 83;
+
+    private static final Workload CLOSED = new Workload(Workload.Mode.CLOSED, false, 0, 1, 1, 1);
+    private static final Workload PIPELINED = new Workload(Workload.Mode.PIPELINED, false, 0, 256, 1, 1);
+
+    /** A whole second, so that each measure holds one of Worker Bridge's syncs. */
+    private static final long MEASURE_NS = SECONDS.toNanos(1);
+
+    private static final long SETTLE_NS = MILLISECONDS.toNanos(150);
+    private static final long REST_MS = 20;
+
+    private Contender() {}
+
+    public static void main(String[] args) throws Exception {
+        BlockingQueue<Boolean> orders = new LinkedBlockingQueue<>();
+        new Thread(() -> {
+            new BufferedReader(new InputStreamReader(System.in, UTF_8)).lines().forEach(line -> orders.add(true));
+            orders.add(false);
+        }).start();
+        int status = 1;
+        try (Scratch scratch = new Scratch(Scratch.systemTemporaryDirectory())) {
+            switch (args[0]) {
+                case "aeron" -> stayConnected(new AeronExchange(scratch), orders);
+                case "nats" -> stayConnected(new NatsExchange(scratch), orders);
+                default -> connectForEachTurn(spinningServer(args[0], scratch), orders);
+            }
+            status = 0;
+        } catch (IOException | RuntimeException e) {
+            e.printStackTrace();
+        }
+        System.exit(status);
+    }
+
+    private static Callable<Exchange> spinningServer(String system, Scratch scratch) throws IOException {
+        Path log = scratch.resolve("server.log");
+        if (system.equals("floor")) {
+            int port = scratch.own(ChildServer.main(FloorServer.class, log)).port();
+            return () -> new FloorExchange(port, REQUEST_BYTES, REPLY_BYTES, 0);
+        }
+        int port = scratch.own(ChildServer.worker(scratch.resolve("journal"), log, List.of("--worker", "echo"))).port();
+        return () -> BridgeExchange.connect(ClientConfig.builder("127.0.0.1", port), CLOSED);
+    }
+
+    /** These servers spin for as long as anyone is connected. */
+    private static void connectForEachTurn(Callable<Exchange> connect, BlockingQueue<Boolean> orders) throws Exception {
+        while (orders.take()) {
+            String figures;
+            try (Exchange exchange = connect.call()) {
+                figures = measure(exchange);
+            }
+            report(figures);
+        }
+    }
+
+    private static void stayConnected(Exchange exchange, BlockingQueue<Boolean> orders) throws Exception {
+        try (exchange) {
+            for (Boolean order = null; order == null || order; order = orders.poll(REST_MS, MILLISECONDS)) {
+                if (order == null) {
+                    exchange.poll(id -> {});
+                } else {
+                    report(measure(exchange));
+                }
+            }
+        }
+    }
+
+    private static String measure(Exchange exchange) throws IOException {
+        Side closed = new Side("closed");
+        Side pipelined = new Side("pipelined");
+        Driver.run(exchange, CLOSED, SETTLE_NS, Integer.MAX_VALUE, new Side("settling"));
+        Driver.run(exchange, CLOSED, MEASURE_NS, Integer.MAX_VALUE, closed);
+        Driver.run(exchange, PIPELINED, MEASURE_NS, Integer.MAX_VALUE, pipelined);
+        return closed.latencies().getValueAtPercentile(50) / 1e3 + " " + closed.latencies().getValueAtPercentile(99) / 1e3
+                + " " + pipelined.perSecond();
+    }
+
+    /** After a pause, in which a last sync can finish without troubling the next system. */
+    private static void report(String figures) throws InterruptedException {
+        Thread.sleep(500);
+        System.out.println(figures);
+    }
+}
