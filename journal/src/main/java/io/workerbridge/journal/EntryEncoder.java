@@ -1,11 +1,12 @@
 package io.workerbridge.journal;
 
-import java.nio.ByteBuffer;
-import java.util.zip.CRC32C;
-import org.agrona.concurrent.UnsafeBuffer;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.util.Objects.requireNonNull;
+
+import java.nio.ByteBuffer;
+import java.util.zip.CRC32C;
 import net.openhft.chronicle.bytes.Bytes;
+import org.agrona.concurrent.UnsafeBuffer;
 
 /** Lays out entries as {@link EntryFormat} says, checksumming each piece while it is hot in the cache. */
 final class EntryEncoder {
@@ -51,7 +52,8 @@ final class EntryEncoder {
     /** Finishes an entry that is larger than the stage, in its place. */
     void finishInto(UnsafeBuffer target, long position, Batch batch, int index, int begun) {
         int payloadLength = batch.headerLength(index) + batch.bodyLength(index);
-        target.putBytes(EntryFormat.CHECKED_FROM, staged, EntryFormat.CHECKED_FROM, STAGE_BYTES - EntryFormat.CHECKED_FROM);
+        target.putBytes(
+                EntryFormat.CHECKED_FROM, staged, EntryFormat.CHECKED_FROM, STAGE_BYTES - EntryFormat.CHECKED_FROM);
         for (int copied = begun; copied < payloadLength; ) {
             stage.clear();
             int part = stagePayload(batch, index, copied, 0);

@@ -71,7 +71,7 @@ final class SpaceKeeper implements AutoCloseable {
         nextNumber = recovery.nextSegment();
         retentionNs = NANOSECONDS.convert(config.retention());
         stateBytes = files.stateBytes();
-        zeroWriteBytes = config.sync() == SyncMode.ALWAYS ? 16 << 10 : 1 << 20;
+        zeroWriteBytes = config.sync() == SyncMode.ALWAYS ? 16 << 10 : 64 << 10;
         space = new Space(Budget.of(config.maxBytes()), 0, 0, 0, false, "");
     }
 

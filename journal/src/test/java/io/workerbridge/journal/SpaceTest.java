@@ -133,8 +133,9 @@ class SpaceTest {
                         }
                     })
                     .isInstanceOf(NoRoomException.class);
-            assertThat(Journals.drain(slow::poll)).isEqualTo(range(1, journal.lastSequence()));
-            assertThat(append(journal, 1, 1000)).isGreaterThan(500);
+            long last = journal.lastSequence();
+            assertThat(Journals.drain(slow::poll)).isEqualTo(range(1, last));
+            assertThat(append(journal, 1, 1000)).isEqualTo(last + 1);
         }
     }
 

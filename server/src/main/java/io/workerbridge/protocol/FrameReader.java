@@ -12,7 +12,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Cuts a link's bytes into frames, however they arrive. The accessors describe the frame that was last completed. */
 public final class FrameReader implements AutoCloseable {
-    private static final int CAPACITY = 128 << 10;
+    private static final int CAPACITY = 256 << 10;
     private static final byte[] NO_BYTES = {};
 
     private final Prefix.Sender sender;

@@ -9,7 +9,7 @@ import org.agrona.BufferUtil;
 
 /** Gathers frames so that many go out in one write, and streams a frame of any size through a fixed buffer. */
 public final class FrameWriter implements AutoCloseable {
-    private static final int CAPACITY = 128 << 10;
+    private static final int CAPACITY = 256 << 10;
     private static final int WRITES_PER_FLUSH = 8;
 
     /** A frame's header followed by its body. It must stay as it is until the writer {@link #hasRoom} again. */

@@ -1,7 +1,7 @@
 package io.workerbridge.server;
 
-import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.journal.Batch;

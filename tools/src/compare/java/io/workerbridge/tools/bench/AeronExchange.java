@@ -1,23 +1,20 @@
 package io.workerbridge.tools.bench;
 
-import io.workerbridge.tools.bench.Contender;
-import java.util.function.IntConsumer;
-import io.workerbridge.tools.bench.AeronServer;
-import io.workerbridge.tools.bench.Compare;
-import io.workerbridge.tools.process.ChildServer;
-import io.workerbridge.tools.process.Scratch;
-import java.io.IOException;
-import java.net.InetAddress;
-import java.nio.ByteBuffer;
-import org.agrona.CloseHelper;
-import org.agrona.concurrent.UnsafeBuffer;
 import io.aeron.Aeron;
 import io.aeron.Publication;
 import io.aeron.Subscription;
 import io.aeron.driver.MediaDriver;
 import io.aeron.driver.ThreadingMode;
 import io.aeron.logbuffer.FragmentHandler;
+import io.workerbridge.tools.process.ChildServer;
+import io.workerbridge.tools.process.Scratch;
+import java.io.IOException;
 import java.net.DatagramSocket;
+import java.net.InetAddress;
+import java.nio.ByteBuffer;
+import java.util.function.IntConsumer;
+import org.agrona.CloseHelper;
+import org.agrona.concurrent.UnsafeBuffer;
 
 /** Aeron over UDP on loopback. Each end has its own media driver, invoked from its one spinning thread. */
 final class AeronExchange implements Exchange {
@@ -27,15 +24,19 @@ final class AeronExchange implements Exchange {
     private final MediaDriver driver = MediaDriver.launchEmbedded(driverContext());
     private final Aeron aeron = connect(driver);
     private final UnsafeBuffer request = new UnsafeBuffer(ByteBuffer.allocateDirect(Contender.REQUEST_BYTES));
-    private final FragmentHandler handler = (buffer, offset, length, header) -> this.onReply.accept(buffer.getInt(offset));
+    private final FragmentHandler handler =
+            (buffer, offset, length, header) -> this.onReply.accept(buffer.getInt(offset));
     private final Publication requests;
     private final Subscription replies;
     private IntConsumer onReply = id -> {};
 
     AeronExchange(Scratch scratch) throws IOException {
         int replyPort = freePort();
-        ChildServer server = scratch.own(ChildServer.main(AeronServer.class, scratch.resolve("server.log"),
-                scratch.resolve("archive").toString(), Integer.toString(replyPort)));
+        ChildServer server = scratch.own(ChildServer.main(
+                AeronServer.class,
+                scratch.resolve("server.log"),
+                scratch.resolve("archive").toString(),
+                Integer.toString(replyPort)));
         replies = aeron.addSubscription(channel(replyPort), STREAM);
         requests = aeron.addExclusivePublication(channel(server.port()), STREAM);
         while (!requests.isConnected() || !replies.isConnected()) {
@@ -45,13 +46,20 @@ final class AeronExchange implements Exchange {
 
     /** A larger MTU than the default, which suits loopback and lets Aeron batch. */
     static MediaDriver.Context driverContext() {
-        return new MediaDriver.Context().threadingMode(ThreadingMode.INVOKER).mtuLength(8192).termBufferSparseFile(false)
-                .dirDeleteOnStart(true).dirDeleteOnShutdown(true);
+        return new MediaDriver.Context()
+                .threadingMode(ThreadingMode.INVOKER)
+                .mtuLength(8192)
+                .termBufferSparseFile(false)
+                .dirDeleteOnStart(true)
+                .dirDeleteOnShutdown(true);
     }
 
     static Aeron connect(MediaDriver driver) {
-        return Aeron.connect(new Aeron.Context().aeronDirectoryName(driver.aeronDirectoryName()).useConductorAgentInvoker(true)
-                .driverAgentInvoker(driver.sharedAgentInvoker()).preTouchMappedMemory(true));
+        return Aeron.connect(new Aeron.Context()
+                .aeronDirectoryName(driver.aeronDirectoryName())
+                .useConductorAgentInvoker(true)
+                .driverAgentInvoker(driver.sharedAgentInvoker())
+                .preTouchMappedMemory(true));
     }
 
     static String channel(int port) {

@@ -1,13 +1,7 @@
 package io.workerbridge.tools.bench;
 
-import java.util.concurrent.locks.LockSupport;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
-import io.workerbridge.tools.bench.Contender;
-import io.workerbridge.tools.bench.Compare;
-import io.workerbridge.tools.process.ChildServer;
-import java.io.IOException;
-import java.nio.ByteBuffer;
-import org.agrona.concurrent.UnsafeBuffer;
+
 import io.aeron.Aeron;
 import io.aeron.Publication;
 import io.aeron.Subscription;
@@ -18,6 +12,11 @@ import io.aeron.archive.codecs.SourceLocation;
 import io.aeron.archive.status.RecordingPos;
 import io.aeron.driver.MediaDriver;
 import io.aeron.logbuffer.FragmentHandler;
+import io.workerbridge.tools.process.ChildServer;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.concurrent.locks.LockSupport;
+import org.agrona.concurrent.UnsafeBuffer;
 
 /** Answers each request while Archive records the replies. A reply does not wait for its recording. */
 public final class AeronServer {
@@ -38,12 +37,19 @@ public final class AeronServer {
         try (MediaDriver driver = MediaDriver.launchEmbedded(AeronExchange.driverContext());
                 Archive archive = Archive.launch(archiveContext(driver, args[0]));
                 Aeron aeron = AeronExchange.connect(driver);
-                AeronArchive control = AeronArchive.connect(new AeronArchive.Context().aeron(aeron).agentInvoker(archive.invoker())
-                        .controlRequestChannel("aeron:ipc?term-length=64k").controlResponseChannel("aeron:ipc?term-length=64k"))) {
+                AeronArchive control = AeronArchive.connect(new AeronArchive.Context()
+                        .aeron(aeron)
+                        .agentInvoker(archive.invoker())
+                        .controlRequestChannel("aeron:ipc?term-length=64k")
+                        .controlResponseChannel("aeron:ipc?term-length=64k"))) {
             control.startRecording(replyChannel, AeronExchange.STREAM, SourceLocation.LOCAL);
             Publication replies = aeron.addExclusivePublication(replyChannel, AeronExchange.STREAM);
             Subscription requests = aeron.addSubscription(AeronExchange.channel(port), AeronExchange.STREAM);
-            while (RecordingPos.findCounterIdBySession(aeron.countersReader(), replies.sessionId(), archive.context().archiveId()) < 0) {
+            while (RecordingPos.findCounterIdBySession(
+                            aeron.countersReader(),
+                            replies.sessionId(),
+                            archive.context().archiveId())
+                    < 0) {
                 archive.invoker().invoke();
                 aeron.conductorAgentInvoker().invoke();
             }
@@ -53,12 +59,19 @@ public final class AeronServer {
     }
 
     private static Archive.Context archiveContext(MediaDriver driver, String directory) {
-        return new Archive.Context().threadingMode(ArchiveThreadingMode.INVOKER).mediaDriverAgentInvoker(driver.sharedAgentInvoker())
-                .aeronDirectoryName(driver.aeronDirectoryName()).archiveDirectoryName(directory).controlChannelEnabled(false).archiveClientContext(new AeronArchive.Context().controlResponseChannel(AeronExchange.channel(0)))
-                .replicationChannel(AeronExchange.channel(0)).recordingEventsEnabled(false);
+        return new Archive.Context()
+                .threadingMode(ArchiveThreadingMode.INVOKER)
+                .mediaDriverAgentInvoker(driver.sharedAgentInvoker())
+                .aeronDirectoryName(driver.aeronDirectoryName())
+                .archiveDirectoryName(directory)
+                .controlChannelEnabled(false)
+                .archiveClientContext(new AeronArchive.Context().controlResponseChannel(AeronExchange.channel(0)))
+                .replicationChannel(AeronExchange.channel(0))
+                .recordingEventsEnabled(false);
     }
 
-    private static void serve(MediaDriver driver, Archive archive, Aeron aeron, Subscription requests, Publication replies) {
+    private static void serve(
+            MediaDriver driver, Archive archive, Aeron aeron, Subscription requests, Publication replies) {
         UnsafeBuffer reply = new UnsafeBuffer(ByteBuffer.allocateDirect(Contender.REPLY_BYTES));
         FragmentHandler answer = (buffer, offset, length, header) -> {
             reply.putInt(0, buffer.getInt(offset));

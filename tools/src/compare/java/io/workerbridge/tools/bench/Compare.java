@@ -1,7 +1,8 @@
 package io.workerbridge.tools.bench;
 
-import java.util.stream.DoubleStream;
-import io.workerbridge.tools.bench.Contender;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.tools.process.ChildServer;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -10,11 +11,11 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.function.ToDoubleFunction;
+import java.util.stream.DoubleStream;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.agrona.CloseHelper;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static java.util.Objects.requireNonNull;
+
 /**
  * Runs the same request and stored reply through each system in short turns, so that all meet the machine in the same
  * moods. {@code scripts/compare} builds and starts it; nothing that is shipped depends on it.
@@ -62,7 +63,9 @@ public final class Compare {
             command.addAll(List.of("-cp", classPath + ":" + libraries + "/*"));
         }
         command.addAll(List.of(Contender.class.getName(), system));
-        return new ProcessBuilder(command).redirectError(ProcessBuilder.Redirect.INHERIT).start();
+        return new ProcessBuilder(command)
+                .redirectError(ProcessBuilder.Redirect.INHERIT)
+                .start();
     }
 
     private static Turn take(String system, Process contender) throws IOException {
@@ -72,20 +75,28 @@ public final class Compare {
         if (line == null) {
             throw new IOException("measuring " + system + " failed");
         }
-        double[] values = Stream.of(line.split(" ")).mapToDouble(Double::parseDouble).toArray();
+        double[] values =
+                Stream.of(line.split(" ")).mapToDouble(Double::parseDouble).toArray();
         return new Turn(values[0], values[1], values[2]);
     }
 
     private static void print(Map<String, List<Turn>> turns) {
         List<Turn> ours = requireNonNull(turns.get("workerbridge"));
         List<ToDoubleFunction<Turn>> figures = List.of(Turn::p50Us, Turn::p99Us, Turn::perSecond);
-        System.out.printf("%-14s%9s%9s%13s    workerbridge over it, turn by turn%n", "medians", "p50 us", "p99 us", "pipelined/s");
+        System.out.printf(
+                "%-14s%9s%9s%13s    workerbridge over it, turn by turn%n",
+                "medians", "p50 us", "p99 us", "pipelined/s");
         turns.forEach((system, its) -> {
-            Stream<Double> own = figures.stream().map(figure -> median(its.stream().mapToDouble(figure)));
-            Stream<Double> ratios = figures.stream().map(figure -> median(IntStream.range(0, its.size())
-                    .mapToDouble(i -> figure.applyAsDouble(ours.get(i)) / figure.applyAsDouble(its.get(i)))));
+            Stream<Double> own =
+                    figures.stream().map(figure -> median(its.stream().mapToDouble(figure)));
+            Stream<Double> ratios = figures.stream()
+                    .map(figure -> median(IntStream.range(0, its.size())
+                            .mapToDouble(i -> figure.applyAsDouble(ours.get(i)) / figure.applyAsDouble(its.get(i)))));
             System.out.printf(Locale.ROOT, "%-14s", system);
-            System.out.printf(Locale.ROOT, "%9.1f%9.1f%,13.0f %8.2fx %8.2fx %8.2fx%n", Stream.concat(own, ratios).toArray());
+            System.out.printf(
+                    Locale.ROOT,
+                    "%9.1f%9.1f%,13.0f %8.2fx %8.2fx %8.2fx%n",
+                    Stream.concat(own, ratios).toArray());
         });
     }
 

@@ -1,7 +1,10 @@
 package io.workerbridge.tools.bench;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
 import io.workerbridge.client.ClientConfig;
-import io.workerbridge.tools.bench.NatsExchange;
 import io.workerbridge.tools.process.ChildServer;
 import io.workerbridge.tools.process.Scratch;
 import java.io.BufferedReader;
@@ -12,10 +15,8 @@ import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.Callable;
 import java.util.concurrent.LinkedBlockingQueue;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static java.util.concurrent.TimeUnit.MILLISECONDS;
-import static java.util.concurrent.TimeUnit.SECONDS;
-/** One system's two ends. For each line on standard input it takes a turn and prints the figures; otherwise it rests. */
+
+/** One system's two ends. For each line on standard input it takes a turn and prints its figures. Then it rests. */
 public final class Contender {
     static final int REQUEST_BYTES = 50;
     static final int REPLY_BYTES = 83;
@@ -34,9 +35,12 @@ public final class Contender {
     public static void main(String[] args) throws Exception {
         BlockingQueue<Boolean> orders = new LinkedBlockingQueue<>();
         new Thread(() -> {
-            new BufferedReader(new InputStreamReader(System.in, UTF_8)).lines().forEach(line -> orders.add(true));
-            orders.add(false);
-        }).start();
+                    new BufferedReader(new InputStreamReader(System.in, UTF_8))
+                            .lines()
+                            .forEach(line -> orders.add(true));
+                    orders.add(false);
+                })
+                .start();
         int status = 1;
         try (Scratch scratch = new Scratch(Scratch.systemTemporaryDirectory())) {
             switch (args[0]) {
@@ -57,7 +61,8 @@ public final class Contender {
             int port = scratch.own(ChildServer.main(FloorServer.class, log)).port();
             return () -> new FloorExchange(port, REQUEST_BYTES, REPLY_BYTES, 0);
         }
-        int port = scratch.own(ChildServer.worker(scratch.resolve("journal"), log, List.of("--worker", "echo"))).port();
+        int port = scratch.own(ChildServer.worker(scratch.resolve("journal"), log, List.of("--worker", "echo")))
+                .port();
         return () -> BridgeExchange.connect(ClientConfig.builder("127.0.0.1", port), CLOSED);
     }
 
@@ -90,8 +95,8 @@ public final class Contender {
         Driver.run(exchange, CLOSED, SETTLE_NS, Integer.MAX_VALUE, new Side("settling"));
         Driver.run(exchange, CLOSED, MEASURE_NS, Integer.MAX_VALUE, closed);
         Driver.run(exchange, PIPELINED, MEASURE_NS, Integer.MAX_VALUE, pipelined);
-        return closed.latencies().getValueAtPercentile(50) / 1e3 + " " + closed.latencies().getValueAtPercentile(99) / 1e3
-                + " " + pipelined.perSecond();
+        return closed.latencies().getValueAtPercentile(50) / 1e3 + " "
+                + closed.latencies().getValueAtPercentile(99) / 1e3 + " " + pipelined.perSecond();
     }
 
     /** After a pause, in which a last sync can finish without troubling the next system. */

@@ -1,15 +1,7 @@
 package io.workerbridge.tools.bench;
 
-import io.workerbridge.tools.bench.Contender;
-import java.util.function.IntConsumer;
-import io.workerbridge.tools.bench.Compare;
-import io.workerbridge.tools.process.ChildServer;
-import io.workerbridge.tools.process.Scratch;
-import java.io.IOException;
-import java.nio.ByteBuffer;
-import java.time.Duration;
-import java.util.Arrays;
 import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.nats.client.Connection;
 import io.nats.client.JetStreamSubscription;
 import io.nats.client.Message;
@@ -20,6 +12,13 @@ import io.nats.client.api.AckPolicy;
 import io.nats.client.api.ConsumerConfiguration;
 import io.nats.client.api.StorageType;
 import io.nats.client.api.StreamConfiguration;
+import io.workerbridge.tools.process.ChildServer;
+import io.workerbridge.tools.process.Scratch;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.function.IntConsumer;
 
 /**
  * NATS on loopback. Requests go by core NATS, and replies through a JetStream stream in files, to a durable consumer
@@ -36,16 +35,42 @@ public final class NatsExchange implements Exchange {
     private long received;
 
     NatsExchange(Scratch scratch) throws Exception {
-        broker = new ProcessBuilder("nats-server", "--jetstream", "--addr", "127.0.0.1", "--port", "-1", "--store_dir",
-                scratch.resolve("nats").toString()).redirectErrorStream(true).start();
+        broker = new ProcessBuilder(
+                        "nats-server",
+                        "--jetstream",
+                        "--addr",
+                        "127.0.0.1",
+                        "--port",
+                        "-1",
+                        "--store_dir",
+                        scratch.resolve("nats").toString())
+                .redirectErrorStream(true)
+                .start();
         Runtime.getRuntime().addShutdownHook(new Thread(broker::destroyForcibly));
-        String port = broker.inputReader(UTF_8).lines().filter(line -> line.contains("Listening for client connections"))
-                .findFirst().orElseThrow().replaceAll(".*:", "");
+        String port = broker.inputReader(UTF_8)
+                .lines()
+                .filter(line -> line.contains("Listening for client connections"))
+                .findFirst()
+                .orElseThrow()
+                .replaceAll(".*:", "");
         connection = connect(port);
-        connection.jetStreamManagement().addStream(
-                StreamConfiguration.builder().name(REPLIES).subjects(REPLIES).storageType(StorageType.File).build());
-        ConsumerConfiguration consumer = ConsumerConfiguration.builder().durable("controller").ackPolicy(AckPolicy.All).maxAckPending(1 << 16).build();
-        replies = connection.jetStream().subscribe(REPLIES, PushSubscribeOptions.builder().configuration(consumer).build());
+        connection
+                .jetStreamManagement()
+                .addStream(StreamConfiguration.builder()
+                        .name(REPLIES)
+                        .subjects(REPLIES)
+                        .storageType(StorageType.File)
+                        .build());
+        ConsumerConfiguration consumer = ConsumerConfiguration.builder()
+                .durable("controller")
+                .ackPolicy(AckPolicy.All)
+                .maxAckPending(1 << 16)
+                .build();
+        replies = connection
+                .jetStream()
+                .subscribe(
+                        REPLIES,
+                        PushSubscribeOptions.builder().configuration(consumer).build());
         scratch.own(ChildServer.main(NatsExchange.class, scratch.resolve("server.log"), port));
     }
 
@@ -53,7 +78,9 @@ public final class NatsExchange implements Exchange {
     public static void main(String[] args) throws Exception {
         ChildServer.onEndOfStdin(() -> System.exit(0));
         Connection connection = connect(args[0]);
-        connection.createDispatcher(request -> connection.publish(REPLIES, Arrays.copyOf(request.getData(), Contender.REPLY_BYTES)))
+        connection
+                .createDispatcher(
+                        request -> connection.publish(REPLIES, Arrays.copyOf(request.getData(), Contender.REPLY_BYTES)))
                 .subscribe(REQUESTS);
         connection.flush(Duration.ofSeconds(10));
         System.out.println(ChildServer.READY + "127.0.0.1:" + args[0]);
@@ -61,7 +88,9 @@ public final class NatsExchange implements Exchange {
 
     @Override
     public void send(int id) {
-        connection.publish(REQUESTS, ByteBuffer.allocate(Contender.REQUEST_BYTES).putInt(id).array());
+        connection.publish(
+                REQUESTS,
+                ByteBuffer.allocate(Contender.REQUEST_BYTES).putInt(id).array());
     }
 
     @Override
@@ -90,6 +119,9 @@ public final class NatsExchange implements Exchange {
     }
 
     private static Connection connect(String port) throws IOException, InterruptedException {
-        return Nats.connect(Options.builder().server("nats://127.0.0.1:" + port).noReconnect().build());
+        return Nats.connect(Options.builder()
+                .server("nats://127.0.0.1:" + port)
+                .noReconnect()
+                .build());
     }
 }

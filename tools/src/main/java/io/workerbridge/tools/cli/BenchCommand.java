@@ -102,13 +102,14 @@ final class BenchCommand implements Callable<Integer> {
     @Option(names = "--sync", paramLabel = "interval|always|never", description = "The started worker's sync mode.")
     private @Nullable SyncMode sync;
 
-    @Option(names = "--max-journal", paramLabel = "SIZE", converter = Converters.Size.class,
+    @Option(
+            names = "--max-journal",
+            paramLabel = "SIZE",
+            converter = Converters.Size.class,
             description = "The started worker's limit; 4GiB by default.")
     private @Nullable Long maxJournal;
 
-    @Option(names = "--dir",
-            paramLabel = "DIR",
-            description = "Where the started worker's journal goes, for the run.")
+    @Option(names = "--dir", paramLabel = "DIR", description = "Where the started worker's journal goes, for the run.")
     private Path directory = Scratch.systemTemporaryDirectory();
 
     @Mixin
