@@ -31,6 +31,9 @@ public final class Main {
     private Main() {}
 
     public static void main(String[] args) {
+        // Looking for Groovy and for converters that no option uses would only slow the start.
+        System.setProperty("picocli.disable.closures", "true");
+        System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
         System.exit(commandLine(args.length > 0 ? args[0] : "").execute(args));
     }
 

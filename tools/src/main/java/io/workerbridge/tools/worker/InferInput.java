@@ -1,5 +1,7 @@
 package io.workerbridge.tools.worker;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Status;
 import java.nio.ByteBuffer;
@@ -31,6 +33,11 @@ final class InferInput {
                     "the input has " + action.input().length() + " bytes, and a batch of " + action.batchSize()
                             + " needs " + expected);
         }
+    }
+
+    /** Loads LZ4 now, which would otherwise add milliseconds to the first batch's time. */
+    static void warmUp() {
+        requireNonNull(LZ4);
     }
 
     int batchSize() {

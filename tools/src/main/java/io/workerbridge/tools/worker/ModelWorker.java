@@ -51,6 +51,7 @@ final class ModelWorker implements Worker, AutoCloseable {
         diskLane = new Lane("disk");
         controlLane = new Lane("control");
         maxWaitingBytes = Runtime.getRuntime().maxMemory() / 3;
+        InferInput.warmUp();
     }
 
     @Override

@@ -1,0 +1,37 @@
+package io.workerbridge.journal;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipInputStream;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Each archive is a journal as a release wrote it: two runs, 100 entries, 40 acknowledged. Never edit one. */
+class ReleasedFormatsTest {
+    @TempDir
+    Path directory;
+
+    @ParameterizedTest
+    @ValueSource(strings = "format-1.zip")
+    void opensWhole(String archive) throws IOException {
+        try (ZipInputStream zip = new ZipInputStream(getClass().getResourceAsStream("/" + archive))) {
+            for (ZipEntry file = zip.getNextEntry(); file != null; file = zip.getNextEntry()) {
+                Path path = directory.resolve(file.getName());
+                Files.createDirectories(path.getParent());
+                Files.copy(zip, path);
+            }
+        }
+        assertThat(Journals.readUndamaged(directory)).isEqualTo(Journals.range(1, 100));
+        try (Journal journal = Journal.open(Journals.config(directory, Journals.MIB))) {
+            assertThat(journal.acknowledgedSequence()).isEqualTo(40);
+            assertThat(journal.firstSequenceAfterRun(0)).isEqualTo(1);
+            Journals.append(journal, 1, 1);
+            assertThat(Journals.tail(journal, 1)).isEqualTo(Journals.range(1, 101));
+        }
+    }
+}
