@@ -16,6 +16,8 @@ public record Damage(Path file, long offset, SequenceRange lost, boolean unsynce
         String what = lost.isEmpty()
                 ? "bad bytes where sequence " + lost.first() + " should begin"
                 : lost + (lost.size() == 1 ? " is" : " are") + " damaged or missing";
-        return what + ", at byte " + offset + " of " + file + (unsynced ? " (past the last sync)" : "");
+        String where =
+                file.endsWith(JournalFiles.ENTRIES) ? ", at byte " + offset + " of " : ", before any whole file in ";
+        return what + where + file + (unsynced ? " (past the last sync)" : "");
     }
 }

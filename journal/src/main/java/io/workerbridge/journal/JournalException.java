@@ -26,7 +26,9 @@ public class JournalException extends RuntimeException {
         if (cause instanceof FileAlreadyExistsException || cause instanceof NotDirectoryException) {
             return cause.getMessage() + " is not a directory";
         }
-        boolean explained = cause instanceof IOException && !(cause instanceof NoSuchFileException);
-        return explained && cause.getMessage() != null ? cause.getMessage() : cause.toString();
+        if (cause instanceof NoSuchFileException) {
+            return cause.getMessage() + " is gone";
+        }
+        return cause instanceof IOException && cause.getMessage() != null ? cause.getMessage() : cause.toString();
     }
 }

@@ -5,8 +5,10 @@ import static java.util.Objects.requireNonNull;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
+import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
+import java.nio.file.attribute.FileOwnerAttributeView;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -45,6 +47,7 @@ public final class JournalRepair {
             JournalReader.requireJournal(repair.files);
             WriterLock lock = WriterLock.acquire(repair.files);
             try (lock) {
+                repair.handOver(repair.files.lock());
                 repair.restoreState();
                 repair.restoreEntries(onProgress);
             }
@@ -81,6 +84,7 @@ public final class JournalRepair {
             identity = new Identity(fresh.id(), recoverSalt().orElse(fresh.salt()), List.of(), List.of());
             keepOriginal(files.identity());
             identity.store(files);
+            handOver(files.identity());
             notes.add("the journal's identity was lost, so it has a new id and controllers will take it as new");
         }
         if (Position.read(files) == null) {
@@ -91,6 +95,7 @@ public final class JournalRepair {
             }
             keepOriginal(files.position());
             new Position(first, first - 1, first - 1).create(files);
+            handOver(files.position());
             notes.add("the acknowledged position was lost, so every stored result counts as unacknowledged");
         }
     }
@@ -141,6 +146,7 @@ public final class JournalRepair {
                         each.lost().first(), Math.min(each.lost().last(), end)))
                 .toList();
         identity.withLost(lost, position.first()).store(files);
+        handOver(files.identity());
     }
 
     private boolean isDamaged(long number, Identity identity) throws IOException {
@@ -181,11 +187,21 @@ public final class JournalRepair {
             }
         }
         Path rewritten = draft.resolve(JournalFiles.ENTRIES);
+        handOver(rewritten);
         JournalFiles.force(rewritten);
         keepOriginal(files.entries(number));
         Files.move(rewritten, files.entries(number), StandardCopyOption.ATOMIC_MOVE);
         JournalFiles.force(files.segment(number));
         JournalFiles.deleteSegment(draft);
+    }
+
+    /** A repair is often run as root, and the worker must still be able to open what it makes. */
+    private void handOver(Path file) throws IOException {
+        FileOwnerAttributeView view =
+                Files.getFileAttributeView(file, FileOwnerAttributeView.class, LinkOption.NOFOLLOW_LINKS);
+        if (view.getOwner().getName().equals("root")) {
+            view.setOwner(Files.getOwner(files.directory()));
+        }
     }
 
     private void keepOriginal(Path file) throws IOException {

@@ -39,8 +39,8 @@ final class WriterLock implements AutoCloseable {
             }
             LockSupport.parkNanos(RETRY_NS);
         }
-        throw new JournalException("the journal in " + files.directory()
-                + " is in use by another worker; stop it, or use another directory");
+        throw new JournalException(
+                "the journal in " + files.directory() + " is in use by a running worker; stop that first");
     }
 
     static synchronized boolean isHeld(JournalFiles files) throws IOException {

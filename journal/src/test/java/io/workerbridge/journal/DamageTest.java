@@ -213,6 +213,17 @@ class DamageTest {
     }
 
     @Test
+    void aRepairLeavesTheFilesWithTheJournalsOwner() throws Exception {
+        Journals.write(directory, COUNT, 1000, 0);
+        Spot spot = locate(directory, VICTIM);
+        Harm.FLIPPED_PAYLOAD_BIT.inflict(spot);
+        // Only root can give the journal away, and only root could then leave it unusable.
+        new ProcessBuilder("chown", "-R", "65534", directory.toString()).start().waitFor();
+        JournalRepair.run(directory, sequence -> {});
+        assertThat(Files.getOwner(spot.file())).isEqualTo(Files.getOwner(directory));
+    }
+
+    @Test
     void repairLeavesAWholeJournalAlone() throws IOException {
         Journals.write(directory, COUNT, 1000, 40);
         Map<Path, Integer> before = Journals.fingerprint(directory);

@@ -4,7 +4,8 @@ import static java.util.Objects.requireNonNull;
 
 /**
  * Ties a result to the action that it answers. Ids repeat, so the reference also says who sent the action and when.
- * A worker only passes it from action to result; the server and the client fill it in.
+ * A worker only passes it from action to result; the server and the client fill it in. So at a client a result's
+ * reference does not equal that of the action that was submitted: match them by future, or by id.
  *
  * @param id the controller's own number for the action
  * @param type what the action asks for

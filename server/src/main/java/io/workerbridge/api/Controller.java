@@ -7,7 +7,8 @@ import java.util.List;
 public interface Controller {
     /**
      * Takes results, in order. When the server's implementation returns they are in the journal, and their bytes may
-     * be reused. When it throws one of the exceptions below, none of the list was stored.
+     * be reused. When it throws one of the exceptions below, none of the list was stored. If the journal itself has
+     * failed it throws a {@code JournalException}, part of the list may be stored, and the server is stopping.
      *
      * @throws JournalFullException if there is no room now; the same call may be made again later
      * @throws IllegalArgumentException if a result is too large ever to be stored

@@ -14,11 +14,6 @@ public final class EpochClock {
         return EPOCH_AT_ZERO_NS + System.nanoTime();
     }
 
-    /** What {@link System#nanoTime} reads at an instant of this clock. */
-    public static long toNanoTime(long epochNs) {
-        return epochNs - EPOCH_AT_ZERO_NS;
-    }
-
     private static long anchor() {
         Instant now = Instant.now();
         long nanoTime = System.nanoTime();

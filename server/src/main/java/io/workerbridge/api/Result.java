@@ -32,6 +32,9 @@ public sealed interface Result {
         public Failure {
             requireNonNull(ref, "ref");
             requireNonNull(message, "message");
+            if (status == Status.SUCCESS) {
+                throw new IllegalArgumentException("a failure's status must not be 0, which means success");
+            }
         }
     }
 

@@ -22,6 +22,6 @@ public interface ClientListener {
     /** Another controller took the worker. The client has ended, and does not take it back. */
     default void onReplaced() {}
 
-    /** An action that was accepted will get no result. Its future, if it has one, fails in the same way. */
+    /** The client has given up on an action that it accepted. Its future, if it has one, fails in the same way. */
     default void onUnanswered(Action action, UnansweredException cause) {}
 }

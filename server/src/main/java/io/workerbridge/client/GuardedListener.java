@@ -11,7 +11,7 @@ record GuardedListener(ClientListener listener) {
     void tell(Consumer<ClientListener> news) {
         try {
             news.accept(listener);
-        } catch (RuntimeException | AssertionError e) {
+        } catch (Throwable e) {
             LOG.warn("a client's listener threw", e);
         }
     }

@@ -120,7 +120,7 @@ final class ResultStream {
         delivering = sequence;
         try {
             controller.sendResults(List.of(result));
-        } catch (Exception | AssertionError e) {
+        } catch (Throwable e) {
             LOG.warn("the callback threw on result {} from {}, which will come again", sequence, config.worker(), e);
             throw new IOException("the callback threw " + Text.brief(e.toString()), e);
         } finally {

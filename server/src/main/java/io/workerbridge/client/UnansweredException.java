@@ -1,10 +1,13 @@
 package io.workerbridge.client;
 
-/** An action will get no result through this client. Unless it was refused on submission, it may have run. */
+/**
+ * The client has given up on an action. One that was sent may have run, and after {@link Reason#TIMED_OUT} or
+ * {@link Reason#LOST} a late result still reaches the callback.
+ */
 public final class UnansweredException extends RuntimeException {
     private static final long serialVersionUID = 1L;
 
-    /** Why there will be no result. */
+    /** Why the client gave up. Later releases may add reasons. */
     public enum Reason {
         /** The client holds as many actions or bytes as it may. The action was not sent; try again later. */
         BUSY,
@@ -29,7 +32,7 @@ public final class UnansweredException extends RuntimeException {
         this.reason = reason;
     }
 
-    /** Why there will be no result. The message says more. */
+    /** Why the client gave up. The message says more. */
     public Reason reason() {
         return reason;
     }

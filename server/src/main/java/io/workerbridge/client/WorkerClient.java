@@ -9,6 +9,8 @@ import io.workerbridge.api.Worker;
 import io.workerbridge.protocol.ActionCodec;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.Function;
 
 /**
  * A remote worker, as its controller sees it. The client reconnects, resumes and resends by itself, so each action gets
@@ -21,16 +23,11 @@ public final class WorkerClient implements Worker, AutoCloseable {
     private final Ledger ledger;
     private final Session session;
 
-    private WorkerClient(ClientConfig config, Controller controller) {
-        ClientLoop loop = config.loop != null ? config.loop : ClientLoop.start();
+    private Controller controller = results -> {};
+
+    private WorkerClient(ClientConfig config, Consumer<Session> onEnd) {
         ledger = new Ledger(config);
-        session = new Session(config, controller, ledger, ended -> {
-            loop.remove(ended);
-            if (config.loop == null) {
-                loop.close();
-            }
-        });
-        loop.add(session);
+        session = new Session(config, results -> controller.sendResults(results), ledger, onEnd);
     }
 
     /**
@@ -39,12 +36,34 @@ public final class WorkerClient implements Worker, AutoCloseable {
      * @param controller is given every result, earlier controllers' too
      */
     public static WorkerClient connect(ClientConfig config, Controller controller) {
-        Module base = Object.class.getModule();
-        if (!base.isExported("jdk.internal.misc", WorkerClient.class.getModule())) {
+        return launch(config, client -> controller);
+    }
+
+    /**
+     * The same for a callback that needs its client, to send more or to save its {@link #position}. No result is
+     * delivered before the factory has returned.
+     */
+    public static WorkerClient launch(
+            ClientConfig config, Function<? super WorkerClient, ? extends Controller> controllerFactory) {
+        if (!Object.class.getModule().isExported("jdk.internal.misc", WorkerClient.class.getModule())) {
             throw new IllegalStateException(
                     "the client needs this JVM flag: --add-exports java.base/jdk.internal.misc=ALL-UNNAMED");
         }
-        return new WorkerClient(config, requireNonNull(controller, "controller"));
+        ClientLoop loop = config.loop != null ? config.loop : ClientLoop.start();
+        WorkerClient client = new WorkerClient(config, ended -> {
+            loop.remove(ended);
+            if (config.loop == null) {
+                loop.close();
+            }
+        });
+        try {
+            client.controller = requireNonNull(controllerFactory.apply(client), "controller");
+            loop.add(client.session);
+            return client;
+        } catch (RuntimeException | Error e) {
+            client.close();
+            throw e;
+        }
     }
 
     /** The same for a controller that wants only futures. Earlier controllers' results are acknowledged unseen. */
@@ -54,7 +73,7 @@ public final class WorkerClient implements Worker, AutoCloseable {
 
     /**
      * Sends an action. An error from the worker is a {@link Result.Failure}; the future fails, with an
-     * {@link UnansweredException}, only if there will be no result at all. The input must not change until then.
+     * {@link UnansweredException}, only if the client gives up on it. The input must not change until then.
      */
     public CompletableFuture<Result> submit(Action action) {
         try {

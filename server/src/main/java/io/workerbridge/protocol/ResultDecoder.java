@@ -3,6 +3,7 @@ package io.workerbridge.protocol;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
 import io.workerbridge.api.Timing;
 import io.workerbridge.api.WorkerState;
 
@@ -19,7 +20,8 @@ public final class ResultDecoder {
             throws ProtocolException {
         ActionRef ref = decodeRef(type, header, fromEarlierController);
         if (type == FrameType.ERROR_RESULT) {
-            return new Result.Failure(ref, header.int32(3), header.string(4));
+            int status = header.int32(3);
+            return new Result.Failure(ref, status == Status.SUCCESS ? Status.RUNTIME_ERROR : status, header.string(4));
         }
         return switch (ref.type()) {
             case LOAD_MODEL_FROM_DISK ->

@@ -2,7 +2,11 @@ package io.workerbridge.protocol;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.channels.ClosedChannelException;
 import java.nio.channels.SocketChannel;
+import java.security.cert.CertPathBuilderException;
+import java.security.cert.CertificateExpiredException;
+import java.security.cert.CertificateNotYetValidException;
 import java.util.function.Supplier;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.SSLEngine;
@@ -25,7 +29,11 @@ final class TlsLink implements Link {
         // Heap buffers that are kept: a link can then be dropped from any thread, and an idle read allocates none.
         configured.withEncryptedBufferAllocator(new HeapBufferAllocator()).withReleaseBuffers(false);
         tls = build.get();
-        tls.handshake();
+        try {
+            tls.handshake();
+        } catch (IOException e) {
+            throw new IOException("TLS handshake failed: " + explain(e), e);
+        }
         channel.configureBlocking(false);
     }
 
@@ -48,6 +56,26 @@ final class TlsLink implements Link {
         engine.setSSLParameters(parameters);
         ClientTlsChannel.Builder builder = ClientTlsChannel.newBuilder(channel, engine);
         return new TlsLink(channel, builder, builder::build);
+    }
+
+    private static String explain(IOException failure) {
+        if (failure instanceof ClosedChannelException) {
+            return "the peer hung up; it may not use TLS, or may not trust this end's certificate";
+        }
+        Throwable root = failure;
+        while (root.getCause() != null) {
+            root = root.getCause();
+        }
+        String reason = Text.reason(root);
+        if (root instanceof CertPathBuilderException) {
+            return "the peer's certificate was not signed by a trusted authority";
+        }
+        if (root instanceof CertificateExpiredException || root instanceof CertificateNotYetValidException) {
+            return "the peer's certificate has expired or is not yet valid: " + reason;
+        }
+        return reason.contains("Empty client certificate")
+                ? "the peer has no certificate from a trusted authority"
+                : reason;
     }
 
     @Override

@@ -173,6 +173,9 @@ final class Connection {
 
     private void onAction(int type) throws ProtocolException {
         long sequence = isResumable() ? reader.messageId() : actionSequence + 1;
+        if (sequence == 0) {
+            throw new ProtocolException("an action's message id is its action sequence, and those start at 1");
+        }
         if (Long.compareUnsigned(sequence, actionSequence) <= 0) {
             counters.duplicateActions.incrementRelease();
             return;

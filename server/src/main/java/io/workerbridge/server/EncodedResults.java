@@ -13,6 +13,9 @@ import java.util.Arrays;
 
 /** Results on their way into the journal: headers encoded side by side, bodies still where the worker has them. */
 final class EncodedResults implements Batch {
+    /** Lets one reading of the clock serve both the header and the journal. */
+    private static final long EPOCH_AT_ZERO_NS = EpochClock.nowNs() - System.nanoTime();
+
     private final HeaderWriter headers = new HeaderWriter();
     private int[] types = new int[16];
     private int[] headerStarts = new int[17];
@@ -48,7 +51,7 @@ final class EncodedResults implements Batch {
 
     @Override
     public long nanoTime() {
-        return EpochClock.toNanoTime(encodedNs);
+        return encodedNs - EPOCH_AT_ZERO_NS;
     }
 
     @Override

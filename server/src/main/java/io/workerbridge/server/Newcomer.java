@@ -1,6 +1,7 @@
 package io.workerbridge.server;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
@@ -17,7 +18,6 @@ import io.workerbridge.protocol.Text;
 import java.io.EOFException;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.channels.ClosedChannelException;
 import java.nio.channels.SocketChannel;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -102,15 +102,19 @@ final class Newcomer {
         try {
             return opening.join();
         } catch (CompletionException e) {
-            Throwable cause = requireNonNull(e.getCause());
-            String reason = cause instanceof ClosedChannelException
-                    ? "the peer gave up; it may not trust this certificate"
-                    : Text.reason(cause);
-            throw new IOException("TLS handshake failed: " + reason, e);
+            throw new IOException(Text.reason(requireNonNull(e.getCause())), e);
         }
     }
 
     private Verdict judgeFirstFrame(Journal journal, int maxBodyBytes) throws ProtocolException {
+        // As the start of a prefix, either would be a header length past the limit.
+        String start = new String(bytes.array(), 0, 5, US_ASCII);
+        if (start.matches("(?s)(GET|PUT|POST|HEAD) .*")) {
+            throw new ProtocolException("it speaks HTTP, and this is the controller's port");
+        }
+        if (start.startsWith("\u0016\u0003") && (bytes.get(3) | bytes.get(4)) != 0) {
+            throw new ProtocolException("it speaks TLS, and this worker was started without");
+        }
         Prefix.check(bytes, 0, Prefix.Sender.CONTROLLER, maxBodyBytes);
         long type = bytes.getLong(Prefix.TYPE);
         long headerLength = bytes.getLong(Prefix.HEADER_LENGTH);

@@ -159,7 +159,7 @@ class WorkerClientTest extends ServerFixture {
         WorkerClient client = closing(WorkerClient.connect(clientConfig().build(), delivered -> {
             calls.incrementAndGet();
             if (broken.get()) {
-                throw new IllegalStateException("the database is down");
+                throw new NoClassDefFoundError("the database's driver");
             }
         }));
         CompletableFuture<Result> future = client.submit(new Action.ClearCache(1));

@@ -140,7 +140,10 @@ class CodecPropertiesTest {
     private static Object randomValue(Message.Builder parent, FieldDescriptor field, Random random) {
         return switch (field.getType()) {
             case INT32 ->
-                field.getName().equals("action_type") ? random.nextInt(6) : random.nextInt() >> random.nextInt(32);
+                field.getName().equals("action_type")
+                        ? random.nextInt(6)
+                        : random.nextInt() >> random.nextInt(32)
+                                | (field.getName().equals("status") ? 1 : 0);
             case UINT32 -> random.nextInt() >>> 1 + random.nextInt(31);
             case STRING -> "é\n✓".repeat(random.nextInt(60));
             case MESSAGE -> randomMessage(parent.newBuilderForField(field).getDefaultInstanceForType(), random);

@@ -128,6 +128,15 @@ class ResumableTest extends ServerFixture {
     }
 
     @Test
+    void anActionWithNoSequenceIsAProtocolError() throws IOException {
+        launchEcho();
+        RawController controller = connect();
+        controller.hello(1);
+        controller.send(RawController.clearCacheFrame(1, 0));
+        assertThat(controller.expectGoodbye(3)).contains("start at 1");
+    }
+
+    @Test
     void anAckPastWhatWasSentIsAProtocolError() throws IOException {
         launchEcho();
         RawController controller = connect();

@@ -17,7 +17,6 @@ import java.io.PrintStream;
 import java.io.RandomAccessFile;
 import java.nio.file.Path;
 import java.util.SplittableRandom;
-import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
@@ -59,10 +58,8 @@ public final class ChaosController {
                     }
                 })
                 .build();
-        CompletableFuture<WorkerClient> self = new CompletableFuture<>();
-        self.complete(WorkerClient.connect(
-                config,
-                results -> record.accept(describe(results.get(0), self.join().position()))));
+        WorkerClient client = WorkerClient.launch(
+                config, self -> results -> record.accept(describe(results.get(0), self.position())));
 
         AtomicBoolean finishing = new AtomicBoolean();
         ChildServer.onEndOfStdin(() -> finishing.set(true));
@@ -70,13 +67,11 @@ public final class ChaosController {
         int id = firstId;
         do {
             window.acquire();
-            self.join()
-                    .submit(new Action.Infer(id, 0, 0, 1, input(id++)))
-                    .whenComplete((result, error) -> window.release());
+            client.submit(new Action.Infer(id, 0, 0, 1, input(id++))).whenComplete((result, error) -> window.release());
         } while (!finishing.get());
         window.acquire(WINDOW);
         record.accept("finished " + firstId + " " + id);
-        self.join().close();
+        client.close();
     }
 
     private static String describe(Result result, ClientPosition position) {

@@ -114,6 +114,9 @@ class DumpIT extends Cli {
         assertThat(dump.complaint(1)).contains("sequence 75", "19700101F.cq4");
         assertThat(dump.lines()).hasSize(100);
         run("dump", "--to", 74).ok();
+        assertThat(shell("\"$wb\" verify | true").status())
+                .as("a closed pipe hides no damage")
+                .isEqualTo(1);
         assertThat(run("verify").complaint(1)).contains("workerbridge repair");
         assertThat(run("serve", "--port", 0).complaint(1))
                 .contains("sequence 75", "19700101F.cq4", "workerbridge repair workerbridge-journal");

@@ -36,7 +36,7 @@ class GuardsIT extends Cli {
         assertThat(sendAs("stranger", "ca.pem", address, "clear-cache").status())
                 .isEqualTo(1);
         assertThat(sendAs("controller", "stranger.pem", address, "clear-cache").complaint(1))
-                .contains("PKIX");
+                .contains("not signed by a trusted authority");
         assertThat(sendAs("controller", "ca.pem", worker.address(), "clear-cache")
                         .complaint(1))
                 .contains("subject alternative name");
@@ -60,7 +60,7 @@ class GuardsIT extends Cli {
         assertThat(worker.log()).contains("not on the allow list");
 
         Files.writeString(file, "127.0.0.0/8", StandardOpenOption.APPEND);
-        await().until(() -> worker.log().contains("now has 2 entries"));
+        await().until(() -> worker.log().contains("entries: 2"));
         Files.writeString(file, "\n127.0.1", StandardOpenOption.APPEND);
         await().until(() -> worker.log().contains("line 4"));
         run("send", worker.address(), "clear-cache").ok();

@@ -40,6 +40,12 @@ class ServeIT extends Cli {
         run("send", address, "infer", "--model", 1, "--gpu", 1, "--input", "in", "--output", "result")
                 .ok();
         assertThat(directory.resolve("result")).hasBinaryContent(new byte[4000]);
+        assertThat(run("send", address, "infer", "--model", 1, "--gpu", 1, "--input", "in", "--output", "-")
+                        .ok()
+                        .bytes())
+                .hasSize(4000);
+        assertThat(run("send", address, "clear-cache", "--batch", 4).complaint(2))
+                .contains("does not take --batch");
         run("send", address, "clear-cache").ok();
         assertThat(worker.log()).contains("nothing is computed", "connected 127.0.0.1:", "closed 127.0.0.1:");
         assertThat(read(Path.of("/proc/" + worker.process().pid() + "/maps"))).doesNotContain("libonnxruntime");
@@ -105,7 +111,7 @@ class ServeIT extends Cli {
     void sendLeavesAnotherControllersResultsUnacknowledged() {
         store(Stream.of(output(1, new byte[1])));
         Running worker = serve("--worker", "echo");
-        assertThat(run("send", worker.address(), "clear-cache").ok().err()).contains("left 1 results");
+        assertThat(run("send", worker.address(), "clear-cache").ok().err()).contains("left unacknowledged (1)");
         worker.stop().ok();
         assertThat(run("dump", "--unacknowledged").ok().lines()).hasSize(3);
         assertThat(run("send", worker.address(), "clear-cache").complaint(1)).contains("refused");

@@ -29,7 +29,8 @@ public final class Benchmark {
     }
 
     private interface Opener {
-        Exchange open(int replies) throws IOException;
+        /** Opens so many results behind, of which so many will be read. Both are 0 except in a replay. */
+        Exchange open(int behind, int wanted) throws IOException;
     }
 
     public Benchmark(Workload workload, Supplier<ClientConfig.Builder> worker, int floorPort) {
@@ -57,9 +58,12 @@ public final class Benchmark {
         for (int turn = 1; turn <= turns; turn++) {
             long turnNs = duration.toNanos() / turns;
             progress.accept(stage + ", turn " + turn + " of " + turns + ": the floor");
-            take(replies -> new FloorExchange(floorPort, actionBytes, resultBytes, replies), turnNs, outcome.floor());
+            take(
+                    (behind, wanted) -> new FloorExchange(floorPort, actionBytes, resultBytes, wanted),
+                    turnNs,
+                    outcome.floor());
             progress.accept(stage + ", turn " + turn + " of " + turns + ": the worker");
-            take(this::openBridge, turnNs, outcome.bridge());
+            take((behind, wanted) -> openBridge(behind), turnNs, outcome.bridge());
         }
         return outcome;
     }
@@ -78,7 +82,7 @@ public final class Benchmark {
             replay(opener, turnNs, side);
             return;
         }
-        try (Exchange exchange = opener.open(0)) {
+        try (Exchange exchange = opener.open(0, 0)) {
             Driver.run(exchange, workload, turnNs, Integer.MAX_VALUE, side);
         }
     }
@@ -103,7 +107,7 @@ public final class Benchmark {
         int[] received = {0};
         IntConsumer onReply = id -> received[0]++;
         long beginNs = System.nanoTime();
-        try (Exchange exchange = opener.open(behind)) {
+        try (Exchange exchange = opener.open(behind, wanted)) {
             while (received[0] < wanted) {
                 exchange.poll(onReply);
                 if (received[0] == 0) {

@@ -41,7 +41,9 @@ final class Driver {
                 throw new IOException(side.name() + " gave no reply for 30 s");
             }
         }
-        side.addTurn(driver.latencies, driver.answered, System.nanoTime() - beginNs);
+        // At a fixed rate the last request's interval belongs to the turn too, though nobody waits for its end.
+        long pacedNs = workload.mode() == Workload.Mode.FIXED_RATE ? driver.sent * 1_000_000_000L / workload.rate() : 0;
+        side.addTurn(driver.latencies, driver.answered, Math.max(pacedNs, System.nanoTime() - beginNs));
     }
 
     /** Says whether there is more to send later. */

@@ -72,14 +72,24 @@ final class ActionOptions {
             description = "Fail unless started this long from now.")
     private @Nullable Duration within;
 
-    /** Checks the options and reads the input now, and leaves the window to be set when the action is sent. */
-    Supplier<Action> prepare(ActionType type) throws IOException {
-        if ((type == ActionType.LOAD_MODEL_FROM_DISK) != (path != null)) {
-            throw new IllegalArgumentException(
-                    path == null ? "load-model-from-disk needs --path" : "only load-model-from-disk takes --path");
+    /** The options that mean something for a type of action, beyond those that do for all. */
+    static List<String> namesFor(ActionType type) {
+        return switch (type) {
+            case LOAD_MODEL_FROM_DISK ->
+                List.of("--model", "--after", "--within", "--path", "--copies", "--max-batch", "--max-exec");
+            case LOAD_WEIGHTS, EVICT_WEIGHTS -> List.of("--model", "--after", "--within", "--gpu");
+            case INFER -> List.of("--model", "--after", "--within", "--gpu", "--batch", "--input", "--output");
+            case CLEAR_CACHE, GET_WORKER_STATE -> List.of();
+        };
+    }
+
+    /** Reads the input now, and leaves the window to be set when the action is sent. */
+    Supplier<Action> prepare(ActionType type) {
+        if (type == ActionType.LOAD_MODEL_FROM_DISK && path == null) {
+            throw new IllegalArgumentException("load-model-from-disk needs --path");
         }
-        if (input != null && type != ActionType.INFER) {
-            throw new IllegalArgumentException("only infer takes --input");
+        if (gpu < 0 || batch < 0 || maxBatch < 0) {
+            throw new IllegalArgumentException("--gpu, --batch and --max-batch must not be negative");
         }
         Payload payload = input == null ? Payload.EMPTY : read(input);
         return () -> action(type, payload, fromNow(after, Action.AT_ONCE), fromNow(within, Action.NO_DEADLINE));
@@ -104,7 +114,7 @@ final class ActionOptions {
     }
 
     private static Payload read(Path file) {
-        try (InputStream in = file.toString().equals("-") ? System.in : Files.newInputStream(file)) {
+        try (InputStream in = Output.isStandard(file) ? System.in : Files.newInputStream(file)) {
             return Payload.wrap(in.readNBytes(Prefix.MAX_BODY_BYTES + 1));
         } catch (IOException e) {
             throw new Failure("cannot read " + file + ": " + TextFile.problem(e), e);

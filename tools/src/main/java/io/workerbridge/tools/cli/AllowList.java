@@ -79,7 +79,7 @@ final class AllowList implements Predicate<InetAddress> {
             lastProblem = "";
             if (!ranges.equals(fromFile)) {
                 fromFile = ranges;
-                LOG.info("the allow list {} now has {} entries", file, ranges.size());
+                LOG.info("read the allow list {} again; entries: {}", file, ranges.size());
             }
         } catch (IOException e) {
             String problem = TextFile.problem(e);

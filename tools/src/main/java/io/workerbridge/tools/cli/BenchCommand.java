@@ -2,6 +2,7 @@ package io.workerbridge.tools.cli;
 
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.journal.SyncMode;
+import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.bench.Benchmark;
 import io.workerbridge.tools.bench.FloorServer;
 import io.workerbridge.tools.bench.Workload;
@@ -9,10 +10,12 @@ import io.workerbridge.tools.process.ChildServer;
 import io.workerbridge.tools.process.Scratch;
 import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Locale;
 import java.util.Objects;
 import java.util.concurrent.Callable;
 import java.util.function.Supplier;
@@ -132,7 +135,10 @@ final class BenchCommand implements Callable<Integer> {
             Benchmark.Outcome outcome =
                     new Benchmark(workload, worker, floorPort).run(warmup, duration, turns, progress::show);
             progress.clear();
-            report.write(workload, outcome);
+            report.write(
+                    workload,
+                    outcome,
+                    address != null ? "the worker at " + Text.address(address) : describeStartedWorker());
         }
         return CommandLine.ExitCode.OK;
     }
@@ -151,6 +157,13 @@ final class BenchCommand implements Callable<Integer> {
                 .orElseThrow(() -> new IllegalArgumentException(
                         "--mode must be closed, pipelined, fixed-rate or replay, not '" + mode + "'"));
         return new Workload(chosen, input > 0 || output != null, (int) input, window, rate, count);
+    }
+
+    /** These decide the figures: on a file system in memory, a sync costs nothing. */
+    private String describeStartedWorker() throws IOException {
+        return "sync "
+                + Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name().toLowerCase(Locale.ROOT) + " on "
+                + Files.getFileStore(directory).type();
     }
 
     private InetSocketAddress startWorker(Scratch scratch) throws IOException {

@@ -44,28 +44,24 @@ final class BenchReport {
 
     /** A mistyped directory should not cost a whole run. */
     void checkFiles() {
-        for (Path file :
-                Stream.of(json, histogramLog, plot).filter(Objects::nonNull).toList()) {
-            Path parent = file.toAbsolutePath().getParent();
-            if (parent == null || !Files.isDirectory(parent)) {
-                throw new IllegalArgumentException("cannot write " + file + ": its directory does not exist");
-            }
-        }
+        Stream.of(json, histogramLog, plot).filter(Objects::nonNull).forEach(Output::checkDirectoryOf);
     }
 
-    void write(Workload workload, Benchmark.Outcome outcome) throws IOException {
+    void write(Workload workload, Benchmark.Outcome outcome, String worker) throws IOException {
+        Map<String, Object> fields = fields(workload, outcome);
+        fields.put("worker", worker);
         String title =
                 workload.describe() + "; " + outcome.actionBytes() + " bytes out, " + outcome.resultBytes() + " back";
-        boolean jsonToStdout = json != null && json.toString().equals("-");
+        boolean jsonToStdout = json != null && Output.isStandard(json);
         try (Output out = new Output()) {
             if (jsonToStdout) {
-                new Json(out).line(fields(workload, outcome));
+                new Json(out).line(fields);
             } else {
-                printTable(title, workload, outcome, out);
+                printTable(title + "; " + worker, workload, outcome, out);
             }
         }
         if (json != null && !jsonToStdout) {
-            Files.writeString(json, Json.text(fields(workload, outcome)) + "\n");
+            Files.writeString(json, Json.text(fields) + "\n");
         }
         if (histogramLog != null) {
             writeLog(histogramLog, outcome);

@@ -79,7 +79,7 @@ final class DumpCommand implements Callable<Integer> {
         boolean stopsShort = !follow && (journal.isOpenForWriting() || filter.last() < Long.MAX_VALUE);
         rows.select(next, stopsShort ? end : filter.last());
         RowPrinter printer = format.printer(out);
-        while (!rows.isDone()) {
+        while (!rows.isDone() && !out.isReaderGone()) {
             long damageBefore = rows.damageCount();
             Row row = rows.next();
             if (row != null) {
@@ -141,7 +141,9 @@ final class DumpCommand implements Callable<Integer> {
                     + StatCommand.describe(new SequenceRange(journal.firstSequence(), journal.lastSequence())));
         }
         Entry entry = rows.entry();
-        if (entry.bodyLength() > 0 && Output.isTerminal(1)) {
+        if (entry.bodyLength() == 0) {
+            Output.error("sequence " + sequence + " has no body; only an infer that had an input has one");
+        } else if (Output.isTerminal(1)) {
             throw new IllegalArgumentException("a body is binary; redirect it to a file or a pipe");
         }
         ByteBuffer chunk = ByteBuffer.allocate(64 << 10);

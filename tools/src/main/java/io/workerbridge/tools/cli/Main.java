@@ -69,15 +69,16 @@ public final class Main {
         if (spec.parent() == null && line.getParseResult().originalArgs().isEmpty()) {
             line.usage(line.getErr());
         } else {
-            Output.error(Text.reason(e) + " (see '" + spec.qualifiedName() + " --help')");
+            List<String> alike =
+                    e instanceof CommandLine.UnmatchedArgumentException unknown ? unknown.getSuggestions() : List.of();
+            Output.error(Text.reason(e) + (alike.isEmpty() ? "" : "; perhaps " + String.join(" or ", alike)) + " (see '"
+                    + spec.qualifiedName() + " --help')");
         }
         return CommandLine.ExitCode.USAGE;
     }
 
     private static int onFailure(CommandLine line, Exception e) {
-        if (e instanceof Output.ReaderGone) {
-            return CommandLine.ExitCode.OK;
-        }
+
         if (e instanceof IllegalArgumentException) {
             return onBadUsage(line, e);
         }

@@ -13,11 +13,27 @@ import java.nio.file.Path;
 
 /** Standard output, buffered, and unlike {@code System.out} not silent about a full disk or a closed pipe. */
 final class Output extends OutputStream {
-    private final OutputStream stream = new BufferedOutputStream(new FileOutputStream(FileDescriptor.out), 64 << 10);
+    private final OutputStream stream;
+    private boolean readerGone;
 
-    /** Whoever was reading has seen enough, as {@code head} does. That is no failure. */
-    static final class ReaderGone extends RuntimeException {
-        private static final long serialVersionUID = 1L;
+    Output() {
+        this(FileDescriptor.out);
+    }
+
+    Output(FileDescriptor descriptor) {
+        stream = new BufferedOutputStream(new FileOutputStream(descriptor), 64 << 10);
+    }
+
+    /** Whether a file's name stands for standard input or output. */
+    static boolean isStandard(Path file) {
+        return file.toString().equals("-");
+    }
+
+    static void checkDirectoryOf(Path file) {
+        Path parent = file.toAbsolutePath().getParent();
+        if (parent == null || !Files.isDirectory(parent)) {
+            throw new IllegalArgumentException("cannot write " + file + ": its directory does not exist");
+        }
     }
 
     static void error(String message) {
@@ -47,6 +63,11 @@ final class Output extends OutputStream {
         }
     }
 
+    /** Whether the reader has seen enough, as {@code head} does. That is no failure; the rest is dropped. */
+    boolean isReaderGone() {
+        return readerGone;
+    }
+
     void line(String text) {
         byte[] bytes = text.getBytes(UTF_8);
         write(bytes, 0, bytes.length);
@@ -58,7 +79,7 @@ final class Output extends OutputStream {
         try {
             stream.write(value);
         } catch (IOException e) {
-            throw failed(e);
+            onFailure(e);
         }
     }
 
@@ -67,7 +88,7 @@ final class Output extends OutputStream {
         try {
             stream.write(bytes, offset, length);
         } catch (IOException e) {
-            throw failed(e);
+            onFailure(e);
         }
     }
 
@@ -76,7 +97,7 @@ final class Output extends OutputStream {
         try {
             stream.flush();
         } catch (IOException e) {
-            throw failed(e);
+            onFailure(e);
         }
     }
 
@@ -85,9 +106,12 @@ final class Output extends OutputStream {
         flush();
     }
 
-    private static RuntimeException failed(IOException e) {
-        boolean closedPipe =
-                Text.reason(e).contains("Broken pipe") || targetOf(1).startsWith("pipe:");
-        return closedPipe ? new ReaderGone() : new Failure("cannot write the output: " + Text.reason(e), e);
+    private void onFailure(IOException e) {
+        readerGone = readerGone
+                || Text.reason(e).contains("Broken pipe")
+                || targetOf(1).startsWith("pipe:");
+        if (!readerGone) {
+            throw new Failure("cannot write the output: " + Text.reason(e), e);
+        }
     }
 }

@@ -13,7 +13,9 @@ import java.security.PrivateKey;
 import java.security.Signature;
 import java.security.cert.Certificate;
 import java.security.cert.CertificateFactory;
+import java.security.cert.X509Certificate;
 import java.security.spec.PKCS8EncodedKeySpec;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Base64;
@@ -60,6 +62,11 @@ final class Pem {
 
     private static SSLContext context(List<Certificate> chain, Path keyFile, List<Certificate> authorities)
             throws GeneralSecurityException, IOException {
+        if (chain.get(0) instanceof X509Certificate leaf
+                && leaf.getNotAfter().toInstant().isBefore(Instant.now())) {
+            Output.error("warning: the certificate in --tls-cert expired at "
+                    + leaf.getNotAfter().toInstant());
+        }
         KeyStore own = emptyStore();
         own.setKeyEntry("own", privateKey(keyFile, chain.get(0)), NO_PASSWORD, chain.toArray(Certificate[]::new));
         KeyManagerFactory keys = KeyManagerFactory.getInstance(KeyManagerFactory.getDefaultAlgorithm());

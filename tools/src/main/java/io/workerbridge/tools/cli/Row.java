@@ -36,6 +36,9 @@ record Row(long sequence, long timeNs, boolean acknowledged, Result result, int 
     /** From the action's arrival to its result's storing, or -1 if the result does not say. */
     long latencyNs() {
         ActionRef ref = result.ref();
-        return ref.receivedNs() == 0 ? -1 : ref.answeredNs() - ref.receivedNs();
+        // A result that was made from a bare id gives the time of its storing for both.
+        return ref.controllerId() == 0 && ref.receivedNs() == ref.answeredNs()
+                ? -1
+                : ref.answeredNs() - ref.receivedNs();
     }
 }

@@ -57,7 +57,18 @@ final class RowFields {
             "gpus",
             "models");
 
+    private static final TimingNames WHOLE = new TimingNames("");
+    private static final TimingNames COPY_INPUT = new TimingNames("copy_input_");
+    private static final TimingNames EXEC = new TimingNames("exec_");
+    private static final TimingNames COPY_OUTPUT = new TimingNames("copy_output_");
+
     private final Timestamps timestamps = Timestamps.exact();
+
+    private record TimingNames(String begin, String end, String duration) {
+        TimingNames(String prefix) {
+            this(prefix + "begin", prefix + "end", prefix + "duration_ns");
+        }
+    }
 
     Map<String, Object> of(Row row) {
         Result result = row.result();
@@ -77,7 +88,9 @@ final class RowFields {
         }
         fields.put("action_received", timestamps.format(ref.receivedNs()));
         fields.put("result_sent", timestamps.format(ref.answeredNs()));
-        fields.put("latency_ns", row.latencyNs());
+        if (row.latencyNs() >= 0) {
+            fields.put("latency_ns", row.latencyNs());
+        }
         putOwnFields(row, fields);
         return fields;
     }
@@ -87,19 +100,19 @@ final class RowFields {
         if (result instanceof Result.Failure failure) {
             fields.put("message", failure.message());
         } else if (result instanceof Result.Infer infer) {
-            put("copy_input_", infer.copyInput(), fields);
-            put("exec_", infer.exec(), fields);
-            put("copy_output_", infer.copyOutput(), fields);
+            put(COPY_INPUT, infer.copyInput(), fields);
+            put(EXEC, infer.exec(), fields);
+            put(COPY_OUTPUT, infer.copyOutput(), fields);
             fields.put("gpu_id", infer.gpuId());
             fields.put("gpu_clock_before", infer.gpuClockBefore());
             fields.put("gpu_clock", infer.gpuClock());
             fields.put("body_bytes", row.bodyBytes());
         } else if (result instanceof Result.LoadWeights load) {
-            put("", load.timing(), fields);
+            put(WHOLE, load.timing(), fields);
         } else if (result instanceof Result.EvictWeights evict) {
-            put("", evict.timing(), fields);
+            put(WHOLE, evict.timing(), fields);
         } else if (result instanceof Result.LoadModelFromDisk load) {
-            put("", load.timing(), fields);
+            put(WHOLE, load.timing(), fields);
             fields.put("input_size", load.inputSize());
             fields.put("output_size", load.outputSize());
             fields.put("batch_sizes", load.batchSizes());
@@ -118,10 +131,10 @@ final class RowFields {
         }
     }
 
-    private void put(String prefix, Timing timing, Map<String, Object> fields) {
-        fields.put(prefix + "begin", timestamps.format(timing.beginNs()));
-        fields.put(prefix + "end", timestamps.format(timing.endNs()));
-        fields.put(prefix + "duration_ns", timing.durationNs());
+    private void put(TimingNames names, Timing timing, Map<String, Object> fields) {
+        fields.put(names.begin(), timestamps.format(timing.beginNs()));
+        fields.put(names.end(), timestamps.format(timing.endNs()));
+        fields.put(names.duration(), timing.durationNs());
     }
 
     private static Map<String, Object> of(WorkerState.Gpu gpu) {

@@ -3,9 +3,9 @@ package io.workerbridge.tools.cli;
 import io.workerbridge.journal.JournalReader;
 import java.time.Instant;
 import java.util.HashSet;
-import java.util.List;
 import java.util.Set;
 import java.util.function.Predicate;
+import picocli.CommandLine.ITypeConverter;
 import picocli.CommandLine.Option;
 
 /** The options of {@code dump} that choose results. A result must meet them all. */
@@ -56,20 +56,26 @@ final class RowFilter implements Predicate<Row> {
             description = "Only what no controller has acknowledged.")
     private boolean unacknowledgedOnly;
 
-    private final Set<String> types = new HashSet<>();
-
     @Option(
             names = "--type",
             paramLabel = "TYPE",
             split = ",",
+            converter = Type.class,
             completionCandidates = Converters.Kinds.class,
             description = "Only results of these actions, failed or not: ${COMPLETION-CANDIDATES}. Or error.")
-    void types(List<String> names) {
-        names.forEach(name ->
-                types.add(name.equalsIgnoreCase(ERROR) ? ERROR : Row.nameOf(new Converters.Kind().convert(name))));
+    private Set<String> types = new HashSet<>();
+
+    static final class Type implements ITypeConverter<String> {
+        @Override
+        public String convert(String name) {
+            return name.matches("(?i)errors?") ? ERROR : Row.nameOf(new Converters.Kind().convert(name));
+        }
     }
 
     long first(JournalReader journal) {
+        if (since.isAfter(Instant.now())) {
+            Output.error("--since is in the future: " + since);
+        }
         if (from > to || since.isAfter(until)) {
             throw new IllegalArgumentException(from > to ? "--from is past --to" : "--since is later than --until");
         }

@@ -12,16 +12,20 @@ import io.workerbridge.client.WorkerClient;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.ResultEncoder;
 import io.workerbridge.protocol.Text;
+import java.io.FileDescriptor;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -59,7 +63,10 @@ final class SendCommand implements Callable<Integer> {
     @Mixin
     private final ActionOptions action = new ActionOptions();
 
-    @Option(names = "--output", paramLabel = "FILE", description = "Where to write the output of an infer.")
+    @Option(
+            names = "--output",
+            paramLabel = "FILE",
+            description = "Where to write the output of an infer; - is standard output.")
     private @Nullable Path output;
 
     @Option(names = "--format", paramLabel = "text|json", description = "JSON carries every field.")
@@ -75,27 +82,64 @@ final class SendCommand implements Callable<Integer> {
     @Mixin
     private final ClientOptions clientOptions = new ClientOptions();
 
+    @CommandLine.Spec
+    private CommandLine.Model.CommandSpec spec = CommandLine.Model.CommandSpec.create();
+
     private final CompletableFuture<Boolean> connected = new CompletableFuture<>();
     private final AtomicLong othersResults = new AtomicLong();
 
     @Override
     public Integer call() throws IOException {
+        checkOptions();
         Supplier<Action> makeAction = action.prepare(type);
         Output.quietenLibraries();
         Row row;
         try {
             row = exchange(makeAction);
         } catch (CompletionException e) {
-            throw new Failure(Text.address(worker) + ": " + Text.reason(requireNonNull(e.getCause())), e);
+            throw new Failure(Text.reason(requireNonNull(e.getCause())), e);
         }
-        print(row);
+        try (Output out = new Output()) {
+            print(row, writesOutputToStdout() ? new Output(FileDescriptor.err) : out);
+            if (output != null && row.result() instanceof Result.Infer infer) {
+                writeOutput(infer.output().toByteArray(), output, out);
+            }
+        }
         if (othersResults.get() > 0) {
-            Output.error("left " + othersResults + " results of other controllers unacknowledged, and so this one too");
+            Output.error(
+                    "other controllers' results were left unacknowledged (" + othersResults + "), and so was this one");
         }
-        if (output != null && row.result() instanceof Result.Infer infer) {
-            Files.write(output, infer.output().toByteArray());
-        }
+
         return row.isError() ? CommandLine.ExitCode.SOFTWARE : CommandLine.ExitCode.OK;
+    }
+
+    /** Before anything is sent, since sending displaces the controller. */
+    private void checkOptions() {
+        List<String> foreign = Stream.of(ActionType.values())
+                .flatMap(other -> ActionOptions.namesFor(other).stream())
+                .filter(name -> !ActionOptions.namesFor(type).contains(name)
+                        && spec.commandLine().getParseResult().hasMatchedOption(name))
+                .distinct()
+                .toList();
+        if (!foreign.isEmpty()) {
+            throw new IllegalArgumentException(
+                    Row.nameOf(type).replace('_', '-') + " does not take " + String.join(" or ", foreign));
+        }
+        if (output != null) {
+            Output.checkDirectoryOf(output);
+        }
+    }
+
+    private boolean writesOutputToStdout() {
+        return output != null && Output.isStandard(output);
+    }
+
+    private static void writeOutput(byte[] bytes, Path file, Output stdout) throws IOException {
+        if (Output.isStandard(file)) {
+            stdout.write(bytes);
+        } else {
+            Files.write(file, bytes);
+        }
     }
 
     private Row exchange(Supplier<Action> makeAction) {
@@ -107,15 +151,14 @@ final class SendCommand implements Callable<Integer> {
                 .listener(new FirstConnection())
                 .build();
         AtomicLong sequence = new AtomicLong();
-        CompletableFuture<WorkerClient> self = new CompletableFuture<>();
-        try (WorkerClient client = WorkerClient.connect(config, results -> {
+        try (WorkerClient client = WorkerClient.launch(config, self -> results -> {
             if (results.get(0).fromEarlierController()) {
                 othersResults.addAndGet(sequence.get() == 0 ? 1 : 0);
             } else {
-                sequence.set(self.join().position().sequence());
+                sequence.set(self.position().sequence());
             }
         })) {
-            self.complete(client);
+
             connected.join();
             Result result = client.submit(makeAction.get()).join();
             return new Row(
@@ -127,8 +170,8 @@ final class SendCommand implements Callable<Integer> {
         }
     }
 
-    private void print(Row row) throws IOException {
-        try (Output out = new Output()) {
+    private void print(Row row, Output out) throws IOException {
+        try (out) {
             if (format == StatCommand.Format.JSON) {
                 RowPrinter.Format.JSON.printer(out).print(row);
                 return;
@@ -143,6 +186,8 @@ final class SendCommand implements Callable<Integer> {
 
     /** Someone at a prompt wants to hear at once that the worker is not there. Later cuts are ridden out. */
     private final class FirstConnection implements ClientListener {
+        private final AtomicBoolean told = new AtomicBoolean();
+
         @Override
         public void onConnected(long backlog) {
             connected.complete(true);
@@ -153,7 +198,11 @@ final class SendCommand implements Callable<Integer> {
             String hint = reason.startsWith("cannot connect")
                     ? ""
                     : "; if the worker has --allow or TLS, its log says why it refused";
-            connected.completeExceptionally(new Failure(reason + hint));
+            if (!connected.completeExceptionally(new Failure(Text.address(worker) + ": " + reason + hint))
+                    && !connected.isCompletedExceptionally()
+                    && !told.getAndSet(true)) {
+                Output.error("lost the connection, and trying again until --timeout: " + reason);
+            }
         }
     }
 }

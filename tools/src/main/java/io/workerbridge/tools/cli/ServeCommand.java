@@ -200,8 +200,7 @@ final class ServeCommand implements Callable<Integer> {
         try {
             return InetAddress.getByName(host);
         } catch (UnknownHostException e) {
-            throw new IllegalArgumentException(
-                    "cannot bind to '" + host + "': it is not an address or a known name", e);
+            throw new Failure("cannot bind to '" + host + "': it is not an address or a known name", e);
         }
     }
 }

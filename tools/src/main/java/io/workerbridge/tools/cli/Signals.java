@@ -7,7 +7,7 @@ import java.lang.invoke.MethodType;
 import java.util.List;
 
 /**
- * Takes SIGTERM and SIGINT from the JVM, whose own answer is to exit with a status that supervisors read as failure.
+ * Takes SIGTERM, SIGINT and SIGHUP from the JVM, which would exit with a status that supervisors read as failure.
  * The JDK's class for that is reached by reflection because no compiler flag silences the warning for naming it.
  */
 final class Signals {
@@ -23,7 +23,7 @@ final class Signals {
                     .bindTo(action);
             Object instance =
                     MethodHandleProxies.asInterfaceInstance(handler, MethodHandles.dropArguments(run, 0, signal));
-            for (String name : List.of("TERM", "INT")) {
+            for (String name : List.of("TERM", "INT", "HUP")) {
                 signal.getMethod("handle", signal, handler)
                         .invoke(null, signal.getConstructor(String.class).newInstance(name), instance);
             }

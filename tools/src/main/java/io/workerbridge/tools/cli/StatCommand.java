@@ -3,7 +3,6 @@ package io.workerbridge.tools.cli;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
-import io.workerbridge.api.Status;
 import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.Run;
 import io.workerbridge.journal.SequenceRange;
@@ -12,13 +11,10 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Locale;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.Callable;
 import java.util.function.LongConsumer;
-import java.util.stream.Collectors;
-import org.HdrHistogram.Histogram;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -62,9 +58,10 @@ final class StatCommand implements Callable<Integer> {
         try (JournalReader journal = directory.open();
                 Output out = new Output()) {
             RowReader rows = new RowReader(journal, damage -> Output.error("damage: " + damage));
+            RowReader quietRows = new RowReader(journal, reportedWithTheDetail -> {});
             long last = journal.lastSequence();
             addIdentity(journal, last);
-            addBacklog(journal, rows, last);
+            addBacklog(journal, detail ? quietRows : rows, last);
             addHistory(journal);
             if (detail) {
                 addDetail(journal, rows, last);
@@ -108,6 +105,11 @@ final class StatCommand implements Callable<Integer> {
         long bytes = results == 0 ? 0 : journal.bytesFrom(first);
         rows.select(first, last);
         Row oldest = rows.next();
+        if (oldest != null || results == 0) {
+            // A journal that was cut short would otherwise look whole.
+            rows.select(last, last);
+            rows.next();
+        }
         long ageMs =
                 oldest == null ? 0 : Math.max(0, System.currentTimeMillis() - NANOSECONDS.toMillis(oldest.timeNs()));
         fields.put("backlog_results", results);
@@ -117,8 +119,10 @@ final class StatCommand implements Callable<Integer> {
                 "backlog",
                 results == 0
                         ? "none"
-                        : results + " results, " + Quantities.size(bytes) + ", the oldest "
-                                + Quantities.duration(MILLISECONDS.toNanos(ageMs)) + " old");
+                        : results + " results, " + Quantities.size(bytes)
+                                + (oldest == null
+                                        ? ""
+                                        : ", the oldest " + Quantities.duration(MILLISECONDS.toNanos(ageMs)) + " old"));
     }
 
     private void addHistory(JournalReader journal) {
@@ -150,51 +154,17 @@ final class StatCommand implements Callable<Integer> {
     }
 
     private void addDetail(JournalReader journal, RowReader rows, long last) {
-        Map<String, Histogram> byType = new TreeMap<>();
-        Map<String, Long> byStatus = new TreeMap<>();
-        Histogram all = new Histogram(3);
+        Breakdown breakdown = new Breakdown();
         try (ProgressLine progress = new ProgressLine()) {
             LongConsumer onProgress = progress.over("reading", journal.firstSequence(), last);
             rows.select(0, last);
             for (Row row = rows.next(); row != null; row = rows.next()) {
-                byType.computeIfAbsent(row.type(), type -> new Histogram(3)).recordValue(Math.max(0, row.latencyNs()));
-                byStatus.merge(Status.name(row.result().status()), 1L, Long::sum);
+                breakdown.add(row);
                 onProgress.accept(row.sequence());
             }
         }
-        byType.values().forEach(all::add);
-        Map<String, Object> counts = new TreeMap<>();
-        Map<String, Object> latencies = new LinkedHashMap<>();
-        lines.add("");
-        lines.add(tableRow("TYPE", "RESULTS", List.of("P50", "P90", "P99", "P99.9", "MAX"))
-                + "  (action received to result sent)");
-        byType.forEach((type, histogram) -> {
-            counts.put(type, histogram.getTotalCount());
-            latencies.put(type, addLatencies(type, histogram));
-        });
-        latencies.put("all", addLatencies("all", all));
-        lines.add("");
-        lines.add(tableRow("STATUS", "RESULTS", List.of()));
-        byStatus.forEach((status, count) -> lines.add(tableRow(status, count, List.of())));
-        fields.put("by_type", counts);
-        fields.put("by_status", byStatus);
-        fields.put("latency_ns", latencies);
-    }
-
-    private Map<String, Long> addLatencies(String type, Histogram histogram) {
-        Map<String, Long> percentiles = Percentiles.of(histogram);
-        lines.add(tableRow(
-                type,
-                histogram.getTotalCount(),
-                percentiles.values().stream().map(Quantities::duration).toList()));
-        return percentiles;
-    }
-
-    private static String tableRow(String name, Object count, List<String> cells) {
-        return String.format(Locale.ROOT, "%-27s %10s", name, count)
-                + cells.stream()
-                        .map(cell -> String.format(Locale.ROOT, " %9s", cell))
-                        .collect(Collectors.joining());
+        fields.putAll(breakdown.fields());
+        lines.addAll(breakdown.lines());
     }
 
     private void line(String name, String value) {

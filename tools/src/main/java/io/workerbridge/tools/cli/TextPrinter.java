@@ -68,7 +68,7 @@ final class TextPrinter implements RowPrinter {
                 Integer.toString(result.actionId()),
                 Status.name(result.status()),
                 row.acknowledged() ? "yes" : "no",
-                Quantities.duration(row.latencyNs()),
+                row.latencyNs() < 0 ? "-" : Quantities.duration(row.latencyNs()),
                 details(result, row.bodyBytes()));
     }
 

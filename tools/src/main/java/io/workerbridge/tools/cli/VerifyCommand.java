@@ -37,7 +37,7 @@ final class VerifyCommand implements Runnable {
             progress.clear();
             journal.lost().forEach(lost -> out.line("given up by an earlier repair: " + lost));
             if (rows.damageCount() > 0) {
-                throw new Failure("the journal is damaged in " + rows.damageCount() + " place(s), and " + whole
+                throw new Failure("the journal is damaged, and " + whole
                         + " results are whole; to salvage them, stop the worker and run: workerbridge repair "
                         + directory.path());
             }

@@ -19,8 +19,10 @@ import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.ServiceConfigurationError;
 import java.util.ServiceLoader;
+import java.util.jar.JarFile;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
@@ -94,6 +96,11 @@ final class WorkerChoice {
                             .map(provider -> provider.getClass().getName())
                             .toList());
         }
+        if (!plugins.isEmpty()
+                && Objects.equals(
+                        named.get(0).getClass().getClassLoader(), getClass().getClassLoader())) {
+            Output.error("warning: running the built-in " + name + " worker; choose a plug-in's with --worker");
+        }
         return named.get(0);
     }
 
@@ -124,8 +131,12 @@ final class WorkerChoice {
     private List<WorkerProvider> providers() throws MalformedURLException {
         List<URL> jars = new ArrayList<>();
         for (Path jar : plugins) {
-            if (!Files.isReadable(jar)) {
-                throw new Failure("cannot read the plug-in " + jar + "; check the path after --plugin");
+            try {
+                if (!Files.isDirectory(jar)) {
+                    new JarFile(jar.toFile()).close();
+                }
+            } catch (IOException e) {
+                throw new Failure("the plug-in " + jar + " is not a jar that can be read: " + TextFile.problem(e), e);
             }
             jars.add(jar.toUri().toURL());
         }

@@ -11,8 +11,10 @@ import java.time.format.DateTimeFormatter;
 import java.time.format.DateTimeFormatterBuilder;
 import java.time.format.DateTimeParseException;
 import java.time.format.ResolverStyle;
+import java.time.temporal.ChronoField;
 import java.util.List;
 import java.util.Locale;
+import java.util.Objects;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
@@ -20,20 +22,30 @@ import org.jspecify.annotations.Nullable;
 /** Instants as people type them. Where a date can be read two ways, it is refused. */
 public final class Moments {
     private static final Pattern DATE_AND_TIME = Pattern.compile(
-            "(.*?)[\\st,]*(?<![\\d:+-])(\\d{1,2}):(\\d\\d)(?::(\\d\\d)(?:[.,](\\d{1,9}))?)?\\s*(am|pm)?\\s*"
-                    + "(z|utc|gmt|[+-]\\d\\d(?::?\\d\\d)?)?");
+            "(.*?)[\\st,]*(?<![\\d:+-])(\\d{1,2})(?::(\\d\\d)(?::(\\d\\d)(?:[.,](\\d{1,9}))?)?|(?= ?[ap]m))"
+                    + "\\s*(am|pm)?\\s*"
+                    + "(z|utc|gmt|cet|eet|wet|[+-]\\d\\d(?::?\\d\\d)?)?( \\d{4})?");
     private static final List<String> DATE_FORMS = List.of(
-            "uuuu-M-d", "uuuu/M/d", "uuuu.M.d", "uuuuMMdd", "d MMM uuuu", "d MMMM uuuu", "MMM d uuuu", "MMMM d uuuu");
+            "uuuu-M-d",
+            "uuuu/M/d",
+            "uuuu.M.d",
+            "uuuuMMdd",
+            "d MMM[ uuuu]",
+            "d MMMM[ uuuu]",
+            "[EEE ]MMM d[ uuuu]",
+            "MMMM d[ uuuu]",
+            "EEE d MMM uuuu",
+            "EEE uuuu-M-d");
 
     private Moments() {}
 
     /**
      * Reads a moment, in the zone of {@code now} unless it names another.
      *
-     * @param endOfDay whether a date with no time means its last instant rather than its first
+     * @param isEnd whether it ends a span, so that a date alone means its last instant and a time alone may be ahead
      * @throws IllegalArgumentException if the text is not a moment
      */
-    public static Instant parse(String text, ZonedDateTime now, boolean endOfDay) {
+    public static Instant parse(String text, ZonedDateTime now, boolean isEnd) {
         String typed = text.strip().toLowerCase(Locale.ROOT).replaceAll("\\h+", " ");
         try {
             if (typed.equals("now")) {
@@ -45,22 +57,22 @@ public final class Moments {
             }
             Matcher parts = DATE_AND_TIME.matcher(typed);
             if (parts.matches()) {
-                LocalDate date = parts.group(1).isEmpty() ? now.toLocalDate() : date(parts.group(1), now);
-                return requireDate(date)
-                        .atTime(time(parts))
-                        .atZone(zone(parts.group(7), now))
-                        .toInstant();
+                String day = parts.group(1) + Objects.requireNonNullElse(parts.group(8), "");
+                LocalDate date = day.isEmpty() ? now.toLocalDate() : requireDate(date(day, now));
+                ZonedDateTime moment = date.atTime(time(parts)).atZone(zone(parts.group(7), now));
+                // At two in the morning, "23:00" is last night.
+                return (day.isEmpty() && moment.isAfter(now) && !isEnd ? moment.minusDays(1) : moment).toInstant();
             }
             LocalDate date = date(typed, now);
             if (date != null) {
-                return date.atTime(endOfDay ? LocalTime.MAX : LocalTime.MIN)
+                return date.atTime(isEnd ? LocalTime.MAX : LocalTime.MIN)
                         .atZone(now.getZone())
                         .toInstant();
             }
             return now.toInstant().minus(Quantities.parseDuration(typed.replaceAll("^-| ago$", "")));
         } catch (IllegalArgumentException | DateTimeException e) {
             String problem = typed.matches("\\d{1,2}[/.-]\\d{1,2}[/.-]\\d{2,4}.*")
-                    ? "could be day or month first"
+                    ? "does not start with the year, so day and month could be confused"
                     : "is not a time";
             throw new IllegalArgumentException(
                     "'" + Text.brief(text) + "' " + problem
@@ -84,6 +96,7 @@ public final class Moments {
             DateTimeFormatter format = new DateTimeFormatterBuilder()
                     .parseCaseInsensitive()
                     .appendPattern(form)
+                    .parseDefaulting(ChronoField.YEAR, now.getYear())
                     .toFormatter(Locale.ENGLISH)
                     .withResolverStyle(ResolverStyle.STRICT);
             try {
@@ -102,7 +115,7 @@ public final class Moments {
         }
         int second = parts.group(4) == null ? 0 : Integer.parseInt(parts.group(4));
         int nano = parts.group(5) == null ? 0 : Integer.parseInt((parts.group(5) + "0".repeat(8)).substring(0, 9));
-        return LocalTime.of(hour, Integer.parseInt(parts.group(3)), second, nano);
+        return LocalTime.of(hour, parts.group(3) == null ? 0 : Integer.parseInt(parts.group(3)), second, nano);
     }
 
     private static ZoneId zone(@Nullable String name, ZonedDateTime now) {

@@ -36,6 +36,10 @@ public final class Quantities {
 
     public static Duration parseDuration(String text) {
         String rest = text.strip().toLowerCase(Locale.ROOT);
+        if (text.matches(".*[\\d ]M(\\W.*|\\d.*)?")) {
+            throw new IllegalArgumentException(
+                    "'" + Text.brief(text) + "' could be months or minutes; write 30d or 1m");
+        }
         if (rest.equals("0")) {
             return Duration.ZERO;
         }

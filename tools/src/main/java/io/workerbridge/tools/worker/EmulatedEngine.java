@@ -37,6 +37,13 @@ final class EmulatedEngine implements Engine {
             }
             return RESNET50;
         }
+        if (path.matches("(?s).*\\.(onnx|clockwork|measurements)") && !paths.exists(modelFile(path, 1))) {
+            throw ActionFailure.badModel(
+                    path,
+                    path.endsWith(".onnx")
+                            ? "this worker is emulated; ONNX needs --worker onnx"
+                            : "name the model without the .1.clockwork or .measurements of its files");
+        }
         ClockworkFile sizes = read(modelFile(path, 1));
         List<Integer> batchSizes = new ArrayList<>(List.of(1));
         for (int size = 2; 0 < size && size <= maxBatchSize && paths.exists(modelFile(path, size)); size *= 2) {

@@ -98,7 +98,7 @@ final class InferInput {
         if (sizes.size() != action.batchSize() || total != action.input().length()) {
             throw new ActionFailure(
                     Status.INFER_INVALID_INPUT_SIZES,
-                    "input_sizes gives " + sizes.size() + " blocks of " + total + " bytes in all, for a batch of "
+                    "input_sizes has " + sizes.size() + " item(s) that add up to " + total + ", for a batch of "
                             + action.batchSize() + " in " + action.input().length() + " bytes");
         }
         return starts;

@@ -21,6 +21,7 @@ final class LibConfig {
     private static final Pattern INTEGER = Pattern.compile("([-+]?)(?:0[xX](\\p{XDigit}++)|(\\d++))(?:LL?|ll?)?");
     private static final Pattern SCALAR = Pattern.compile(
             "(?:" + INTEGER + "|[-+]?(?:\\d++\\.?\\d*+|\\.\\d++)(?:[eE][-+]?\\d++)?" + "|(?i:true|false))(?![\\w.])");
+    private static final String GROUP = "a group";
     private static final int MAX_DEPTH = 32;
 
     private record Value(String text, int line) {}
@@ -77,10 +78,10 @@ final class LibConfig {
         return Boolean.parseBoolean(value.text());
     }
 
-    /** The settings under a prefix that nobody asked for, each with its line. */
-    List<String> unread(String prefix) {
+    /** The settings, other than groups, that nobody asked for, each with its line. */
+    List<String> unread() {
         return values.entrySet().stream()
-                .filter(setting -> setting.getKey().startsWith(prefix) && !read.contains(setting.getKey()))
+                .filter(setting -> !setting.getValue().text().equals(GROUP) && !read.contains(setting.getKey()))
                 .map(setting -> "line " + setting.getValue().line() + ": " + setting.getKey())
                 .toList();
     }
@@ -126,7 +127,7 @@ final class LibConfig {
             if (!take('}')) {
                 throw expected("a setting, or '}' to close the group of line " + openedAt);
             }
-            return "a group";
+            return GROUP;
         }
         if (take('[')) {
             return readList(name, ']', depth);

@@ -40,6 +40,9 @@ final class OnnxEngine implements Engine {
 
     @Override
     public Model describe(String path, int maxBatchSize, long maxExecTimeNs) throws ActionFailure {
+        if (path.startsWith("builtin:")) {
+            throw ActionFailure.badModel(path, "only the emulated worker has built-in models");
+        }
         String name = fileName(path);
         Path file = paths.file(name);
         long beginNs = System.nanoTime();
@@ -65,7 +68,7 @@ final class OnnxEngine implements Engine {
                     sizes,
                     times);
         } catch (OrtException e) {
-            throw ActionFailure.badModel(name, "it does not run on zeros: " + Text.reason(e));
+            throw ActionFailure.badModel(name, "it does not run on zeros: " + OnnxSession.explain(e));
         }
     }
 

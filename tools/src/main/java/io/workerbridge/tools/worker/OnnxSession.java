@@ -64,10 +64,15 @@ final class OnnxSession implements Engine.Weights {
             return opened;
         } catch (OrtException e) {
             throw ActionFailure.badModel(
-                    name, "not an ONNX model that can be run: " + Text.reason(e).replace(file.toString(), name));
+                    name, "not an ONNX model that can be run: " + explain(e).replace(file.toString(), name));
         } finally {
             CloseHelper.quietClose(session);
         }
+    }
+
+    /** ONNX Runtime's message, without the places in its own source. */
+    static String explain(OrtException e) {
+        return Text.reason(e).replaceAll("\\S+\\.(cc|h):\\d+ ([^(]*\\(.*?\\)( const)? (?=[A-Z]))?", "");
     }
 
     int inputSize() {
@@ -84,7 +89,7 @@ final class OnnxSession implements Engine.Weights {
             byte[] output = run(input.batchSize(), input::item);
             return input.isEmpty() ? Payload.EMPTY : Payload.wrap(output);
         } catch (OrtException e) {
-            throw new ActionFailure(Status.RUNTIME_ERROR, "ONNX Runtime failed: " + Text.reason(e));
+            throw new ActionFailure(Status.RUNTIME_ERROR, "ONNX Runtime failed: " + explain(e));
         }
     }
 

@@ -4,6 +4,7 @@ import io.workerbridge.tools.text.TextFile;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.regex.Pattern;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -19,6 +20,7 @@ record Settings(
     private static final Logger LOG = LoggerFactory.getLogger(Settings.class);
     private static final String ROOT = "WorkerConfig";
     private static final String MEMORY = ROOT + ".memory_settings.";
+    private static final Pattern CLOCKWORKS_OWN = Pattern.compile(" " + ROOT + "\\.(telemetry_settings|log_dir)\\.");
     private static final long POOL_SIZE = 536_870_912;
     private static final int MAX_GPUS = 256;
 
@@ -34,7 +36,8 @@ record Settings(
                 throw new IOException("it has no " + ROOT + " group");
             }
             Settings settings = of(gpus, config);
-            config.unread(MEMORY)
+            config.unread().stream()
+                    .filter(setting -> !CLOCKWORKS_OWN.matcher(setting).find())
                     .forEach(setting -> LOG.warn("{}: {} is not a setting, and is ignored", file, setting));
             return settings;
         } catch (IOException e) {
@@ -43,10 +46,11 @@ record Settings(
     }
 
     private static Settings of(int gpus, LibConfig config) throws IOException {
+        long pageSize = config.integer(MEMORY + "weights_cache_page_size", 1, 16_777_216);
         return new Settings(
                 gpus,
-                config.integer(MEMORY + "weights_cache_size", 0, 23_085_449_216L),
-                config.integer(MEMORY + "weights_cache_page_size", 1, 16_777_216),
+                config.integer(MEMORY + "weights_cache_size", pageSize, 23_085_449_216L),
+                pageSize,
                 config.integer(MEMORY + "io_pool_size", 0, POOL_SIZE),
                 config.integer(MEMORY + "workspace_pool_size", 0, POOL_SIZE),
                 config.integer(MEMORY + "host_io_pool_size", 0, POOL_SIZE),

@@ -65,7 +65,12 @@ class TypedTextTest {
                 "March 1, 2026|2026-02-28T23:00:00Z",
                 "1772359200|2026-03-01T10:00:00Z",
                 "1 August 2025, 10:00|2025-08-01T09:00:00Z",
-                "today 00:00|2026-03-13T23:00:00Z"
+                "today 00:00|2026-03-13T23:00:00Z",
+                "23:00|2026-03-13T22:00:00Z",
+                "2am|2026-03-14T01:00:00Z",
+                "Sun Mar  1 10:00:00 UTC 2026|2026-03-01T10:00:00Z",
+                "Mar 01 10:00:00|2026-03-01T09:00:00Z",
+                "2026-03-01 10:00 CET|2026-03-01T09:00:00Z"
             })
     void moments(String text, Instant instant) {
         assertThat(Moments.parse(text, NOW, false)).isEqualTo(instant);
@@ -74,7 +79,7 @@ class TypedTextTest {
     @Test
     void aDateAloneCanMeanItsEndAndAnAmbiguousOneIsRefused() {
         assertThat(Moments.parse("today", NOW, true)).isEqualTo("2026-03-14T22:59:59.999999999Z");
-        assertThatThrownBy(() -> Moments.parse("01/02/2026", NOW, false)).hasMessageContaining("day or month first");
+        assertThatThrownBy(() -> Moments.parse("01/02/2026", NOW, false)).hasMessageContaining("day and month");
         assertThatThrownBy(() -> Moments.parse("2026-02-30", NOW, false)).hasMessageContaining("not a time");
     }
 

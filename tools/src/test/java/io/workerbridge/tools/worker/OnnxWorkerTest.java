@@ -73,7 +73,11 @@ class OnnxWorkerTest extends WorkerFixture {
         byte[] free = sumAndDifference("batch", "width");
         Files.write(models.resolve("free.onnx"), free);
         Files.write(models.resolve("cut.onnx"), Arrays.copyOf(free, 40));
+        Files.write(models.resolve("empty.onnx"), new byte[0]);
         start();
+        assertThat(fails(new Action.LoadModelFromDisk(0, 0, "empty"), 41))
+                .contains("graph")
+                .doesNotContain(".cc", "::");
         assertThat(fails(new Action.LoadModelFromDisk(0, 0, "free"), 41)).contains("'width'");
         assertThat(fails(new Action.LoadModelFromDisk(0, 0, "cut"), 41))
                 .contains("not an ONNX model")
