@@ -10,6 +10,7 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -36,6 +37,7 @@ final class SpaceKeeper implements AutoCloseable {
     private final long stateBytes;
     private final int zeroWriteBytes;
     private final AtomicBoolean nudged = new AtomicBoolean();
+    private final AtomicInteger waiters = new AtomicInteger();
     private final ScheduledExecutorService thread = Executors.newSingleThreadScheduledExecutor(task -> {
         Thread keeper = new Thread(task, "workerbridge-space");
         keeper.setDaemon(true);
@@ -94,7 +96,12 @@ final class SpaceKeeper implements AutoCloseable {
 
     /** Waits for a round, through any interrupt. A caller that needs bytes holds the appender's lock. */
     void tendNow(long neededBytes) {
-        CompletableFuture.runAsync(() -> tend(neededBytes), thread).join();
+        waiters.incrementAndGet();
+        try {
+            CompletableFuture.runAsync(() -> tend(neededBytes), thread).join();
+        } finally {
+            waiters.decrementAndGet();
+        }
     }
 
     /** Closes every segment. Appends and tailers have ended. */
@@ -209,12 +216,22 @@ final class SpaceKeeper implements AutoCloseable {
             long position = live.openWriter().position();
             // Whole steps only, or a slow trickle of entries would grow the file a page at a time.
             long step = budget.stepBytes();
-            extend(live, Math.min((position + ahead) / step * step, budget.segmentBytes()));
+            extendAhead(live, Math.min((position + ahead) / step * step, budget.segmentBytes()), step);
             ahead = Math.max(0, position + ahead - budget.segmentBytes()) / step * step;
         }
         Segment spare = spare();
         if (spare != null) {
-            extend(spare, Math.min(ahead, budget.segmentBytes()));
+            extendAhead(spare, Math.min(ahead, budget.segmentBytes()), budget.stepBytes());
+        }
+    }
+
+    /** Gives way, after any step, to someone who needs less than this and is waiting for it. */
+    private void extendAhead(Segment segment, long length, long step) throws IOException {
+        for (long reached = segment.openWriter().prepared(); reached < length; reached += step) {
+            extend(segment, Math.min(length, reached + step));
+            if (waiters.get() > 0) {
+                return;
+            }
         }
     }
 
