@@ -101,11 +101,13 @@ final class Converters {
 
     /** The actions as they are typed, for help and completion. */
     static final class Kinds implements Iterable<String> {
+        static String asTyped(ActionType type) {
+            return Row.nameOf(type).replace('_', '-');
+        }
+
         @Override
         public Iterator<String> iterator() {
-            return Stream.of(ActionType.values())
-                    .map(type -> Row.nameOf(type).replace('_', '-'))
-                    .iterator();
+            return Stream.of(ActionType.values()).map(Kinds::asTyped).iterator();
         }
     }
 }

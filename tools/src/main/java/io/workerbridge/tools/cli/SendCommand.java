@@ -22,7 +22,6 @@ import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
-import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
@@ -123,7 +122,7 @@ final class SendCommand implements Callable<Integer> {
                 .toList();
         if (!foreign.isEmpty()) {
             throw new IllegalArgumentException(
-                    Row.nameOf(type).replace('_', '-') + " does not take " + String.join(" or ", foreign));
+                    Converters.Kinds.asTyped(type) + " does not take " + String.join(" or ", foreign));
         }
         if (output != null) {
             Output.checkDirectoryOf(output);
@@ -186,21 +185,23 @@ final class SendCommand implements Callable<Integer> {
 
     /** Someone at a prompt wants to hear at once that the worker is not there. Later cuts are ridden out. */
     private final class FirstConnection implements ClientListener {
-        private final AtomicBoolean told = new AtomicBoolean();
+        private boolean wasConnected;
+        private boolean toldOfLoss;
 
         @Override
         public void onConnected(long backlog) {
-            connected.complete(true);
+            wasConnected |= connected.complete(true);
         }
 
         @Override
         public void onDisconnected(String reason) {
-            String hint = reason.startsWith("cannot connect")
-                    ? ""
-                    : "; if the worker has --allow or TLS, its log says why it refused";
-            if (!connected.completeExceptionally(new Failure(Text.address(worker) + ": " + reason + hint))
-                    && !connected.isCompletedExceptionally()
-                    && !told.getAndSet(true)) {
+            if (!wasConnected) {
+                String hint = reason.startsWith("cannot connect")
+                        ? ""
+                        : "; if the worker has --allow or TLS, its log says why it refused";
+                connected.completeExceptionally(new Failure(Text.address(worker) + ": " + reason + hint));
+            } else if (!toldOfLoss) {
+                toldOfLoss = true;
                 Output.error("lost the connection, and trying again until --timeout: " + reason);
             }
         }
