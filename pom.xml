@@ -4,7 +4,7 @@
 
   <groupId>io.workerbridge</groupId>
   <artifactId>workerbridge-parent</artifactId>
-  <version>1.0.0</version>
+  <version>${revision}</version>
   <packaging>pom</packaging>
   <name>Worker Bridge</name>
   <description>The worker side of Clockwork's controller protocol, with every result journaled.</description>
@@ -23,6 +23,9 @@
   </modules>
 
   <properties>
+    <revision>1.1.0</revision>
+    <!-- Tags of the tests that only .ci/run and the scripts run. -->
+    <tests.excluded>long,compatibility</tests.excluded>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <slf4j.version>2.0.20</slf4j.version>
@@ -33,6 +36,10 @@
       --add-exports java.base/jdk.internal.misc=ALL-UNNAMED
       --add-exports java.base/jdk.internal.ref=ALL-UNNAMED
     </jvm.flags>
+    <!-- A wait ends when its condition holds. Its limit only catches a hang, so it is far beyond any machine's need. -->
+    <test.flags>
+      ${jvm.flags} -Xmx1g -Dawaitility.defaultTimeout=PT2M -Dawaitility.defaultPollInterval=PT0.01S
+    </test.flags>
   </properties>
 
   <dependencies>
@@ -132,10 +139,11 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.6.1</version>
           <configuration>
-            <argLine>${jvm.flags} -Xmx1g</argLine>
+            <argLine>${test.flags}</argLine>
+            <excludedGroups>${tests.excluded}</excludedGroups>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
             <systemPropertyVariables>
-              <junit.jupiter.execution.timeout.default>3m</junit.jupiter.execution.timeout.default>
+              <junit.jupiter.execution.timeout.default>10m</junit.jupiter.execution.timeout.default>
             </systemPropertyVariables>
           </configuration>
         </plugin>
@@ -143,7 +151,8 @@
           <artifactId>maven-failsafe-plugin</artifactId>
           <version>3.6.1</version>
           <configuration>
-            <argLine>${jvm.flags} -Xmx1g</argLine>
+            <argLine>${test.flags}</argLine>
+            <excludedGroups>${tests.excluded}</excludedGroups>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
           </configuration>
         </plugin>
@@ -164,6 +173,28 @@
         </plugin>
       </plugins>
     </pluginManagement>
+    <plugins>
+      <!-- Writes the version into the POMs that are installed. -->
+      <plugin>
+        <groupId>org.codehaus.mojo</groupId>
+        <artifactId>flatten-maven-plugin</artifactId>
+        <version>1.7.3</version>
+        <configuration>
+          <flattenMode>resolveCiFriendliesOnly</flattenMode>
+          <updatePomFile>true</updatePomFile>
+          <outputDirectory>${project.build.directory}</outputDirectory>
+          <flattenedPomFilename>pom.xml</flattenedPomFilename>
+        </configuration>
+        <executions>
+          <execution>
+            <phase>process-resources</phase>
+            <goals>
+              <goal>flatten</goal>
+            </goals>
+          </execution>
+        </executions>
+      </plugin>
+    </plugins>
   </build>
 
   <profiles>

@@ -5,7 +5,7 @@
   <parent>
     <groupId>io.workerbridge</groupId>
     <artifactId>workerbridge-parent</artifactId>
-    <version>1.0.0</version>
+    <version>${revision}</version>
   </parent>
 
   <artifactId>workerbridge-server</artifactId>

@@ -29,12 +29,13 @@ final class Farewells implements AutoCloseable {
     private final List<Farewell> ending = new ArrayList<>();
     private final ByteBuffer discarded = ByteBuffer.allocateDirect(64 << 10);
 
-    /** Takes over a link, its writer, and the feed that the writer may be in the middle of. */
-    void add(Link link, FrameWriter writer, @Nullable Goodbye goodbye, @Nullable ResultFeed feed, long nowNs) {
+    /** Takes over a link, its writer, and the conversation whose result the writer may be in the middle of. */
+    void add(
+            Link link, FrameWriter writer, @Nullable Goodbye goodbye, @Nullable Conversation conversation, long nowNs) {
         if (ending.size() == CAPACITY) {
             ending.remove(0).close();
         }
-        Farewell farewell = new Farewell(link, writer, goodbye, feed, nowNs);
+        Farewell farewell = new Farewell(link, writer, goodbye, conversation, nowNs);
         if (farewell.poll(nowNs)) {
             ending.add(farewell);
         } else {
@@ -72,16 +73,21 @@ final class Farewells implements AutoCloseable {
         /** A replaced controller that missed its GOODBYE would come back, so it may take long if it shows life. */
         private final boolean patient;
 
-        private @Nullable ResultFeed feed;
+        private @Nullable Conversation conversation;
         private @Nullable Goodbye goodbye;
         private long deadlineNs;
         private boolean sentFin;
 
-        Farewell(Link link, FrameWriter writer, @Nullable Goodbye goodbye, @Nullable ResultFeed feed, long nowNs) {
+        Farewell(
+                Link link,
+                FrameWriter writer,
+                @Nullable Goodbye goodbye,
+                @Nullable Conversation conversation,
+                long nowNs) {
             this.link = link;
             this.writer = writer;
             this.goodbye = goodbye;
-            this.feed = feed;
+            this.conversation = conversation;
             patient = goodbye != null && goodbye.reason() == Goodbye.REPLACED;
             deadlineNs = nowNs + (patient ? Liveness.SILENCE_LIMIT_NS : LIMIT_NS);
         }
@@ -93,8 +99,8 @@ final class Farewells implements AutoCloseable {
                 int count = 1;
                 for (int i = 0; i < READS_PER_POLL && count > 0; i++) {
                     count = link.read(discarded.clear());
-                    // While the feed is open it keeps a segment from retention, and heartbeats alone do not earn that.
-                    progress += feed == null ? Math.max(0, count) : 0;
+                    // An open tailer keeps a segment from retention, and heartbeats alone do not earn that.
+                    progress += conversation == null ? Math.max(0, count) : 0;
                 }
                 if (patient && progress > 0) {
                     deadlineNs = nowNs + Liveness.SILENCE_LIMIT_NS;
@@ -106,22 +112,22 @@ final class Farewells implements AutoCloseable {
         }
 
         void close() {
-            CloseHelper.closeAll(link, writer, feed);
+            CloseHelper.closeAll(link, writer, conversation);
         }
 
         private int send(long nowNs) throws IOException {
             if (goodbye != null && writer.hasRoom()) {
-                closeFeed();
+                closeConversation();
                 goodbye.encode(writer.newHeader());
                 writer.add(FrameType.GOODBYE, 0, Payload.EMPTY, nowNs);
                 goodbye = null;
             }
             int bytes = writer.flush(link);
-            if (feed != null) {
-                feed.onFlush();
+            if (conversation != null) {
+                conversation.onFlush();
             }
             if (goodbye == null && writer.isFlushed()) {
-                closeFeed();
+                closeConversation();
                 link.shutdownOutput();
                 sentFin = true;
                 deadlineNs = patient ? deadlineNs : nowNs + DRAIN_LIMIT_NS;
@@ -129,9 +135,9 @@ final class Farewells implements AutoCloseable {
             return bytes;
         }
 
-        private void closeFeed() {
-            CloseHelper.close(feed);
-            feed = null;
+        private void closeConversation() {
+            CloseHelper.close(conversation);
+            conversation = null;
         }
     }
 }

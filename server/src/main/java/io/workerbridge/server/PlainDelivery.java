@@ -9,7 +9,7 @@ import java.nio.ByteBuffer;
 import org.agrona.collections.LongArrayQueue;
 
 /** Stands in for a controller that cannot acknowledge: a result counts once its last byte is written. */
-final class PlainDelivery {
+final class PlainDelivery implements ResultFeed.Delivery {
     private final Journal journal;
     private final long controllerId;
     private final boolean ownResultsOnly;
@@ -32,11 +32,16 @@ final class PlainDelivery {
         return (ownResultsOnly ? journal.lastSequence() : journal.acknowledgedSequence()) + 1;
     }
 
-    void onAction() {
+    /** Gives up a skipped backlog, which would otherwise leave no room for this controller's first result. */
+    void onFirstAction(long backlogEnd) {
         hasSentAction = true;
+        if (ownResultsOnly) {
+            journal.acknowledge(backlogEnd);
+        }
     }
 
-    boolean wants(Entry result) throws ProtocolException {
+    @Override
+    public boolean wants(Entry result) throws ProtocolException {
         if (!ownResultsOnly) {
             return true;
         }
@@ -49,7 +54,8 @@ final class PlainDelivery {
         return owner == controllerId || (owner == 0 && hasSentAction);
     }
 
-    void onQueued(long sequence, long streamEnd) {
+    @Override
+    public void onQueued(long sequence, long streamEnd) {
         unwritten.addLong(streamEnd);
         unwritten.addLong(sequence);
     }
@@ -61,13 +67,6 @@ final class PlainDelivery {
         }
         if (hasSentAction && writtenSequence > journal.acknowledgedSequence()) {
             journal.acknowledge(writtenSequence);
-        }
-    }
-
-    /** Gives up a skipped backlog, which would otherwise leave no room for this controller's first result. */
-    void dropBacklog(long lastSequence) {
-        if (ownResultsOnly) {
-            journal.acknowledge(lastSequence);
         }
     }
 }

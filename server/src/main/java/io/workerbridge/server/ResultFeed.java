@@ -14,20 +14,31 @@ import org.jspecify.annotations.Nullable;
 final class ResultFeed implements AutoCloseable {
     private static final int RESULTS_PER_POLL = 1024;
 
+    /** Chooses the results that are sent, and hears where each ends in the stream. */
+    interface Delivery {
+        default boolean wants(Entry result) throws ProtocolException {
+            return true;
+        }
+
+        default void onQueued(long sequence, long streamEnd) {}
+    }
+
+    static final Delivery EVERYTHING = new Delivery() {};
+
     private final JournalTailer tailer;
     private final FrameWriter writer;
     private final Counters counters;
     private final long backlogEnd;
     private final FrameWriter.Content content = this::copyEntry;
-    private final @Nullable PlainDelivery plain;
+    private final Delivery delivery;
     private @Nullable Entry entry;
     private long queuedSequence;
 
-    ResultFeed(Journal journal, long from, FrameWriter writer, Counters counters, @Nullable PlainDelivery plain) {
+    ResultFeed(Journal journal, long from, FrameWriter writer, Counters counters, Delivery delivery) {
         this.tailer = journal.tailer(from);
         this.writer = writer;
         this.counters = counters;
-        this.plain = plain;
+        this.delivery = delivery;
         backlogEnd = journal.lastSequence();
         queuedSequence = tailer.nextSequence() - 1;
     }
@@ -49,18 +60,11 @@ final class ResultFeed implements AutoCloseable {
                 break;
             }
             entry = next;
-            if (plain == null || plain.wants(next)) {
+            if (delivery.wants(next)) {
                 send(next, nowNs);
             }
         }
         return count;
-    }
-
-    /** Call after the writer has been flushed. */
-    void onFlush() {
-        if (plain != null) {
-            plain.onWritten(writer.writtenBytes());
-        }
     }
 
     @Override
@@ -71,9 +75,7 @@ final class ResultFeed implements AutoCloseable {
     private void send(Entry result, long nowNs) {
         queuedSequence = result.sequence();
         writer.add(result.type(), queuedSequence, result.headerLength(), result.bodyLength(), content, nowNs);
-        if (plain != null) {
-            plain.onQueued(queuedSequence, writer.queuedBytes());
-        }
+        delivery.onQueued(queuedSequence, writer.queuedBytes());
         if (queuedSequence <= backlogEnd) {
             counters.replayedResults.incrementRelease();
         }

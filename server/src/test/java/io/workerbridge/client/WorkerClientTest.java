@@ -1,5 +1,6 @@
 package io.workerbridge.client;
 
+import static java.util.concurrent.TimeUnit.HOURS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -48,16 +49,17 @@ class WorkerClientTest extends ServerFixture {
     @ValueSource(longs = {5, -5})
     void aControllerWhoseClockIsOffHasItsWindowsHonouredAndReadsTimingsOnItsOwnClock(long seconds) throws Exception {
         LongSupplier clock = () -> EpochClock.nowNs() + SECONDS.toNanos(seconds);
-        long slackNs = SECONDS.toNanos(1);
         launchHolding(config());
-        WorkerClient client = client(clientConfig().clock(clock));
         long startNs = clock.getAsLong();
+        WorkerClient client = client(clientConfig().clock(clock));
         long earliestNs = startNs + SECONDS.toNanos(60);
         CompletableFuture<Result> future =
                 client.submit(new Action.LoadWeights(1, 0, 0, earliestNs, earliestNs + 7, 0));
         client.submit(new Action.LoadWeights(2, 0, 0));
 
         Action.LoadWeights timed = (Action.LoadWeights) take();
+        // An estimate of the offset cannot be wrong by more than the frames took.
+        long slackNs = clock.getAsLong() - startNs;
         assertThat(timed.earliestNs()).isCloseTo(earliestNs - SECONDS.toNanos(seconds), within(slackNs));
         assertThat(timed.latestNs() - timed.earliestNs()).isEqualTo(7);
         Action.LoadWeights open = (Action.LoadWeights) take();
@@ -239,9 +241,15 @@ class WorkerClientTest extends ServerFixture {
         assertUnanswered(waiting, Reason.CLOSED);
         assertUnanswered(client.submit(infer(1)), Reason.CLOSED);
 
-        ClientConfig.Builder impatient = clientConfig().answerTimeout(Duration.ofMillis(500));
+        AtomicLong skewNs = new AtomicLong();
         server.close();
-        assertThatThrownBy(client(impatient).submit(infer(1))::get).hasMessageContainingAll("within 500 ms", "refused");
+        CompletableFuture<Result> late = client(clientConfig()
+                        .answerTimeout(Duration.ofHours(1))
+                        .clock(() -> EpochClock.nowNs() + skewNs.get()))
+                .submit(infer(1));
+        await().until(() -> events.stream().anyMatch(event -> event.contains("refused")));
+        await().until(() -> skewNs.addAndGet(HOURS.toNanos(2)) > 0 && late.isDone());
+        assertThatThrownBy(late::get).hasMessageContainingAll("within 3600000 ms", "refused");
     }
 
     @Test
@@ -298,6 +306,11 @@ class WorkerClientTest extends ServerFixture {
             public void onConnected(long backlog) {
                 events.add("connected");
                 throw new IllegalStateException("a listener's exception harms nothing");
+            }
+
+            @Override
+            public void onDisconnected(String reason) {
+                events.add("disconnected: " + reason);
             }
 
             @Override

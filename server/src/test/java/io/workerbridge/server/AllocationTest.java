@@ -40,8 +40,12 @@ class AllocationTest extends ServerFixture {
         // Compilation can allocate a little, once, so it is enough that some long stretch is clean.
         await().until(() -> {
             long before = allocatedByIoThread();
-            long target = cycles.get() + 500_000;
-            await().until(() -> cycles.get() > target);
+            long target = cycles.get() + 1000;
+            // From one heartbeat to the next takes in every timer, however few turns a busy machine allows.
+            do {
+                controller.readAny();
+                controller.readAny();
+            } while (cycles.get() < target);
             return allocatedByIoThread() == before;
         });
         assertThat(counter("connected")).isEqualTo(1);

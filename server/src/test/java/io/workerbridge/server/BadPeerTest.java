@@ -69,6 +69,7 @@ class BadPeerTest extends ServerFixture {
         launchWithSkew();
         RawController resumable = connect();
         resumable.hello(1);
+        resumable.fallSilent();
         skewNs.addAndGet(SECONDS.toNanos(11));
         assertThat(resumable.expectGoodbye(3)).contains("10 s");
 

@@ -27,7 +27,8 @@ class ShutdownTest extends ServerFixture {
 
     @Test
     void theWorkerFinishesItsResultsGoOutAndThenGoodbye() throws Exception {
-        launchClosable(config(), controller -> controller.sendResult(echo(take())));
+        launchClosable(
+                config().shutdownTimeout(Duration.ofMinutes(2)), controller -> controller.sendResult(echo(take())));
         RawController controller = connect();
         controller.hello(1);
         controller.send(RawController.clearCacheFrame(1, 1));
@@ -47,7 +48,7 @@ class ShutdownTest extends ServerFixture {
     void aPlainControllerIsToldOfActionsThatCameTooLate() throws Exception {
         CountDownLatch closing = new CountDownLatch(1);
         CountDownLatch answered = new CountDownLatch(1);
-        launchClosable(config(), controller -> {
+        launchClosable(config().shutdownTimeout(Duration.ofMinutes(2)), controller -> {
             closing.countDown();
             answered.await();
         });

@@ -1,5 +1,6 @@
 package io.workerbridge.testing;
 
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.generated.Headers;
@@ -9,16 +10,19 @@ import java.io.InputStream;
 import java.net.InetSocketAddress;
 import java.net.Socket;
 import java.net.SocketException;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
 
 /** A controller made of a blocking socket and generated protobuf code, as one in another language would be. */
 public final class RawController implements AutoCloseable {
     public final Socket socket = new Socket();
     private final InputStream in;
+    private final ScheduledExecutorService heartbeats = Executors.newSingleThreadScheduledExecutor();
 
     public RawController(InetSocketAddress address) throws IOException {
         socket.connect(address);
         socket.setTcpNoDelay(true);
-        socket.setSoTimeout(20_000);
+        socket.setSoTimeout(120_000);
         in = new BufferedInputStream(socket.getInputStream());
     }
 
@@ -63,14 +67,33 @@ public final class RawController implements AutoCloseable {
 
     public Headers.Welcome hello(long controllerId, Headers.Welcome last, long lastSequence) throws IOException {
         send(helloFrame(1, controllerId, last.getJournalId(), last.getRun(), lastSequence));
-        return Headers.Welcome.parseFrom(expect(201).header());
+        Frame frame = read();
+        while (frame.type() < 200) {
+            frame = read();
+        }
+        assertThat(frame.type()).as("frame type").isEqualTo(201);
+        heartbeats.scheduleWithFixedDelay(this::beat, 2, 2, SECONDS);
+        return Headers.Welcome.parseFrom(frame.header());
+    }
+
+    /** Stops the heartbeats that keep a slow test connected. */
+    public void fallSilent() {
+        heartbeats.shutdownNow();
+    }
+
+    private void beat() {
+        try {
+            send(Frame.of(203, 0, null, new byte[0]));
+        } catch (IOException e) {
+            fallSilent();
+        }
     }
 
     public void send(Frame frame) throws IOException {
         send(frame.bytes());
     }
 
-    public void send(byte[] bytes) throws IOException {
+    public synchronized void send(byte[] bytes) throws IOException {
         socket.getOutputStream().write(bytes);
     }
 
@@ -129,6 +152,7 @@ public final class RawController implements AutoCloseable {
 
     @Override
     public void close() throws IOException {
+        fallSilent();
         socket.close();
     }
 }

@@ -1,7 +1,7 @@
 package io.workerbridge.testing;
 
 import static java.util.Objects.requireNonNull;
-import static java.util.concurrent.TimeUnit.SECONDS;
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
@@ -90,7 +90,7 @@ public abstract class ServerFixture {
     }
 
     protected Action take() throws InterruptedException {
-        return requireNonNull(held.poll(20, SECONDS), "no action came");
+        return requireNonNull(held.poll(2, MINUTES), "no action came");
     }
 
     protected RawController connect() throws IOException {

@@ -3,10 +3,12 @@ package io.workerbridge.tools;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.classes;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.Architectures.layeredArchitecture;
+import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
 
 import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import com.tngtech.archunit.core.importer.ImportOption;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 
 class ArchitectureTest {
@@ -61,5 +63,35 @@ class ArchitectureTest {
                 .dependOnClassesThat()
                 .resideInAPackage("net.openhft..")
                 .check(CLASSES);
+    }
+
+    @Test
+    void noPackagesDependOnEachOther() {
+        slices().matching("io.workerbridge.(**)").should().beFreeOfCycles().check(CLASSES);
+    }
+
+    @Test
+    void onlyTheOnnxWorkerKnowsOnnxRuntime() {
+        noClasses()
+                .that()
+                .resideOutsideOfPackage("io.workerbridge.tools.worker.onnx")
+                .should()
+                .dependOnClassesThat()
+                .resideInAPackage("ai.onnxruntime..")
+                .check(CLASSES);
+    }
+
+    @Test
+    void nothingElseReachesIntoACommandsPackage() {
+        for (String command : List.of("serve", "inspect", "send", "demo", "bench")) {
+            String own = "io.workerbridge.tools." + command + "..";
+            noClasses()
+                    .that()
+                    .resideOutsideOfPackage(own)
+                    .should()
+                    .dependOnClassesThat()
+                    .resideInAPackage(own)
+                    .check(CLASSES);
+        }
     }
 }

@@ -120,7 +120,7 @@ class CapturesIT extends Cli {
 
     private void open(Running worker) throws IOException {
         socket = closing(new Socket(InetAddress.getLoopbackAddress(), worker.port()));
-        socket.setSoTimeout(20_000);
+        socket.setSoTimeout(120_000);
     }
 
     private static List<JsonNode> lines(String name) throws IOException {

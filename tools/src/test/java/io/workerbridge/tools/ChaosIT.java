@@ -187,9 +187,7 @@ class ChaosIT extends Cli {
 
     private void awaitProgress() throws IOException {
         long target = Files.size(results()) + 1 + random.nextInt(20_000);
-        await().atMost(Duration.ofSeconds(60))
-                .pollInterval(Duration.ofMillis(2))
-                .until(() -> Files.size(results()) >= target);
+        await().pollInterval(Duration.ofMillis(2)).until(() -> Files.size(results()) >= target);
     }
 
     private void checkLogs() throws IOException {

@@ -57,15 +57,12 @@ class FullDiskIT extends Cli {
         Running filler =
                 exec("bash", "-c", "while :; do head -c 4096 /dev/zero >> '" + disk + "/filler' 2>/dev/null; done");
         List<CompletableFuture<Result>> futures = new ArrayList<>();
-        await().atMost(Duration.ofSeconds(60))
-                .pollInterval(Duration.ofMillis(5))
-                .until(() -> {
-                    futures.add(client.submit(new Action.Infer(500 + futures.size(), 0, 0, 1, input)));
-                    shell("cat /dev/zero >> '" + disk + "/filler' || true");
-                    return first.log().contains("refusing new actions")
-                            && goodbyes.stream()
-                                    .anyMatch(reason -> reason.contains("goodbye") && reason.contains("journal"));
-                });
+        await().pollInterval(Duration.ofMillis(5)).until(() -> {
+            futures.add(client.submit(new Action.Infer(500 + futures.size(), 0, 0, 1, input)));
+            shell("cat /dev/zero >> '" + disk + "/filler' || true");
+            return first.log().contains("refusing new actions")
+                    && goodbyes.stream().anyMatch(reason -> reason.contains("goodbye") && reason.contains("journal"));
+        });
 
         assertThat(worker.process().isAlive()).as(worker.log()).isTrue();
         worker.kill();

@@ -21,7 +21,7 @@ class ManualIT extends Cli {
         Files.writeString(directory.resolve("Example.java"), manualBlock("embedding.md", "java"));
         exec(BIN.resolve("javac"), "-cp", classPath(), "Example.java").finish().ok();
         String command = manualBlock("embedding.md", "sh")
-                .replace("mvn package\njava", BIN.resolve("java").toString())
+                .replaceFirst("mvn package.*\njava", BIN.resolve("java").toString())
                 .replace("target/classes:target/dependency/*", ".:" + classPath());
         assertThat(shell(command).ok().out()).isEqualTo("HELLO\n");
 

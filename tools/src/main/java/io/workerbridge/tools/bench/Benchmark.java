@@ -11,7 +11,7 @@ import java.util.function.Supplier;
 import org.HdrHistogram.Histogram;
 
 /** Measures a worker and the floor in turns. Each turn has its own connection, so the other side is parked. */
-public final class Benchmark {
+final class Benchmark {
     private static final int RECONNECTS_PER_TURN = 20;
 
     private final Workload workload;
@@ -22,8 +22,8 @@ public final class Benchmark {
     private ClientPosition end = ClientPosition.NONE;
 
     /** Both sides, and the bytes on the wire that the floor was given to match. */
-    public record Outcome(Side bridge, Side floor, int actionBytes, int resultBytes) {
-        public List<Side> sides() {
+    record Outcome(Side bridge, Side floor, int actionBytes, int resultBytes) {
+        List<Side> sides() {
             return List.of(bridge, floor);
         }
     }
@@ -33,13 +33,13 @@ public final class Benchmark {
         Exchange open(int behind, int wanted) throws IOException;
     }
 
-    public Benchmark(Workload workload, Supplier<ClientConfig.Builder> worker, int floorPort) {
+    Benchmark(Workload workload, Supplier<ClientConfig.Builder> worker, int floorPort) {
         this.workload = workload;
         this.worker = worker;
         this.floorPort = floorPort;
     }
 
-    public Outcome run(Duration warmup, Duration duration, int turns, Consumer<String> progress) throws IOException {
+    Outcome run(Duration warmup, Duration duration, int turns, Consumer<String> progress) throws IOException {
         progress.accept("preparing");
         try (BridgeExchange exchange = BridgeExchange.connect(worker.get(), workload)) {
             int count = workload.mode() == Workload.Mode.REPLAY ? (int) workload.count() : 1;

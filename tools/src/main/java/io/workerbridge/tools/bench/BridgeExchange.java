@@ -46,7 +46,8 @@ final class BridgeExchange implements Exchange, Controller, ClientListener {
         byte[] bytes = new byte[replaying ? 0 : workload.inputBytes()];
         new SplittableRandom(0).nextBytes(bytes);
         input = Payload.wrap(bytes);
-        client = WorkerClient.connect(config.loop(loop).listener(this).build(), this);
+        client = WorkerClient.connect(
+                config.leaveEarlierResults().loop(loop).listener(this).build(), this);
     }
 
     /** Returns once it is connected, so that no request is timed with the connecting. */

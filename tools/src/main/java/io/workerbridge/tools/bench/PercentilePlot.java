@@ -7,7 +7,7 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
 /** Latency against percentile, both on log scales, as an SVG that needs nothing else. */
-public final class PercentilePlot {
+final class PercentilePlot {
     private static final int LEFT = 70;
     private static final int TOP = 60;
     private static final int WIDTH = 660;
@@ -31,7 +31,7 @@ public final class PercentilePlot {
         decades = (int) Math.log10((double) Math.max(1, most)) + 1 - lowestDecade;
     }
 
-    public static String svg(String title, List<Side> sides) {
+    static String svg(String title, List<Side> sides) {
         PercentilePlot plot = new PercentilePlot(sides);
         plot.add("<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 770 430'"
                 + " font-family='sans-serif' font-size='13'>");

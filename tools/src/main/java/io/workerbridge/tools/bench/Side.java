@@ -8,7 +8,7 @@ import java.util.concurrent.TimeUnit;
 import org.HdrHistogram.Histogram;
 
 /** What was measured of one system, over its turns. */
-public final class Side {
+final class Side {
     private final String name;
     private final List<Histogram> turns = new ArrayList<>();
     private final Histogram latencies = newHistogram();
@@ -23,24 +23,24 @@ public final class Side {
         return new Histogram(TimeUnit.HOURS.toNanos(1), 3);
     }
 
-    public String name() {
+    String name() {
         return name;
     }
 
     /** In nanoseconds. */
-    public Histogram latencies() {
+    Histogram latencies() {
         return latencies;
     }
 
-    public List<Histogram> turns() {
+    List<Histogram> turns() {
         return List.copyOf(turns);
     }
 
-    public long results() {
+    long results() {
         return results;
     }
 
-    public double perSecond() {
+    double perSecond() {
         return results * 1e9 / elapsedNs;
     }
 

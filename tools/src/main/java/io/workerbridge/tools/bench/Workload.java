@@ -10,27 +10,27 @@ import java.util.Locale;
  * @param rate the actions a second at a fixed rate
  * @param count the results in a replay
  */
-public record Workload(Mode mode, boolean infer, int inputBytes, int window, long rate, long count) {
+record Workload(Mode mode, boolean infer, int inputBytes, int window, long rate, long count) {
     /** How actions are paced. */
-    public enum Mode {
+    enum Mode {
         CLOSED,
         PIPELINED,
         FIXED_RATE,
         REPLAY;
 
-        public String label() {
+        String label() {
             return name().toLowerCase(Locale.ROOT).replace('_', '-');
         }
     }
 
-    public Workload {
+    Workload {
         if (window < 1 || window > Driver.MAX_IN_FLIGHT || rate < 1 || count < 1 || count > Integer.MAX_VALUE) {
             throw new IllegalArgumentException(
                     "--window must be from 1 to " + Driver.MAX_IN_FLIGHT + ", and --rate and --count positive");
         }
     }
 
-    public String describe() {
+    String describe() {
         return (infer ? "Infer, " : "ClearCache, ")
                 + switch (mode) {
                     case CLOSED -> "one at a time";

@@ -1,4 +1,4 @@
-/** What {@code workerbridge bench} measures with. Internal to the command. */
+/** {@code workerbridge bench}, and what it measures with. */
 @NullMarked
 package io.workerbridge.tools.bench;
 

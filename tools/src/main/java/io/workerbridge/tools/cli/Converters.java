@@ -10,6 +10,7 @@ import java.time.Instant;
 import java.time.ZoneId;
 import java.time.ZonedDateTime;
 import java.util.Iterator;
+import java.util.Locale;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
@@ -17,7 +18,7 @@ import picocli.CommandLine.ITypeConverter;
 import picocli.CommandLine.TypeConversionException;
 
 /** How options are read. Each turns a mistake into one line about that option. */
-final class Converters {
+public final class Converters {
     private Converters() {}
 
     private abstract static class Checked<T> implements ITypeConverter<T> {
@@ -33,35 +34,40 @@ final class Converters {
         }
     }
 
-    static final class Size extends Checked<Long> {
+    /** A count of bytes, such as {@code 4GiB}. */
+    public static final class Size extends Checked<Long> {
         @Override
         Long parse(String text) {
             return Quantities.parseSize(text);
         }
     }
 
-    static final class Span extends Checked<Duration> {
+    /** A duration, such as {@code 1h30m}. */
+    public static final class Span extends Checked<Duration> {
         @Override
         Duration parse(String text) {
             return Quantities.parseDuration(text);
         }
     }
 
-    static final class Since extends Checked<Instant> {
+    /** The first instant that a time takes in. */
+    public static final class Since extends Checked<Instant> {
         @Override
         Instant parse(String text) {
             return Moments.parse(text, ZonedDateTime.now(ZoneId.systemDefault()), false);
         }
     }
 
-    static final class Until extends Checked<Instant> {
+    /** The last instant that a time takes in. */
+    public static final class Until extends Checked<Instant> {
         @Override
         Instant parse(String text) {
             return Moments.parse(text, ZonedDateTime.now(ZoneId.systemDefault()), true);
         }
     }
 
-    static final class Count extends Checked<Long> {
+    /** A whole number of 0 or more. */
+    public static final class Count extends Checked<Long> {
         @Override
         Long parse(String text) {
             if (!text.matches("\\d{1,18}|\\d{1,3}([,_]\\d{3}){1,5}")) {
@@ -72,7 +78,7 @@ final class Converters {
     }
 
     /** {@code HOST:PORT}, {@code [IPV6]:PORT}, or a host alone for the default port. Nothing is looked up. */
-    static final class Address extends Checked<InetSocketAddress> {
+    public static final class Address extends Checked<InetSocketAddress> {
         @Override
         InetSocketAddress parse(String text) {
             Matcher parts =
@@ -87,7 +93,8 @@ final class Converters {
         }
     }
 
-    static final class Kind extends Checked<ActionType> {
+    /** A type of action. */
+    public static final class Kind extends Checked<ActionType> {
         @Override
         ActionType parse(String text) {
             String wanted = text.replaceAll("[-_]", "");
@@ -100,9 +107,9 @@ final class Converters {
     }
 
     /** The actions as they are typed, for help and completion. */
-    static final class Kinds implements Iterable<String> {
-        static String asTyped(ActionType type) {
-            return Row.nameOf(type).replace('_', '-');
+    public static final class Kinds implements Iterable<String> {
+        public static String asTyped(ActionType type) {
+            return type.name().toLowerCase(Locale.ROOT).replace('_', '-');
         }
 
         @Override

@@ -15,7 +15,7 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /** Writes values as JSON, one to a line, in ASCII so that no character can steer a terminal. */
-final class Json {
+public final class Json {
     /** The largest integer that {@code jq}, JavaScript and their kin keep exactly. */
     private static final long LARGEST_EXACT = 1L << 53;
 
@@ -28,17 +28,17 @@ final class Json {
 
     private final JsonGenerator generator;
 
-    Json(OutputStream out) throws IOException {
+    public Json(OutputStream out) throws IOException {
         generator = FACTORY.createGenerator(out);
     }
 
-    static String text(Object value) throws IOException {
+    public static String text(Object value) throws IOException {
         ByteArrayOutputStream bytes = new ByteArrayOutputStream();
         new Json(bytes).line(value);
         return bytes.toString(UTF_8).strip();
     }
 
-    void line(Object value) throws IOException {
+    public void line(Object value) throws IOException {
         write(value);
         generator.writeRaw('\n');
         generator.flush();

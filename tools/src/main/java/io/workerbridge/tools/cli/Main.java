@@ -1,5 +1,7 @@
 package io.workerbridge.tools.cli;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.text.TextFile;
@@ -7,6 +9,7 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.FileSystemException;
 import java.util.List;
+import java.util.ServiceLoader;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Model.CommandSpec;
@@ -25,8 +28,6 @@ import picocli.CommandLine.Model.CommandSpec;
         description = "The worker side of Clockwork's controller protocol, with every result journaled.",
         footer = {"  workerbridge demo", "  workerbridge serve --port 12345", "  workerbridge dump --help"})
 public final class Main {
-    private static final List<String> COMMANDS =
-            List.of("serve", "demo", "dump", "stat", "verify", "repair", "send", "bench", "completion");
 
     private Main() {}
 
@@ -40,9 +41,12 @@ public final class Main {
     /** Describing a command to picocli is most of the start-up time, so only the one that was named is described. */
     static CommandLine commandLine(String named) {
         CommandLine line = new CommandLine(new Main());
-        for (String name : COMMANDS.contains(named) ? List.of(named) : COMMANDS) {
-            line.addSubcommand(name, command(name));
-        }
+        List<ServiceLoader.Provider<Subcommand>> commands = ServiceLoader.load(Subcommand.class).stream()
+                .filter(command -> nameOf(command).equals(named))
+                .findFirst()
+                .map(List::of)
+                .orElseGet(() -> ServiceLoader.load(Subcommand.class).stream().toList());
+        commands.forEach(command -> line.addSubcommand(command.get()));
         return line.setExpandAtFiles(false)
                 .setCaseInsensitiveEnumValuesAllowed(true)
                 .setOverwrittenOptionsAllowed(true)
@@ -50,18 +54,8 @@ public final class Main {
                 .setExecutionExceptionHandler((e, failed, parsed) -> onFailure(failed, e));
     }
 
-    private static Object command(String name) {
-        return switch (name) {
-            case "serve" -> new ServeCommand();
-            case "demo" -> new DemoCommand();
-            case "dump" -> new DumpCommand();
-            case "stat" -> new StatCommand();
-            case "verify" -> new VerifyCommand();
-            case "repair" -> new RepairCommand();
-            case "send" -> new SendCommand();
-            case "bench" -> new BenchCommand();
-            default -> new CompletionCommand();
-        };
+    private static String nameOf(ServiceLoader.Provider<Subcommand> command) {
+        return requireNonNull(command.type().getAnnotation(Command.class)).name();
     }
 
     private static int onBadUsage(CommandLine line, Exception e) {

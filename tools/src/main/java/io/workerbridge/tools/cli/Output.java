@@ -12,41 +12,41 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 
 /** Standard output, buffered, and unlike {@code System.out} not silent about a full disk or a closed pipe. */
-final class Output extends OutputStream {
+public final class Output extends OutputStream {
     private final OutputStream stream;
     private boolean readerGone;
 
-    Output() {
+    public Output() {
         this(FileDescriptor.out);
     }
 
-    Output(FileDescriptor descriptor) {
+    public Output(FileDescriptor descriptor) {
         stream = new BufferedOutputStream(new FileOutputStream(descriptor), 64 << 10);
     }
 
     /** Whether a file's name stands for standard input or output. */
-    static boolean isStandard(Path file) {
+    public static boolean isStandard(Path file) {
         return file.toString().equals("-");
     }
 
-    static void checkDirectoryOf(Path file) {
+    public static void checkDirectoryOf(Path file) {
         Path parent = file.toAbsolutePath().getParent();
         if (parent == null || !Files.isDirectory(parent)) {
             throw new IllegalArgumentException("cannot write " + file + ": its directory does not exist");
         }
     }
 
-    static void error(String message) {
+    public static void error(String message) {
         System.err.println("workerbridge: " + Text.printable(message));
     }
 
     /** For a command that says itself what its client meets. Call it before anything logs. */
-    static void quietenLibraries() {
+    public static void quietenLibraries() {
         System.getProperties().putIfAbsent("org.slf4j.simpleLogger.defaultLogLevel", "error");
     }
 
     @SuppressWarnings("SystemConsoleNull") // It is only the fall-back, where there is no /proc to ask.
-    static boolean isTerminal(int descriptor) {
+    public static boolean isTerminal(int descriptor) {
         String target = targetOf(descriptor);
         return target.isEmpty()
                 ? System.console() != null
@@ -64,11 +64,11 @@ final class Output extends OutputStream {
     }
 
     /** Whether the reader has seen enough, as {@code head} does. That is no failure; the rest is dropped. */
-    boolean isReaderGone() {
+    public boolean isReaderGone() {
         return readerGone;
     }
 
-    void line(String text) {
+    public void line(String text) {
         byte[] bytes = text.getBytes(UTF_8);
         write(bytes, 0, bytes.length);
         write('\n');

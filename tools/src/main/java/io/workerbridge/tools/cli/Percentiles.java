@@ -5,10 +5,10 @@ import java.util.Map;
 import org.HdrHistogram.Histogram;
 
 /** The percentiles that every report gives. */
-final class Percentiles {
+public final class Percentiles {
     private Percentiles() {}
 
-    static Map<String, Long> of(Histogram histogram) {
+    public static Map<String, Long> of(Histogram histogram) {
         Map<String, Long> values = new LinkedHashMap<>();
         values.put("p50", histogram.getValueAtPercentile(50));
         values.put("p90", histogram.getValueAtPercentile(90));

@@ -5,7 +5,7 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import java.util.function.LongConsumer;
 
 /** One line on standard error that is written over as work goes on, and only if that is a terminal. */
-final class ProgressLine implements AutoCloseable {
+public final class ProgressLine implements AutoCloseable {
     private static final long REDRAW_NS = MILLISECONDS.toNanos(100);
     private static final String ERASE = "\r\u001b[K";
 
@@ -13,7 +13,7 @@ final class ProgressLine implements AutoCloseable {
     private long drawnNs = System.nanoTime() - REDRAW_NS;
 
     /** Shows how far a pass over the sequences from {@code first} to {@code last} has come. */
-    LongConsumer over(String verb, long first, long last) {
+    public LongConsumer over(String verb, long first, long last) {
         return sequence -> {
             if (onTerminal && System.nanoTime() - drawnNs >= REDRAW_NS) {
                 long percent = 100 * (sequence - first + 1) / Math.max(1, Math.max(last, sequence) - first + 1);
@@ -22,7 +22,7 @@ final class ProgressLine implements AutoCloseable {
         };
     }
 
-    void show(String text) {
+    public void show(String text) {
         if (onTerminal) {
             drawnNs = System.nanoTime();
             System.err.print(ERASE + text);
@@ -31,7 +31,7 @@ final class ProgressLine implements AutoCloseable {
     }
 
     /** Clears the line, for other output or for good. */
-    void clear() {
+    public void clear() {
         show("");
     }
 

@@ -1,4 +1,4 @@
-/** The {@code workerbridge} command. Its flags and output are its interface; these classes are not. */
+/** The command line itself, and what all commands share: converters, output and failures. */
 @NullMarked
 package io.workerbridge.tools.cli;
 

@@ -5,10 +5,10 @@ import java.util.List;
 import java.util.Map;
 
 /** A built-in worker's options, checked against those that it knows. */
-final class Options {
+public final class Options {
     private final Map<String, String> values;
 
-    Options(String worker, Map<String, String> values, String... known) {
+    public Options(String worker, Map<String, String> values, String... known) {
         this.values = values;
         for (String key : values.keySet()) {
             if (!List.of(known).contains(key)) {
@@ -18,11 +18,11 @@ final class Options {
         }
     }
 
-    boolean has(String key) {
+    public boolean has(String key) {
         return values.containsKey(key);
     }
 
-    int integer(String key, int least, int most, int otherwise) {
+    public int integer(String key, int least, int most, int otherwise) {
         String text = values.get(key);
         if (text == null) {
             return otherwise;

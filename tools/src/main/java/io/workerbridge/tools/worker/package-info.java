@@ -1,4 +1,4 @@
-/** The built-in workers. They are internal to the command, which finds them as it finds a plug-in. */
+/** What the built-in workers share. The command finds each of them as it finds a plug-in. */
 @NullMarked
 package io.workerbridge.tools.worker;
 

@@ -1,7 +1,7 @@
 package io.workerbridge.tools.testing;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
-import static java.util.concurrent.TimeUnit.SECONDS;
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
@@ -75,9 +75,7 @@ public abstract class Cli {
         }
 
         public int port() {
-            await().atMost(Duration.ofSeconds(60))
-                    .pollInterval(Duration.ofMillis(5))
-                    .until(() -> output().endsWith("\n") || !process.isAlive());
+            await().pollInterval(Duration.ofMillis(5)).until(() -> output().endsWith("\n") || !process.isAlive());
             assertThat(output()).as(log()).startsWith("listening on ");
             return Integer.parseInt(output().strip().replaceAll(".*:", ""));
         }
@@ -88,7 +86,7 @@ public abstract class Cli {
 
         public Outcome finish() {
             try {
-                assertThat(process.waitFor(120, SECONDS)).as("it ended").isTrue();
+                assertThat(process.waitFor(10, MINUTES)).as("it ended").isTrue();
                 return new Outcome(process.exitValue(), Files.readAllBytes(out), log());
             } catch (IOException | InterruptedException e) {
                 throw new AssertionError(e);

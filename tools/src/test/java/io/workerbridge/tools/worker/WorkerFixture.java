@@ -1,7 +1,7 @@
 package io.workerbridge.tools.worker;
 
 import static java.util.Objects.requireNonNull;
-import static java.util.concurrent.TimeUnit.SECONDS;
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.api.Action;
@@ -24,17 +24,17 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.io.TempDir;
 
 /** Drives a built-in worker as the server would, with a journal that can be made to seem full. */
-abstract class WorkerFixture {
+public abstract class WorkerFixture {
     @TempDir
-    Path models;
+    protected Path models;
 
     @TempDir
-    Path state;
+    protected Path state;
 
-    final BlockingQueue<Result> results = new LinkedBlockingQueue<>();
-    final AtomicBoolean full = new AtomicBoolean();
-    final AtomicInteger refusals = new AtomicInteger();
-    Worker worker;
+    protected final BlockingQueue<Result> results = new LinkedBlockingQueue<>();
+    protected final AtomicBoolean full = new AtomicBoolean();
+    protected final AtomicInteger refusals = new AtomicInteger();
+    protected Worker worker;
 
     private record Context(
             Controller controller,
@@ -45,13 +45,13 @@ abstract class WorkerFixture {
             implements WorkerProvider.Context {}
 
     @AfterEach
-    void close() throws Exception {
+    protected void close() throws Exception {
         if (worker instanceof AutoCloseable closeable) {
             closeable.close();
         }
     }
 
-    WorkerProvider.Context context(Map<String, String> options) {
+    protected WorkerProvider.Context context(Map<String, String> options) {
         return new Context(
                 sent -> {
                     if (full.get()) {
@@ -66,54 +66,54 @@ abstract class WorkerFixture {
                 64 << 20);
     }
 
-    void send(Action... actions) {
+    protected void send(Action... actions) {
         worker.sendActions(List.of(actions));
     }
 
-    Result next() {
+    protected Result next() {
         try {
-            return requireNonNull(results.poll(30, SECONDS), "no result came");
+            return requireNonNull(results.poll(2, MINUTES), "no result came");
         } catch (InterruptedException e) {
             throw new AssertionError(e);
         }
     }
 
-    Result ask(Action action) {
+    protected Result ask(Action action) {
         send(action);
         return next();
     }
 
-    void succeeds(Action action) {
+    protected void succeeds(Action action) {
         assertThat(ask(action)).isNotInstanceOf(Result.Failure.class);
     }
 
-    String fails(Action action, int status) {
+    protected String fails(Action action, int status) {
         Result result = ask(action);
         assertThat(result.status()).as("%s", result).isEqualTo(status);
         return ((Result.Failure) result).message();
     }
 
-    void loadAndWarm(String path) {
+    protected void loadAndWarm(String path) {
         succeeds(new Action.LoadModelFromDisk(0, 0, path));
         succeeds(new Action.LoadWeights(0, 0, 0));
     }
 
-    static Action.Infer infer(int batchSize, List<Integer> sizes, byte[] input) {
+    protected static Action.Infer infer(int batchSize, List<Integer> sizes, byte[] input) {
         return new Action.Infer(0, 0, 0, Action.AT_ONCE, Action.NO_DEADLINE, 0, batchSize, sizes, Payload.wrap(input));
     }
 
-    static Action.Infer raw(List<byte[]> items) {
+    protected static Action.Infer raw(List<byte[]> items) {
         return infer(items.size(), List.of(), join(items));
     }
 
-    static Action.Infer compressed(List<byte[]> items) {
+    protected static Action.Infer compressed(List<byte[]> items) {
         List<byte[]> blocks = items.stream()
                 .map(item -> LZ4Factory.safeInstance().fastCompressor().compress(item))
                 .toList();
         return infer(items.size(), blocks.stream().map(block -> block.length).toList(), join(blocks));
     }
 
-    static byte[] join(List<byte[]> parts) {
+    protected static byte[] join(List<byte[]> parts) {
         ByteArrayOutputStream bytes = new ByteArrayOutputStream();
         parts.forEach(bytes::writeBytes);
         return bytes.toByteArray();

@@ -1,0 +1,123 @@
+package io.workerbridge.server;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.journal.Journal;
+import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.Hello;
+import io.workerbridge.protocol.ProtocolException;
+
+/** Clockwork's own dialect: actions in, results out, and nothing else. */
+final class PlainConversation implements Conversation {
+    private enum State {
+        /** Nothing has been said either way, so a HELLO may yet come in time. */
+        NEW,
+        /** It is sent results, but has sent no action, and so consumes none. */
+        WATCHING,
+        /** It has sent an action, and each result that is written to it counts as acknowledged. */
+        ACTING
+    }
+
+    private final long controllerId = Hello.newControllerId();
+    private final Wire wire;
+    private final ActionIntake intake;
+    private final ServerContext context;
+    private final PlainDelivery delivery;
+    private final ResultFeed feed;
+    private final long backlogEnd;
+    private final long backlog;
+    private State state = State.NEW;
+    private long actionSequence;
+
+    PlainConversation(Wire wire, ActionIntake intake, Journal journal, ServerContext context) {
+        this.wire = wire;
+        this.intake = intake;
+        this.context = context;
+        backlogEnd = journal.lastSequence();
+        backlog = backlogEnd - journal.acknowledgedSequence();
+        delivery = new PlainDelivery(journal, controllerId, context.config().plainBacklog);
+        feed = new ResultFeed(journal, delivery.firstSequence(), wire.writer, context.counters(), delivery);
+    }
+
+    @Override
+    public void onFrame(int type) throws ProtocolException {
+        if (!FrameType.isAction(type)) {
+            throw Connection.outOfPlace(type);
+        }
+        // It would never send an action again, so at shutdown it is told, where a resumable one is ignored.
+        if (intake.state() != ActionIntake.State.JOURNAL_FULL) {
+            onAction(ActionCodec.decode(wire.reader, controllerId, actionSequence + 1));
+        }
+    }
+
+    @Override
+    public int queueFrames(long nowNs) throws ProtocolException {
+        if (state == State.NEW) {
+            enter(State.WATCHING);
+        }
+        return feed.poll(nowNs);
+    }
+
+    @Override
+    public void onFlush() {
+        delivery.onWritten(wire.writer.writtenBytes());
+    }
+
+    @Override
+    public void onTime(long nowNs) {}
+
+    @Override
+    public boolean expectsBytes() {
+        return wire.reader.isMidFrame();
+    }
+
+    @Override
+    public boolean hasQueued(long sequence) {
+        return feed.hasPassed(sequence);
+    }
+
+    @Override
+    public void onEnd() {}
+
+    @Override
+    public void close() {
+        feed.close();
+    }
+
+    private void onAction(Action action) {
+        if (state != State.ACTING) {
+            enter(State.ACTING);
+            delivery.onFirstAction(backlogEnd);
+        }
+        if (intake.take(action)) {
+            actionSequence++;
+        }
+    }
+
+    private void enter(State next) {
+        if (state == State.NEW) {
+            announce();
+        }
+        state = next;
+    }
+
+    private void announce() {
+        RationedLog log = context.connectionLog();
+        if (backlog <= 0) {
+            log.info("connected {}: plain", wire.peer);
+        } else if (context.config().plainBacklog == PlainBacklog.SKIP) {
+            log.warn(
+                    "connected {}: plain, skipping {} unacknowledged results up to sequence {};"
+                            + " its first action acknowledges them",
+                    wire.peer,
+                    backlog,
+                    backlogEnd);
+        } else {
+            log.warn(
+                    "connected {}: plain, replaying {} results; Clockwork's stock controller"
+                            + " aborts on those, so serve it with --plain-backlog skip",
+                    wire.peer,
+                    backlog);
+        }
+    }
+}

@@ -1,0 +1,148 @@
+package io.workerbridge.server;
+
+import io.workerbridge.api.Payload;
+import io.workerbridge.journal.Journal;
+import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.Hello;
+import io.workerbridge.protocol.Liveness;
+import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.protocol.Welcome;
+import java.util.HexFormat;
+import org.agrona.CloseHelper;
+
+/** The dialect that begins with HELLO: numbered actions, acknowledgements and heartbeats. */
+final class ResumableConversation implements Conversation {
+    private enum State {
+        /** A slow HELLO may find a plain result half sent, and WELCOME then waits for its end. */
+        WELCOME_OWED,
+        SERVING
+    }
+
+    private final long controllerId;
+    private final Wire wire;
+    private final ActionIntake intake;
+    private final Journal journal;
+    private final ServerContext context;
+    private final Conversation beforeHello;
+    private final ResultFeed feed;
+    private State state = State.WELCOME_OWED;
+    private long actionSequence;
+
+    ResumableConversation(
+            long controllerId,
+            Resumption resumption,
+            Conversation beforeHello,
+            Wire wire,
+            ActionIntake intake,
+            Journal journal,
+            ServerContext context) {
+        this.controllerId = controllerId;
+        this.beforeHello = beforeHello;
+        this.wire = wire;
+        this.intake = intake;
+        this.journal = journal;
+        this.context = context;
+        actionSequence = context.actionSequences().highest(controllerId);
+        feed = new ResultFeed(journal, resumption.from(), wire.writer, context.counters(), ResultFeed.EVERYTHING);
+        journal.acknowledge(resumption.acknowledged());
+    }
+
+    @Override
+    public void onFrame(int type) throws ProtocolException {
+        if (FrameType.isAction(type)) {
+            onAction(wire.reader.messageId());
+        } else if (type == FrameType.ACK) {
+            onAck(wire.reader.messageId());
+        } else if (type == FrameType.HELLO) {
+            throw Connection.outOfPlace(type);
+        }
+    }
+
+    @Override
+    public int queueFrames(long nowNs) throws ProtocolException {
+        welcomeIfOwed(nowNs);
+        return state == State.SERVING ? feed.poll(nowNs) : 0;
+    }
+
+    @Override
+    public void onFlush() {}
+
+    @Override
+    public void onTime(long nowNs) {
+        if (state == State.SERVING
+                && nowNs - wire.sentNs() >= Liveness.HEARTBEAT_INTERVAL_NS
+                && wire.writer.isFlushed()) {
+            wire.writer.addBare(FrameType.HEARTBEAT, 0, nowNs);
+        }
+    }
+
+    @Override
+    public boolean expectsBytes() {
+        return true;
+    }
+
+    @Override
+    public boolean hasQueued(long sequence) {
+        return feed.hasPassed(sequence);
+    }
+
+    @Override
+    public void onEnd() {
+        context.actionSequences().remember(controllerId, actionSequence);
+    }
+
+    @Override
+    public void close() {
+        CloseHelper.closeAll(state == State.WELCOME_OWED ? beforeHello : null, feed);
+    }
+
+    void welcomeIfOwed(long nowNs) {
+        if (state != State.WELCOME_OWED || !wire.writer.hasRoom()) {
+            return;
+        }
+        state = State.SERVING;
+        beforeHello.close();
+        long next = feed.queuedSequence() + 1;
+        long last = Math.max(next - 1, journal.lastStoredSequence());
+        new Welcome(
+                        Hello.VERSION,
+                        journal.id(),
+                        journal.run(),
+                        next,
+                        last,
+                        actionSequence,
+                        context.config().maxBodyBytes)
+                .encode(wire.writer.newHeader());
+        wire.writer.add(FrameType.WELCOME, 0, Payload.EMPTY, nowNs);
+        context.connectionLog()
+                .info(
+                        "connected {}: controller 0x{}, from sequence {}, {} to replay",
+                        wire.peer,
+                        HexFormat.of().toHexDigits(controllerId),
+                        next,
+                        last - next + 1);
+    }
+
+    /** An action that is not taken is sent again, to the next connection or the next run. */
+    private void onAction(long sequence) throws ProtocolException {
+        if (sequence == 0) {
+            throw new ProtocolException("an action's message id is its action sequence, and those start at 1");
+        }
+        if (Long.compareUnsigned(sequence, actionSequence) <= 0) {
+            context.counters().duplicateActions.incrementRelease();
+        } else if (intake.state() == ActionIntake.State.OPEN
+                && intake.take(ActionCodec.decode(wire.reader, controllerId, sequence))) {
+            actionSequence = sequence;
+        }
+    }
+
+    private void onAck(long sequence) throws ProtocolException {
+        long sent = state == State.SERVING ? feed.queuedSequence() : 0;
+        if (Long.compareUnsigned(sequence, sent) > 0) {
+            throw new ProtocolException(
+                    "ACK of sequence " + Long.toUnsignedString(sequence) + " is past the last sent, " + sent);
+        }
+        journal.acknowledge(sequence);
+    }
+}

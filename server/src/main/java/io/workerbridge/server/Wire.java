@@ -1,0 +1,57 @@
+package io.workerbridge.server;
+
+import io.workerbridge.protocol.ClockSync;
+import io.workerbridge.protocol.FrameReader;
+import io.workerbridge.protocol.FrameWriter;
+import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.Prefix;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.function.LongSupplier;
+
+/** The frames of one connection, in and out, whatever its dialect. */
+final class Wire {
+    final Link link;
+    final String peer;
+    final FrameReader reader;
+    final FrameWriter writer;
+    private final Counters counters;
+    private final LongSupplier clock;
+    private long sentNs;
+
+    Wire(Newcomer admitted, ServerContext context, long nowNs) {
+        link = admitted.link();
+        peer = admitted.peer();
+        counters = context.counters();
+        clock = context.config().clock;
+        ClockSync clockSync = new ClockSync();
+        reader = new FrameReader(Prefix.Sender.CONTROLLER, context.config().maxBodyBytes, clockSync);
+        writer = new FrameWriter(clockSync);
+        ByteBuffer firstBytes = admitted.firstBytes();
+        counters.receivedBytes.getAndAddRelease(firstBytes.remaining());
+        reader.preload(firstBytes, clock.getAsLong());
+        sentNs = nowNs;
+    }
+
+    /** When bytes last went out. */
+    long sentNs() {
+        return sentNs;
+    }
+
+    int fill() throws IOException {
+        int bytes = reader.fill(link, clock);
+        if (bytes > 0) {
+            counters.receivedBytes.getAndAddRelease(bytes);
+        }
+        return bytes;
+    }
+
+    int flush(long nowNs) throws IOException {
+        int bytes = writer.flush(link);
+        if (bytes > 0) {
+            sentNs = nowNs;
+            counters.sentBytes.getAndAddRelease(bytes);
+        }
+        return bytes;
+    }
+}

@@ -1,0 +1,187 @@
+package io.workerbridge.tools.bench;
+
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.journal.SyncMode;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.tools.cli.Converters;
+import io.workerbridge.tools.cli.Output;
+import io.workerbridge.tools.cli.ProgressLine;
+import io.workerbridge.tools.cli.Subcommand;
+import io.workerbridge.tools.process.ChildServer;
+import io.workerbridge.tools.process.Scratch;
+import io.workerbridge.tools.tls.ClientTlsOptions;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Objects;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** Measures a worker against the floor. */
+@Command(
+        name = "bench",
+        description = {
+            "Measures latency and throughput, in turns with a bare NIO echo that stores nothing (the floor).",
+            "It starts an echo worker, unless given an address; it then takes that worker from its controller."
+        },
+        footer = {
+            "  workerbridge bench",
+            "  workerbridge bench --mode pipelined --window 256",
+            "  workerbridge bench --mode fixed-rate --rate 20000 --svg latency.svg",
+            "  workerbridge bench --input 602112 --output 4000",
+            "  workerbridge bench --mode replay --output 4000"
+        })
+public final class BenchCommand implements Subcommand {
+    @Parameters(
+            paramLabel = "HOST:PORT",
+            arity = "0..1",
+            converter = Converters.Address.class,
+            description = "A running worker, with no backlog. The floor is still on this machine.")
+    private @Nullable InetSocketAddress address;
+
+    @Option(
+            names = "--mode",
+            paramLabel = "MODE",
+            description = {
+                "closed: one action at a time (the default).",
+                "pipelined: --window actions in flight.",
+                "fixed-rate: --rate a second, each timed from when it was due.",
+                "replay: --count stored results to a controller that reconnects."
+            })
+    private String mode = "closed";
+
+    @Option(names = "--window", paramLabel = "N", description = "256 by default.")
+    private int window = 256;
+
+    @Option(names = "--rate", paramLabel = "N", converter = Converters.Count.class, description = "10,000 by default.")
+    private long rate = 10_000;
+
+    @Option(
+            names = "--count",
+            paramLabel = "N",
+            converter = Converters.Count.class,
+            description = "100,000 by default.")
+    private long count = 100_000;
+
+    @Option(
+            names = "--input",
+            paramLabel = "SIZE",
+            converter = Converters.Size.class,
+            description = "Send Infer actions with this much input. With no sizes, ClearCache is sent.")
+    private long input;
+
+    @Option(
+            names = "--output",
+            paramLabel = "SIZE",
+            converter = Converters.Size.class,
+            description = "The size of their output; that of the input by default.")
+    private @Nullable Long output;
+
+    @Option(
+            names = "--warmup",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            description = "Unmeasured time for each side; 5s by default.")
+    private Duration warmup = Duration.ofSeconds(5);
+
+    @Option(
+            names = "--duration",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            description = "Measured time for each side; 10s by default.")
+    private Duration duration = Duration.ofSeconds(10);
+
+    @Option(names = "--turns", paramLabel = "N", description = "The turns into which that is split; 5 by default.")
+    private int turns = 5;
+
+    @Option(names = "--sync", paramLabel = "interval|always|never", description = "The started worker's sync mode.")
+    private @Nullable SyncMode sync;
+
+    @Option(
+            names = "--max-journal",
+            paramLabel = "SIZE",
+            converter = Converters.Size.class,
+            description = "The started worker's limit; 4GiB by default.")
+    private @Nullable Long maxJournal;
+
+    @Option(names = "--dir", paramLabel = "DIR", description = "Where the started worker's journal goes, for the run.")
+    private Path directory = Scratch.systemTemporaryDirectory();
+
+    @Mixin
+    private final BenchReport report = new BenchReport();
+
+    @Mixin
+    private final ClientTlsOptions tls = new ClientTlsOptions();
+
+    @Override
+    public Integer call() throws IOException {
+        Workload workload = workload();
+        Output.quietenLibraries();
+        report.checkFiles();
+        try (Scratch scratch = new Scratch(directory);
+                ProgressLine progress = new ProgressLine()) {
+            Supplier<ClientConfig.Builder> worker = tls.configsFor(address != null ? address : startWorker(scratch));
+            int floorPort = scratch.own(ChildServer.main(FloorServer.class, scratch.resolve("floor.log")))
+                    .port();
+            Benchmark.Outcome outcome =
+                    new Benchmark(workload, worker, floorPort).run(warmup, duration, turns, progress::show);
+            progress.clear();
+            report.write(
+                    workload,
+                    outcome,
+                    address != null ? "the worker at " + Text.address(address) : describeStartedWorker());
+        }
+        return CommandLine.ExitCode.OK;
+    }
+
+    private Workload workload() {
+        if (address != null && (sync != null || output != null || maxJournal != null)) {
+            throw new IllegalArgumentException(
+                    "--sync, --max-journal and --output set up a started worker, not one at an address");
+        }
+        if (turns < 1 || duration.isZero() || Math.max(input, output == null ? 0 : output) > 64 << 20) {
+            throw new IllegalArgumentException("--turns and --duration must be positive, and sizes at most 64MiB");
+        }
+        Workload.Mode chosen = Stream.of(Workload.Mode.values())
+                .filter(each -> each.label().equals(mode) || (each.label() + "-loop").equals(mode))
+                .findAny()
+                .orElseThrow(() -> new IllegalArgumentException(
+                        "--mode must be closed, pipelined, fixed-rate or replay, not '" + mode + "'"));
+        return new Workload(chosen, input > 0 || output != null, (int) input, window, rate, count);
+    }
+
+    /** These decide the figures: on a file system in memory, a sync costs nothing. */
+    private String describeStartedWorker() throws IOException {
+        return "sync "
+                + Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name().toLowerCase(Locale.ROOT) + " on "
+                + Files.getFileStore(directory).type();
+    }
+
+    private InetSocketAddress startWorker(Scratch scratch) throws IOException {
+        List<String> options = new ArrayList<>(List.of(
+                "--worker",
+                "echo",
+                "--sync",
+                Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name()));
+        if (maxJournal != null) {
+            options.addAll(List.of("--max-journal", maxJournal.toString()));
+        }
+        if (output != null && output != input) {
+            options.addAll(List.of("--option", "output-bytes=" + output));
+        }
+        ChildServer worker =
+                scratch.own(ChildServer.worker(scratch.resolve("journal"), scratch.resolve("worker.log"), options));
+        return InetSocketAddress.createUnresolved("127.0.0.1", worker.port());
+    }
+}

@@ -1,0 +1,5 @@
+/** {@code workerbridge demo}. */
+@NullMarked
+package io.workerbridge.tools.demo;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,5 @@
+/** {@code workerbridge send}. */
+@NullMarked
+package io.workerbridge.tools.send;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,217 @@
+package io.workerbridge.tools.serve;
+
+import io.workerbridge.api.WorkerProvider;
+import io.workerbridge.journal.SyncMode;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.server.PlainBacklog;
+import io.workerbridge.server.ServerConfig;
+import io.workerbridge.server.WorkerServer;
+import io.workerbridge.tools.cli.Converters;
+import io.workerbridge.tools.cli.Failure;
+import io.workerbridge.tools.cli.Output;
+import io.workerbridge.tools.cli.Signals;
+import io.workerbridge.tools.cli.Subcommand;
+import io.workerbridge.tools.process.ChildServer;
+import io.workerbridge.tools.tls.ServerTlsOptions;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.UnknownHostException;
+import java.nio.file.Path;
+import java.time.Duration;
+import org.agrona.concurrent.BackoffIdleStrategy;
+import org.agrona.concurrent.BusySpinIdleStrategy;
+import org.agrona.concurrent.IdleStrategy;
+import org.agrona.concurrent.YieldingIdleStrategy;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+
+/** Runs a worker until it is told to stop. */
+@Command(
+        name = "serve",
+        description = {"Runs a worker, and keeps its results in a journal until a controller acknowledges them."},
+        footer = {
+            "  workerbridge serve --gpus 2 --plain-backlog skip     (in place of Clockwork's worker_dummy)",
+            "  workerbridge serve --worker onnx --models ./models --bind 0.0.0.0 --allow 10.0.0.0/24"
+        },
+        showDefaultValues = true)
+public final class ServeCommand implements Subcommand {
+    /** How the I/O thread waits for a connected controller. */
+    enum Idle {
+        SPIN,
+        YIELD,
+        BACKOFF;
+
+        IdleStrategy strategy() {
+            return switch (this) {
+                case SPIN -> new BusySpinIdleStrategy();
+                case YIELD -> new YieldingIdleStrategy();
+                case BACKOFF -> new BackoffIdleStrategy();
+            };
+        }
+    }
+
+    @Option(
+            names = {"-p", "--port"},
+            paramLabel = "PORT",
+            description = "The port to listen on; 0 picks a free one.")
+    private int port = ServerConfig.DEFAULT_PORT;
+
+    @Option(names = "--bind", paramLabel = "ADDRESS", description = "The address to listen on.")
+    private String bind = "127.0.0.1";
+
+    @Option(names = "--journal", paramLabel = "DIR", description = "The journal's directory, made if it is missing.")
+    private Path journal = Path.of("workerbridge-journal");
+
+    @Mixin
+    private final WorkerChoice worker = new WorkerChoice();
+
+    @Option(
+            names = "--sync",
+            paramLabel = "interval|always|never",
+            description = "When results are forced to the disk: each second, before they are sent, or only at exit.",
+            defaultValue = "interval")
+    private SyncMode sync = SyncMode.INTERVAL;
+
+    @Option(
+            names = "--max-journal",
+            paramLabel = "SIZE",
+            converter = Converters.Size.class,
+            defaultValue = "4GiB",
+            description = "The most disk that the journal may use.")
+    private long maxJournal;
+
+    @Option(
+            names = "--retain",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            defaultValue = "24h",
+            description = "How long acknowledged results are kept, room permitting.")
+    private Duration retain = Duration.ZERO;
+
+    @Option(
+            names = "--max-body",
+            paramLabel = "SIZE",
+            converter = Converters.Size.class,
+            defaultValue = "64MiB",
+            description = "The largest input or output.")
+    private long maxBody;
+
+    @Option(
+            names = "--plain-backlog",
+            paramLabel = "replay|skip",
+            defaultValue = "replay",
+            description = "Whether a plain controller is sent its predecessors' results. Clockwork's own needs skip.")
+    private PlainBacklog plainBacklog = PlainBacklog.REPLAY;
+
+    @Option(
+            names = "--idle",
+            paramLabel = "spin|yield|backoff",
+            defaultValue = "spin",
+            description = "How to wait while a controller is connected. Spinning is quickest, and takes a core.")
+    private Idle idle = Idle.SPIN;
+
+    @Option(
+            names = "--shutdown-timeout",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            defaultValue = "5s",
+            description = "How long to wait at exit for the worker, and again for its results to go out.")
+    private Duration shutdownTimeout = Duration.ZERO;
+
+    @Mixin
+    private final AllowOptions allow = new AllowOptions();
+
+    @Mixin
+    private final ServerTlsOptions tls = new ServerTlsOptions();
+
+    @Option(names = "--metrics-port", paramLabel = "PORT", description = "Serve /metrics and /health over HTTP.")
+    private @Nullable Integer metricsPort;
+
+    @Option(
+            names = "--metrics-bind",
+            paramLabel = "ADDRESS",
+            description = "The address for those, if not that of --bind.")
+    private @Nullable String metricsBind;
+
+    @Option(names = "--exit-with-stdin", hidden = true)
+    private boolean exitWithStdin;
+
+    @Override
+    public Integer call() throws IOException, InterruptedException {
+        ServerConfig config = config();
+        WorkerProvider provider = worker.provider();
+        try (MetricsServer metrics = metricsPort == null ? null : new MetricsServer(metricsAddress(metricsPort));
+                WorkerServer server = launch(config, provider)) {
+            Signals.onStop(() -> stop(server));
+            if (exitWithStdin) {
+                ChildServer.onEndOfStdin(server::shutdown);
+            }
+            if (metrics != null) {
+                metrics.serve(server);
+            }
+            System.out.println(ChildServer.READY + Text.address(server.address()));
+            awaitShutdown(server);
+        }
+        return CommandLine.ExitCode.OK;
+    }
+
+    private ServerConfig config() throws IOException {
+        ServerConfig.Builder builder = ServerConfig.builder(journal)
+                .bindAddress(resolve(bind))
+                .port(port)
+                .sync(sync)
+                .maxJournalBytes(maxJournal)
+                .retention(retain)
+                .maxBodyBytes(maxBody)
+                .plainBacklog(plainBacklog)
+                .idleStrategy(idle::strategy)
+                .shutdownTimeout(shutdownTimeout);
+        allow.applyTo(builder);
+        tls.applyTo(builder);
+        return builder.build();
+    }
+
+    private WorkerServer launch(ServerConfig config, WorkerProvider provider) {
+        try {
+            return WorkerServer.launch(config, server -> worker.create(provider, server, journal));
+        } catch (UncheckedIOException e) {
+            throw new Failure(e.getMessage() + "; choose another --port or --bind", e);
+        }
+    }
+
+    /** A worker that blocks the I/O thread must not make the process deaf to its supervisor. */
+    private static void stop(WorkerServer server) {
+        try {
+            server.close();
+        } catch (IllegalStateException e) {
+            Output.error(Text.reason(e));
+            Runtime.getRuntime().halt(CommandLine.ExitCode.SOFTWARE);
+        }
+    }
+
+    private static void awaitShutdown(WorkerServer server) throws InterruptedException {
+        try {
+            server.awaitShutdown();
+        } catch (IllegalStateException e) {
+            throw new Failure(Text.reason(e), e);
+        }
+    }
+
+    private InetSocketAddress metricsAddress(int number) {
+        return new InetSocketAddress(resolve(metricsBind != null ? metricsBind : bind), number);
+    }
+
+    @SuppressWarnings("AddressSelection") // One socket listens on one address.
+    private static InetAddress resolve(String host) {
+        try {
+            return InetAddress.getByName(host);
+        } catch (UnknownHostException e) {
+            throw new Failure("cannot bind to '" + host + "': it is not an address or a known name", e);
+        }
+    }
+}

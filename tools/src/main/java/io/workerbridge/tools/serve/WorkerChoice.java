@@ -1,0 +1,157 @@
+package io.workerbridge.tools.serve;
+
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.Worker;
+import io.workerbridge.api.WorkerProvider;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.server.WorkerServer;
+import io.workerbridge.tools.cli.Failure;
+import io.workerbridge.tools.cli.Output;
+import io.workerbridge.tools.text.TextFile;
+import java.io.IOException;
+import java.net.MalformedURLException;
+import java.net.URL;
+import java.net.URLClassLoader;
+import java.nio.file.FileSystemException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.ServiceConfigurationError;
+import java.util.ServiceLoader;
+import java.util.jar.JarFile;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Option;
+
+/** The options of {@code serve} that choose and configure its worker. */
+final class WorkerChoice {
+    @Option(
+            names = "--worker",
+            paramLabel = "NAME",
+            description = {
+                "emulated: computes nothing; takes each action's profiled time and answers zeros,"
+                        + " to develop controllers without GPUs.",
+                "onnx: real inference on the CPU.",
+                "echo: answers at once.",
+                "Or the name of a plug-in."
+            })
+    private String name = "emulated";
+
+    @Option(names = "--models", paramLabel = "DIR", description = "Where model paths start. None may lead outside it.")
+    private Path models = Path.of(".");
+
+    @Option(
+            names = {"-n", "--gpus", "--num_gpus"},
+            paramLabel = "N",
+            description = "The number of devices; 1 by default.")
+    private @Nullable Integer gpus;
+
+    @Option(
+            names = {"-c", "--config"},
+            paramLabel = "FILE",
+            description = "Clockwork's worker configuration; by default the file that CLOCKWORK_CONFIG_FILE names.")
+    private @Nullable String config;
+
+    @Option(
+            names = "--plugin",
+            paramLabel = "JAR",
+            showDefaultValue = CommandLine.Help.Visibility.NEVER,
+            description = "A jar that holds a worker, or one that it needs. May be repeated.")
+    private List<Path> plugins = new ArrayList<>();
+
+    @Option(
+            names = {"-o", "--option"},
+            paramLabel = "KEY=VALUE",
+            showDefaultValue = CommandLine.Help.Visibility.NEVER,
+            description = "An option for the worker. May be repeated.")
+    private Map<String, String> options = new LinkedHashMap<>();
+
+    private record Context(
+            Controller controller,
+            Map<String, String> options,
+            Path modelsDirectory,
+            Path stateDirectory,
+            int maxOutputBytes)
+            implements WorkerProvider.Context {}
+
+    WorkerProvider provider() throws MalformedURLException {
+        List<WorkerProvider> providers = providers();
+        List<WorkerProvider> named = providers.stream()
+                .filter(provider -> provider.name().equals(name))
+                .toList();
+        if (named.isEmpty()) {
+            throw new IllegalArgumentException("no worker is named '" + name + "'; there are "
+                    + providers.stream().map(WorkerProvider::name).collect(Collectors.joining(", "))
+                    + ", and --plugin adds those that a jar lists in META-INF/services/"
+                    + WorkerProvider.class.getName());
+        }
+        if (named.size() > 1) {
+            throw new Failure("more than one worker is named '" + name + "': "
+                    + named.stream()
+                            .map(provider -> provider.getClass().getName())
+                            .toList());
+        }
+        if (!plugins.isEmpty()
+                && Objects.equals(
+                        named.get(0).getClass().getClassLoader(), getClass().getClassLoader())) {
+            Output.error("warning: running the built-in " + name + " worker; choose a plug-in's with --worker");
+        }
+        return named.get(0);
+    }
+
+    Worker create(WorkerProvider provider, WorkerServer server, Path journal) {
+        Map<String, String> all = new LinkedHashMap<>(options);
+        if (gpus != null) {
+            all.put("gpus", gpus.toString());
+        }
+        if (config != null) {
+            all.put("config", config);
+        }
+        try {
+            Path state = Files.createDirectories(
+                    journal.resolve("worker-" + name.replaceAll("[^\\w.-]", "_")),
+                    PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
+            return provider.create(
+                    new Context(server, Collections.unmodifiableMap(all), models, state, server.maxOutputBytes()));
+        } catch (FileSystemException e) {
+            throw new Failure("cannot start the " + name + " worker: " + e.getFile() + ": " + TextFile.problem(e), e);
+        } catch (IOException e) {
+            throw new Failure(Text.reason(e), e);
+        } catch (LinkageError e) {
+            throw new Failure(
+                    "cannot start the " + name + " worker: " + e + "; name each jar that it needs with --plugin", e);
+        }
+    }
+
+    private List<WorkerProvider> providers() throws MalformedURLException {
+        List<URL> jars = new ArrayList<>();
+        for (Path jar : plugins) {
+            try {
+                if (!Files.isDirectory(jar)) {
+                    new JarFile(jar.toFile()).close();
+                }
+            } catch (IOException e) {
+                throw new Failure("the plug-in " + jar + " is not a jar that can be read: " + TextFile.problem(e), e);
+            }
+            jars.add(jar.toUri().toURL());
+        }
+        ClassLoader loader = new URLClassLoader(jars.toArray(URL[]::new), WorkerChoice.class.getClassLoader());
+        // The server's threads inherit this, and a plug-in's libraries may look for their own classes through it.
+        Thread.currentThread().setContextClassLoader(loader);
+        try {
+            return ServiceLoader.load(WorkerProvider.class, loader).stream()
+                    .map(ServiceLoader.Provider::get)
+                    .toList();
+        } catch (ServiceConfigurationError | LinkageError e) {
+            throw new Failure(
+                    "cannot load a plug-in: " + Text.reason(e) + (e.getCause() == null ? "" : ": " + e.getCause()), e);
+        }
+    }
+}

@@ -1,0 +1,72 @@
+package io.workerbridge.tools.worker.echo;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.Payload;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Timing;
+import io.workerbridge.api.Worker;
+import io.workerbridge.api.WorkerProvider;
+import io.workerbridge.api.WorkerState;
+import io.workerbridge.tools.worker.Options;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Answers every action at once, on the calling thread, with success. For benchmarks and tests. */
+public final class EchoProvider implements WorkerProvider {
+    private static final String OUTPUT_BYTES = "output-bytes";
+    private static final WorkerState NOTHING = new WorkerState(0, 0, 0, List.of(), List.of());
+
+    public EchoProvider() {}
+
+    @Override
+    public String name() {
+        return "echo";
+    }
+
+    @Override
+    public Worker create(Context context) {
+        Options options = new Options(name(), context.options(), OUTPUT_BYTES);
+        Payload fixedOutput = options.has(OUTPUT_BYTES)
+                ? Payload.wrap(new byte[options.integer(OUTPUT_BYTES, 0, context.maxOutputBytes(), 0)])
+                : null;
+        Controller controller = context.controller();
+        return actions -> {
+            for (int i = 0; i < actions.size(); i++) {
+                controller.sendResult(answer(actions.get(i), fixedOutput));
+            }
+        };
+    }
+
+    private static Result answer(Action action, @Nullable Payload fixedOutput) {
+        ActionRef ref = action.ref();
+        return switch (action.type()) {
+            case LOAD_MODEL_FROM_DISK ->
+                new Result.LoadModelFromDisk(
+                        ref,
+                        instant(ref),
+                        0,
+                        0,
+                        List.of(1),
+                        0,
+                        0,
+                        0,
+                        List.of(0L),
+                        ((Action.LoadModelFromDisk) action).copies());
+            case LOAD_WEIGHTS -> new Result.LoadWeights(ref, instant(ref));
+            case INFER -> echo((Action.Infer) action, fixedOutput);
+            case EVICT_WEIGHTS -> new Result.EvictWeights(ref, instant(ref));
+            case CLEAR_CACHE -> new Result.ClearCache(ref);
+            case GET_WORKER_STATE -> new Result.GetWorkerState(ref, NOTHING);
+        };
+    }
+
+    private static Result echo(Action.Infer infer, @Nullable Payload fixedOutput) {
+        return new Result.Infer(infer, instant(infer.ref()), fixedOutput != null ? fixedOutput : infer.input());
+    }
+
+    private static Timing instant(ActionRef ref) {
+        return Timing.between(ref.receivedNs(), ref.receivedNs());
+    }
+}

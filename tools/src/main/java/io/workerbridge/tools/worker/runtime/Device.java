@@ -1,0 +1,106 @@
+package io.workerbridge.tools.worker.runtime;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.EpochClock;
+import io.workerbridge.api.Payload;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.api.Timing;
+import io.workerbridge.api.WorkerState;
+
+/** One GPU, real or not: its cache, its two lanes, and what their actions do. */
+final class Device {
+    final Lane inferLane;
+    final Lane weightsLane;
+    final WeightsCache cache;
+
+    private final int id;
+    private final Engine engine;
+    private final Catalogue catalogue;
+    private final Settings settings;
+    private final int maxOutputBytes;
+
+    Device(int id, Engine engine, Catalogue catalogue, Settings settings, int maxOutputBytes) {
+        this.id = id;
+        this.engine = engine;
+        this.catalogue = catalogue;
+        this.settings = settings;
+        this.maxOutputBytes = maxOutputBytes;
+        inferLane = new Lane("gpu" + id + "-infer");
+        weightsLane = new Lane("gpu" + id + "-weights");
+        cache = new WeightsCache(settings.cachePages());
+    }
+
+    Result loadWeights(Action.LoadWeights load, long beginNs) throws ActionFailure {
+        Model model = catalogue.find(load.modelId(), Status.LOAD_WEIGHTS_UNKNOWN_MODEL);
+        WeightsCache.Slot slot = cache.reserve(load.modelId(), settings.pagesOf(model));
+        if (slot == null) {
+            return new Result.LoadWeights(load.ref(), Timing.between(beginNs, EpochClock.nowNs()));
+        }
+        Engine.Weights weights;
+        try {
+            weights = engine.load(model);
+        } catch (ActionFailure | RuntimeException | Error e) {
+            cache.remove(load.modelId());
+            throw e;
+        }
+        long endNs = engine.finish(beginNs, model.loadTimeNs());
+        if (!cache.fill(load.modelId(), slot, weights)) {
+            weights.close();
+            throw new ActionFailure(
+                    Status.LOAD_WEIGHTS_INTERRUPTED, "the cache was cleared while " + weightsOf(load) + " loaded");
+        }
+        return new Result.LoadWeights(load.ref(), Timing.between(beginNs, endNs));
+    }
+
+    Result evictWeights(Action.EvictWeights evict, long beginNs) throws ActionFailure {
+        catalogue.find(evict.modelId(), Status.EVICT_WEIGHTS_UNKNOWN_MODEL);
+        WeightsCache.Slot slot = cache.remove(evict.modelId());
+        if (slot == null) {
+            throw new ActionFailure(Status.EVICT_WEIGHTS_ABSENT, weightsOf(evict) + " are not loaded");
+        }
+        slot.release();
+        return new Result.EvictWeights(evict.ref(), Timing.between(beginNs, EpochClock.nowNs()));
+    }
+
+    Result infer(Action.Infer infer, long beginNs) throws ActionFailure {
+        Model model = catalogue.find(infer.modelId(), Status.INFER_UNKNOWN_MODEL);
+        long profiledNs = model.execTimeNs(infer.batchSize());
+        InferInput input = new InferInput(infer, model, settings.allowsEmptyInputs());
+        if (!input.isEmpty() && infer.batchSize() * model.outputSize() > maxOutputBytes) {
+            throw new ActionFailure(
+                    Status.INFER_INVALID_BATCH_SIZE,
+                    "the output of a batch of " + infer.batchSize() + " would be past the limit of " + maxOutputBytes
+                            + " bytes");
+        }
+        WeightsCache.Slot slot = cache.acquire(infer.modelId());
+        if (slot == null) {
+            throw new ActionFailure(Status.INFER_WEIGHTS_ABSENT, weightsOf(infer) + " are not loaded");
+        }
+        try {
+            Payload output = slot.weights().run(input);
+            long endNs = engine.finish(beginNs, profiledNs);
+            if (!cache.holds(infer.modelId(), slot)) {
+                throw new ActionFailure(
+                        Status.INFER_WEIGHTS_CHANGED, weightsOf(infer) + " were evicted while the batch ran");
+            }
+            return new Result.Infer(infer, Timing.between(beginNs, endNs), output);
+        } finally {
+            slot.release();
+        }
+    }
+
+    WorkerState.Gpu state() {
+        return new WorkerState.Gpu(
+                id,
+                settings.cacheSize(),
+                settings.cachePages(),
+                cache.loadedModelIds(),
+                settings.ioPoolSize(),
+                settings.workspacePoolSize());
+    }
+
+    private String weightsOf(Action.Scheduled action) {
+        return "the weights of model " + action.modelId() + " on GPU " + id;
+    }
+}

@@ -1,0 +1,154 @@
+package io.workerbridge.tools.worker.onnx;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
+import com.google.protobuf.ByteString;
+import com.google.protobuf.UnknownFieldSet;
+import com.google.protobuf.UnknownFieldSet.Field;
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
+import io.workerbridge.tools.worker.WorkerFixture;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+class OnnxWorkerTest extends WorkerFixture {
+    private static final Path MNIST = Path.of("../../shared/data/models/mnist");
+
+    @Test
+    void mnistGivesItsExpectedOutputsSinglyAndAsABatchRawAndCompressed() throws IOException {
+        assumeTrue(Files.isDirectory(MNIST), "the model is absent");
+        models = MNIST;
+        start();
+        loadAndWarm("model");
+        List<byte[]> inputs = new ArrayList<>();
+        List<byte[]> outputs = new ArrayList<>();
+        for (int i = 0; i < 3; i++) {
+            inputs.add(Files.readAllBytes(MNIST.resolve("input_" + i + ".f32")));
+            outputs.add(Files.readAllBytes(MNIST.resolve("output_" + i + ".f32")));
+            assertGives(List.of(inputs.get(i)), outputs.get(i));
+        }
+        assertGives(inputs, join(outputs));
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"batch", "1"})
+    void anItemIsItsTensorsOneAfterAnotherWhetherOrNotTheModelTakesBatches(String firstDimension) throws IOException {
+        Files.write(models.resolve("sums.onnx"), sumAndDifference(firstDimension, "2"));
+        start();
+        Result.LoadModelFromDisk load = (Result.LoadModelFromDisk)
+                ask(new Action.LoadModelFromDisk(0, 0, "sums.onnx", 0, Action.NO_DEADLINE, 1, 4, Long.MAX_VALUE));
+        assertThat(List.of(load.inputSize(), load.outputSize())).containsExactly(16L, 16L);
+        assertThat(load.batchSizes()).containsExactly(1, 2, 4);
+        assertThat(load.batchExecTimesNs()).allMatch(ns -> ns > 0);
+        succeeds(new Action.LoadWeights(0, 0, 0));
+
+        assertGives(
+                List.of(bytes(1, 2, 10, 20), bytes(3, 4, 30, 40), bytes(0, 0, 0, 1)),
+                bytes(11, 22, -9, -18, 33, 44, -27, -36, 0, 1, 0, -1));
+        assertThat(((Result.Infer) ask(infer(2, List.of(0, 0), new byte[0])))
+                        .output()
+                        .isEmpty())
+                .isTrue();
+        succeeds(new Action.EvictWeights(0, 0, 0));
+        fails(raw(List.of(bytes(1, 2, 3, 4))), 82);
+
+        Files.write(models.resolve("sums.onnx"), sumAndDifference(firstDimension, "3"));
+        assertThat(fails(new Action.LoadWeights(0, 0, 0), 41)).contains("changed");
+    }
+
+    @Test
+    void aModelThatCannotBeRunIsRefusedWithTheReason() throws IOException {
+        byte[] free = sumAndDifference("batch", "width");
+        Files.write(models.resolve("free.onnx"), free);
+        Files.write(models.resolve("cut.onnx"), Arrays.copyOf(free, 40));
+        Files.write(models.resolve("empty.onnx"), new byte[0]);
+        start();
+        assertThat(fails(new Action.LoadModelFromDisk(0, 0, "empty"), 41))
+                .contains("graph")
+                .doesNotContain(".cc", "::");
+        assertThat(fails(new Action.LoadModelFromDisk(0, 0, "free"), 41)).contains("'width'");
+        assertThat(fails(new Action.LoadModelFromDisk(0, 0, "cut"), 41))
+                .contains("not an ONNX model")
+                .doesNotContain(models.toString());
+        assertThat(fails(new Action.LoadModelFromDisk(0, 0, "absent"), 41)).isEqualTo("absent.onnx: no such file");
+    }
+
+    private void start() throws IOException {
+        worker = new OnnxProvider().create(context(Map.of()));
+    }
+
+    private void assertGives(List<byte[]> items, byte[] expected) {
+        for (Action.Infer infer : List.of(raw(items), compressed(items))) {
+            assertThat(floats(((Result.Infer) ask(infer)).output().toByteArray()))
+                    .containsExactly(floats(expected), within(0.01f));
+        }
+    }
+
+    private static float[] floats(byte[] bytes) {
+        float[] values = new float[bytes.length / Float.BYTES];
+        ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN).asFloatBuffer().get(values);
+        return values;
+    }
+
+    private static byte[] bytes(float... values) {
+        ByteBuffer bytes = ByteBuffer.allocate(values.length * Float.BYTES).order(LITTLE_ENDIAN);
+        bytes.asFloatBuffer().put(values);
+        return bytes.array();
+    }
+
+    /** A ModelProto with inputs x and y, and outputs x + y and x - y. */
+    private static byte[] sumAndDifference(String... dimensions) {
+        ByteString graph = message(
+                1,
+                message(1, "x", 1, "y", 2, "sum", 4, "Add"),
+                1,
+                message(1, "x", 1, "y", 2, "difference", 4, "Sub"),
+                2,
+                "graph",
+                11,
+                tensor("x", dimensions),
+                11,
+                tensor("y", dimensions),
+                12,
+                tensor("sum", dimensions),
+                12,
+                tensor("difference", dimensions));
+        return message(1, 8, 7, graph, 8, message(2, 13)).toByteArray();
+    }
+
+    private static ByteString tensor(String name, String... dimensions) {
+        ByteString shape = Stream.of(dimensions)
+                .map(size -> message(1, size.matches("\\d+") ? message(1, Integer.parseInt(size)) : message(2, size)))
+                .reduce(ByteString.EMPTY, ByteString::concat);
+        return message(1, name, 2, message(1, message(1, 1, 2, shape)));
+    }
+
+    /** A protobuf message, from field numbers and values in turn. */
+    private static ByteString message(Object... fields) {
+        UnknownFieldSet.Builder message = UnknownFieldSet.newBuilder();
+        for (int i = 0; i < fields.length; i += 2) {
+            Object value = fields[i + 1] instanceof String text ? ByteString.copyFromUtf8(text) : fields[i + 1];
+            Field.Builder field = Field.newBuilder();
+            message.mergeField(
+                    (Integer) fields[i],
+                    (value instanceof Integer number
+                                    ? field.addVarint(number)
+                                    : field.addLengthDelimited((ByteString) value))
+                            .build());
+        }
+        return message.build().toByteString();
+    }
+}
