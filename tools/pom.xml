@@ -175,5 +175,66 @@
         </plugins>
       </build>
     </profile>
+    <!-- For scripts/check-compatibility, which builds release 1 first. -->
+    <profile>
+      <id>compatibility</id>
+      <build>
+        <plugins>
+          <plugin>
+            <groupId>com.github.siom79.japicmp</groupId>
+            <artifactId>japicmp-maven-plugin</artifactId>
+            <version>0.27.0</version>
+            <configuration>
+              <oldVersions>
+                <oldVersion>
+                  <file>
+                    <path>${project.build.directory}/release-1/tools/target/lib/workerbridge-journal-1.0.0.jar</path>
+                  </file>
+                </oldVersion>
+                <oldVersion>
+                  <file>
+                    <path>${project.build.directory}/release-1/tools/target/lib/workerbridge-server-1.0.0.jar</path>
+                  </file>
+                </oldVersion>
+              </oldVersions>
+              <newVersions>
+                <newVersion>
+                  <file>
+                    <path>${project.build.directory}/lib/workerbridge-journal-${project.version}.jar</path>
+                  </file>
+                </newVersion>
+                <newVersion>
+                  <file>
+                    <path>${project.build.directory}/lib/workerbridge-server-${project.version}.jar</path>
+                  </file>
+                </newVersion>
+              </newVersions>
+              <parameter>
+                <includes>
+                  <include>io.workerbridge.api</include>
+                  <include>io.workerbridge.server</include>
+                  <include>io.workerbridge.client</include>
+                  <include>io.workerbridge.journal.SyncMode</include>
+                  <include>io.workerbridge.journal.JournalException</include>
+                  <include>io.workerbridge.journal.JournalDamagedException</include>
+                </includes>
+                <onlyModified>true</onlyModified>
+                <ignoreMissingOldVersion>false</ignoreMissingOldVersion>
+                <breakBuildOnBinaryIncompatibleModifications>true</breakBuildOnBinaryIncompatibleModifications>
+                <breakBuildOnSourceIncompatibleModifications>true</breakBuildOnSourceIncompatibleModifications>
+              </parameter>
+            </configuration>
+            <executions>
+              <execution>
+                <phase>package</phase>
+                <goals>
+                  <goal>cmp</goal>
+                </goals>
+              </execution>
+            </executions>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
   </profiles>
 </project>
