@@ -293,7 +293,7 @@
             <configuration>
               <doclint>all,-missing</doclint>
               <quiet>true</quiet>
-              <excludePackageNames>io.workerbridge.protocol</excludePackageNames>
+              <excludePackageNames>io.workerbridge.protocol:io.workerbridge.support</excludePackageNames>
             </configuration>
             <executions>
               <execution>

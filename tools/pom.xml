@@ -186,28 +186,20 @@
             <version>0.27.0</version>
             <configuration>
               <oldVersions>
-                <oldVersion>
-                  <file>
-                    <path>${project.build.directory}/release-1/tools/target/lib/workerbridge-journal-1.0.0.jar</path>
-                  </file>
-                </oldVersion>
-                <oldVersion>
-                  <file>
-                    <path>${project.build.directory}/release-1/tools/target/lib/workerbridge-server-1.0.0.jar</path>
-                  </file>
-                </oldVersion>
+                <configurationFile>
+                  <path>${project.build.directory}/release-1/tools/target/lib/workerbridge-journal-1.0.0.jar</path>
+                </configurationFile>
+                <configurationFile>
+                  <path>${project.build.directory}/release-1/tools/target/lib/workerbridge-server-1.0.0.jar</path>
+                </configurationFile>
               </oldVersions>
               <newVersions>
-                <newVersion>
-                  <file>
-                    <path>${project.build.directory}/lib/workerbridge-journal-${project.version}.jar</path>
-                  </file>
-                </newVersion>
-                <newVersion>
-                  <file>
-                    <path>${project.build.directory}/lib/workerbridge-server-${project.version}.jar</path>
-                  </file>
-                </newVersion>
+                <configurationFile>
+                  <path>${project.build.directory}/lib/workerbridge-journal-${project.version}.jar</path>
+                </configurationFile>
+                <configurationFile>
+                  <path>${project.build.directory}/lib/workerbridge-server-${project.version}.jar</path>
+                </configurationFile>
               </newVersions>
               <parameter>
                 <includes>

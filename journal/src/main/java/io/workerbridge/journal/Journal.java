@@ -11,6 +11,9 @@ import org.jspecify.annotations.Nullable;
  * <p>An entry that was appended survives the death of the process, and is never deleted until it is acknowledged.
  */
 public final class Journal implements AutoCloseable {
+    /** More than the state files and two empty segments take. */
+    private static final long FIXED_BYTES = 256 << 10;
+
     private final JournalFiles files;
     private final SyncMode sync;
     private final WriterLock lock;
@@ -119,6 +122,11 @@ public final class Journal implements AutoCloseable {
     /** The largest body that is sure to fit once older entries are acknowledged. */
     public int maxBodyBytes() {
         return maxBodyBytes;
+    }
+
+    /** The largest body that would fit once everything is acknowledged, on the disk as it was a moment ago. */
+    public long fittingBodyBytes() {
+        return Math.max(0, keeper.space().capacityBytes() - FIXED_BYTES);
     }
 
     /** The disk that the journal took a moment ago. */

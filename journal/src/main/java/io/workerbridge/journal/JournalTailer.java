@@ -1,18 +1,17 @@
 package io.workerbridge.journal;
 
+import io.workerbridge.support.Log;
 import java.io.IOException;
 import java.nio.file.Path;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * Follows a running journal in order, for one thread. It allocates only when it moves to another segment, and no
  * segment is deleted from under it.
  */
 public final class JournalTailer implements AutoCloseable {
-    private static final Logger LOG = LoggerFactory.getLogger(Journal.class);
+    private static final Log LOG = Log.of(Journal.class);
 
     private final JournalFiles files;
     private final Identity identity;

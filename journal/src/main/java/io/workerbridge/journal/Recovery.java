@@ -2,6 +2,7 @@ package io.workerbridge.journal;
 
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
+import io.workerbridge.support.Log;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -12,8 +13,6 @@ import java.util.Set;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * A journal as the last run left it, checked and made ready for the next.
@@ -29,7 +28,7 @@ record Recovery(
         long lastSequence,
         long lastStoredSequence,
         long nextSegment) {
-    private static final Logger LOG = LoggerFactory.getLogger(Journal.class);
+    private static final Log LOG = Log.of(Journal.class);
 
     /** How much of what is acknowledged but unsynced is checked for a tear. It bounds the time to start. */
     private static final long ACKNOWLEDGED_BYTES_CHECKED = 512L << 20;

@@ -4,6 +4,8 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Log;
 import java.io.IOException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executors;
@@ -12,15 +14,13 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * Owns the journal's disk space, on a thread of its own: it makes segments, prepares space ahead of the appender, and
  * closes and deletes old segments. The appender waits for it only when it has outrun it.
  */
 final class SpaceKeeper implements AutoCloseable {
-    private static final Logger LOG = LoggerFactory.getLogger(Journal.class);
+    private static final Log LOG = Log.of(Journal.class);
     private static final long TICK_MS = 100;
     private static final long DISK_FLOOR_BYTES = 64 << 10;
     private static final long SHORTEST_SEGMENT_NS = SECONDS.toNanos(1);
@@ -38,11 +38,7 @@ final class SpaceKeeper implements AutoCloseable {
     private final int zeroWriteBytes;
     private final AtomicBoolean nudged = new AtomicBoolean();
     private final AtomicInteger waiters = new AtomicInteger();
-    private final ScheduledExecutorService thread = Executors.newSingleThreadScheduledExecutor(task -> {
-        Thread keeper = new Thread(task, "workerbridge-space");
-        keeper.setDaemon(true);
-        return keeper;
-    });
+    private final ScheduledExecutorService thread = Executors.newSingleThreadScheduledExecutor(Daemons.named("space"));
     private long nextNumber;
     private @Nullable String writeError;
     private volatile Space space;
@@ -54,7 +50,14 @@ final class SpaceKeeper implements AutoCloseable {
      * @param acknowledged the acknowledged sequence that it went by
      * @param shortage what to tell someone who is refused
      */
-    record Space(Budget budget, long usedBytes, long fullAt, long acknowledged, boolean low, String shortage) {}
+    record Space(
+            Budget budget,
+            long usedBytes,
+            long capacityBytes,
+            long fullAt,
+            long acknowledged,
+            boolean low,
+            String shortage) {}
 
     SpaceKeeper(
             JournalConfig config,
@@ -74,7 +77,7 @@ final class SpaceKeeper implements AutoCloseable {
         retentionNs = NANOSECONDS.convert(config.retention());
         stateBytes = files.stateBytes();
         zeroWriteBytes = config.sync() == SyncMode.ALWAYS ? 16 << 10 : 64 << 10;
-        space = new Space(Budget.of(config.maxBytes()), 0, 0, 0, false, "");
+        space = new Space(Budget.of(config.maxBytes()), 0, config.maxBytes(), 0, 0, false, "");
     }
 
     @SuppressWarnings("FutureReturnValueIgnored") // A failed round is reported through the journal's failure.
@@ -265,7 +268,14 @@ final class SpaceKeeper implements AutoCloseable {
         } else {
             shortage = "the journal is full: unacknowledged results fill its limit of " + config.maxBytes() + " bytes";
         }
-        space = new Space(budget, used, appended + room, acknowledged, room <= budget.reserveBytes(), shortage);
+        space = new Space(
+                budget,
+                used,
+                used + (writeError == null ? headroom() : 0),
+                appended + room,
+                acknowledged,
+                room <= budget.reserveBytes(),
+                shortage);
     }
 
     private long usedBytes() {

@@ -3,6 +3,7 @@ package io.workerbridge.journal;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.workerbridge.support.Daemons;
 import java.io.IOException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
@@ -23,7 +24,7 @@ final class Syncer implements AutoCloseable {
     private final Segments segments;
     private final Progress progress;
     private final Disk disk;
-    private final Thread thread = new Thread(this::run, "workerbridge-sync");
+    private final Thread thread = Daemons.named("sync").newThread(this::run);
     private long lastNamedSegment = -1;
     private volatile boolean running = true;
 
@@ -36,7 +37,7 @@ final class Syncer implements AutoCloseable {
     }
 
     void start() {
-        thread.setDaemon(true);
+
         thread.start();
     }
 

@@ -21,6 +21,10 @@ public final class ClientConfig {
     final int maxUnansweredActions;
     final long maxUnansweredBytes;
     final Duration answerTimeout;
+    final boolean waitsInLine;
+    final int crashLimit;
+    final boolean waitsForTurn;
+    final boolean resendsAfterShutdown;
     final boolean acknowledgesEarlierResults;
     final LongSupplier clock;
 
@@ -35,6 +39,11 @@ public final class ClientConfig {
                 builder.answerTimeout.compareTo(Duration.ZERO) > 0,
                 "answerTimeout must be positive",
                 builder.answerTimeout);
+        require(builder.crashLimit > 0, "crashLimit must be positive", builder.crashLimit);
+        waitsInLine = builder.waitsInLine;
+        crashLimit = builder.crashLimit;
+        waitsForTurn = builder.waitsForTurn;
+        resendsAfterShutdown = builder.resendsAfterShutdown;
         host = builder.host;
         port = builder.port;
         tls = builder.tls;
@@ -74,6 +83,10 @@ public final class ClientConfig {
         private int maxUnansweredActions = 1 << 17;
         private long maxUnansweredBytes = 256 << 20;
         private Duration answerTimeout = Duration.ofMinutes(10);
+        private boolean waitsInLine = true;
+        private int crashLimit = 6;
+        private boolean waitsForTurn;
+        private boolean resendsAfterShutdown;
         private boolean acknowledgesEarlierResults = true;
         private LongSupplier clock = EpochClock::nowNs;
 
@@ -118,9 +131,40 @@ public final class ClientConfig {
             return this;
         }
 
-        /** How long an action may wait for its result, connected or not. 10 minutes by default. */
+        /**
+         * How long an action may wait for its result, connected or not. By default it may wait for 10 minutes, counted
+         * from the last result of an action ahead of it, so that none fails in a long line that moves.
+         */
         public Builder answerTimeout(Duration timeout) {
             answerTimeout = requireNonNull(timeout, "answerTimeout");
+            waitsInLine = false;
+            return this;
+        }
+
+        /**
+         * How many crashes of the worker an action may be in flight for, half of them alone, before it fails as {@link
+         * UnansweredException.Reason#POISON}. 6 by default; {@link Integer#MAX_VALUE} is never.
+         */
+        public Builder crashLimit(int crashes) {
+            crashLimit = crashes;
+            return this;
+        }
+
+        /**
+         * Makes the client a standby, which dials until the worker has no controller rather than take it from one. A
+         * worker of release 1 does not know this, and lets it in at once.
+         */
+        public Builder waitForTurn() {
+            waitsForTurn = true;
+            return this;
+        }
+
+        /**
+         * Sends an action that the worker gave up at its shutdown, with status 3, to the next run, and does not deliver
+         * that result. An orderly restart then fails nothing.
+         */
+        public Builder resendAfterShutdown() {
+            resendsAfterShutdown = true;
             return this;
         }
 

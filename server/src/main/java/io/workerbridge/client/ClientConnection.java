@@ -16,6 +16,7 @@ import io.workerbridge.protocol.Link;
 import io.workerbridge.protocol.Liveness;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.protocol.Room;
 import io.workerbridge.protocol.Welcome;
 import java.io.EOFException;
 import java.io.IOException;
@@ -28,6 +29,9 @@ import org.jspecify.annotations.Nullable;
 final class ClientConnection implements AutoCloseable {
     private static final int FRAMES_PER_POLL = 128;
 
+    /** Slow callbacks would otherwise add up, while heartbeats and other clients wait. */
+    private static final long NS_PER_POLL = MILLISECONDS.toNanos(1);
+
     /** An ACK rides with actions this often. With none to ride with, it waits longer, in case some come. */
     private static final long ACK_INTERVAL_NS = MILLISECONDS.toNanos(1);
 
@@ -37,6 +41,7 @@ final class ClientConnection implements AutoCloseable {
     private final ClientConfig config;
     private final Ledger ledger;
     private final ResultStream results;
+    private final Quarantine quarantine;
     private final BooleanSupplier closing;
     private final FrameReader reader;
     private final FrameWriter writer;
@@ -49,9 +54,19 @@ final class ClientConnection implements AutoCloseable {
     private long acknowledged;
     private long acknowledgedNs;
     private long sentNs;
+    private long sentActions;
+    private long sentActionBytes;
+    private Room room = new Room(0, 0);
 
     ClientConnection(
-            Link link, ClientConfig config, Ledger ledger, ResultStream results, BooleanSupplier closing, long nowNs) {
+            Link link,
+            ClientConfig config,
+            Ledger ledger,
+            ResultStream results,
+            Quarantine quarantine,
+            BooleanSupplier closing,
+            long nowNs) {
+        this.quarantine = quarantine;
         this.link = link;
         this.config = config;
         this.ledger = ledger;
@@ -82,11 +97,19 @@ final class ClientConnection implements AutoCloseable {
 
     int poll(long nowNs) throws IOException {
         int work = send(nowNs);
-        int received = receive();
-        if (received > 0) {
+        int bytes = reader.fill(link, config.clock);
+        int frames = 0;
+        long laterNs = nowNs;
+        for (;
+                frames < FRAMES_PER_POLL && laterNs - nowNs < NS_PER_POLL && !closing.getAsBoolean() && reader.next();
+                frames++) {
+            onFrame(reader.type(), laterNs);
+            laterNs = config.clock.getAsLong();
+        }
+        if (bytes + frames > 0) {
             // Callbacks have probably submitted more.
-            ledger.collect(nowNs);
-            return work + received + send(nowNs);
+            ledger.collect(laterNs);
+            return work + bytes + frames + send(laterNs);
         }
         if (nowNs - Math.max(openedNs, reader.readNs()) > Liveness.SILENCE_LIMIT_NS) {
             throw new SocketTimeoutException("nothing was received for 10 s");
@@ -105,27 +128,20 @@ final class ClientConnection implements AutoCloseable {
         CloseHelper.closeAll(link, reader, writer);
     }
 
-    private int receive() throws IOException {
-        int bytes = reader.fill(link, config.clock);
-        int frames = 0;
-        for (; frames < FRAMES_PER_POLL && !closing.getAsBoolean() && reader.next(); frames++) {
-            onFrame(reader.type());
-        }
-        return bytes + frames;
-    }
-
-    private void onFrame(int type) throws IOException {
+    private void onFrame(int type, long nowNs) throws IOException {
         if (FrameType.isResult(type) && welcome != null) {
             results.onResult(reader);
             madeProgress = true;
         } else if (type == FrameType.WELCOME) {
             onWelcome(Welcome.decode(reader.header()));
+        } else if (type == FrameType.WINDOW) {
+            room = Room.decode(reader.header());
         } else if (type == FrameType.GOODBYE) {
             goodbye = Goodbye.decode(reader.header());
             throw new EOFException("the worker said goodbye: " + goodbye.message());
         }
         if (!caughtUp && welcome != null && results.processed() >= welcome.lastSequence()) {
-            onCaughtUp(welcome.lastActionSequence());
+            onCaughtUp(welcome.lastActionSequence(), nowNs);
         }
     }
 
@@ -134,12 +150,20 @@ final class ClientConnection implements AutoCloseable {
             throw new ProtocolException("an unexpected " + received);
         }
         welcome = received;
+        if (received.maxHeldActions() == 0) {
+            // A worker of release 1 grants no window, and has none.
+            room = new Room(Long.MAX_VALUE, Long.MAX_VALUE);
+        }
+        if (results.isNewRun(received)) {
+            quarantine.onNewRun();
+        }
         results.onWelcome(received);
     }
 
-    private void onCaughtUp(long lastSequenceAtWorker) {
+    private void onCaughtUp(long lastSequenceAtWorker, long nowNs) {
         caughtUp = true;
         results.onCaughtUp(lastSequenceAtWorker);
+        quarantine.onCaughtUp(nowNs);
         int again = ledger.rewind(lastSequenceAtWorker);
         if (again > 0) {
             config.listener.tell(listener -> listener.onResending(again));
@@ -148,14 +172,14 @@ final class ClientConnection implements AutoCloseable {
 
     private int send(long nowNs) {
         if (welcome != null && writer.hasRoom()) {
-            boolean hasActions = caughtUp && ledger.hasUnsent();
+            boolean hasActions = sendable(nowNs) != null;
             if (isAckOwed() && nowNs - acknowledgedNs >= (hasActions ? ACK_INTERVAL_NS : LONE_ACK_INTERVAL_NS)) {
                 acknowledge(nowNs);
             } else if (nowNs - sentNs >= Liveness.HEARTBEAT_INTERVAL_NS && writer.isFlushed()) {
                 writer.addBare(FrameType.HEARTBEAT, 0, nowNs);
             }
-            while (caughtUp && ledger.hasUnsent() && writer.hasRoom()) {
-                send(ledger.takeUnsent(), welcome.maxBodyBytes(), nowNs);
+            for (Pending item = sendable(nowNs); item != null && writer.hasRoom(); item = sendable(nowNs)) {
+                send(item, welcome.maxBodyBytes(), nowNs);
             }
         }
         int bytes = flush();
@@ -163,7 +187,14 @@ final class ClientConnection implements AutoCloseable {
         return bytes;
     }
 
-    private void send(Ledger.Item item, long maxBodyBytes, long nowNs) {
+    private @Nullable Pending sendable(long nowNs) {
+        Pending item = caughtUp && sentActions < room.actionLimit() && sentActionBytes < room.byteLimit()
+                ? ledger.unsent()
+                : null;
+        return item != null && quarantine.admits(item, nowNs) ? item : null;
+    }
+
+    private void send(Pending item, long maxBodyBytes, long nowNs) {
         HeaderWriter header = writer.newHeader();
         ActionCodec.encode(item.action, header);
         Payload body = ActionCodec.bodyOf(item.action);
@@ -172,11 +203,15 @@ final class ClientConnection implements AutoCloseable {
         } else if (!ActionCodec.fits(item.action, header)) {
             refuse(item, "the action's header is past the protocol's limit");
         } else {
+            sentActions++;
+            sentActionBytes += header.length() + body.length();
+            ledger.onSent(item);
+            quarantine.onSent(item, nowNs);
             writer.add(FrameType.of(item.action.type()), item.sequence, body, nowNs);
         }
     }
 
-    private void refuse(Ledger.Item item, String reason) {
+    private void refuse(Pending item, String reason) {
         ledger.fail(item, new UnansweredException(UnansweredException.Reason.TOO_LARGE, reason));
     }
 

@@ -1,13 +1,14 @@
 package io.workerbridge.client;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
 
 /** Hears what happens to a client's connection, on its loop's thread. What a method throws is logged and ignored. */
 public interface ClientListener {
     /** The worker has welcomed the client, and will first replay this many results. */
     default void onConnected(long backlog) {}
 
-    /** A connection ended, or could not be made. The client tries again unless it has ended. */
+    /** The connection ended, or the first could not be made. This is told once, however many attempts then fail. */
     default void onDisconnected(String reason) {}
 
     /** The worker is not the run that was last seen, so whatever it kept in memory is gone. */
@@ -24,4 +25,13 @@ public interface ClientListener {
 
     /** The client has given up on an action that it accepted. Its future, if it has one, fails in the same way. */
     default void onUnanswered(Action action, UnansweredException cause) {}
+
+    /**
+     * The callback has thrown on a result, for the given time in a row. Say true to skip that result, which is then
+     * acknowledged and completes its future. Otherwise the client reconnects and tries it again, and no later result is
+     * delivered meanwhile.
+     */
+    default boolean onCallbackFailed(Result result, int failures, Throwable thrown) {
+        return false;
+    }
 }

@@ -1,17 +1,17 @@
 package io.workerbridge.client;
 
+import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Log;
 import java.util.stream.Stream;
 import org.agrona.concurrent.BackoffIdleStrategy;
 import org.agrona.concurrent.IdleStrategy;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * Drives any number of clients from one thread. No step blocks, so a worker that is down, slow or unresolvable delays
  * no other. Callbacks, listeners and the dependants of futures run on that thread, and must not block it either.
  */
 public final class ClientLoop implements AutoCloseable {
-    private static final Logger LOG = LoggerFactory.getLogger(WorkerClient.class);
+    private static final Log LOG = Log.of(WorkerClient.class);
 
     private volatile Session[] sessions = {};
     private volatile boolean closed;
@@ -26,9 +26,7 @@ public final class ClientLoop implements AutoCloseable {
     /** A loop on a daemon thread of its own, which waits as the strategy says. */
     public static ClientLoop start(IdleStrategy idleStrategy) {
         ClientLoop loop = new ClientLoop();
-        Thread thread = new Thread(() -> loop.run(idleStrategy), "workerbridge-client");
-        thread.setDaemon(true);
-        thread.start();
+        Daemons.start("client", () -> loop.run(idleStrategy));
         return loop;
     }
 

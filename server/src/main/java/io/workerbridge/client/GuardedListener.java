@@ -1,18 +1,27 @@
 package io.workerbridge.client;
 
+import io.workerbridge.support.Log;
 import java.util.function.Consumer;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
+import java.util.function.Predicate;
 
 /** Keeps a listener's exceptions from reaching the loop that other clients share. */
 record GuardedListener(ClientListener listener) {
-    private static final Logger LOG = LoggerFactory.getLogger(WorkerClient.class);
+    private static final Log LOG = Log.of(WorkerClient.class);
 
     void tell(Consumer<ClientListener> news) {
+        ask(told -> {
+            news.accept(told);
+            return false;
+        });
+    }
+
+    /** A listener that throws has said no. */
+    boolean ask(Predicate<ClientListener> question) {
         try {
-            news.accept(listener);
+            return question.test(listener);
         } catch (Throwable e) {
             LOG.warn("a client's listener threw", e);
+            return false;
         }
     }
 }

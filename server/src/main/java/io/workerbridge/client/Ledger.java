@@ -1,7 +1,5 @@
 package io.workerbridge.client;
 
-import static java.util.Objects.requireNonNull;
-
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Result;
@@ -20,40 +18,23 @@ import org.agrona.concurrent.ManyToOneConcurrentLinkedQueue;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The actions that have no result yet, in the order of their sequences. Any thread may {@link #admit}; the rest is for
- * whoever holds the session.
+ * The actions that have no result yet, in the order of their sequences. Any thread may {@link #admit} and cancel; the
+ * rest is for whoever holds the session.
  */
 final class Ledger {
-    /** One action, and a link in the list. */
-    static final class Item {
-        final Action action;
-        final @Nullable CompletableFuture<Result> future;
-        long sequence;
-        long admittedNs;
-
-        @Nullable
-        Item previous;
-
-        @Nullable
-        Item next;
-
-        Item(Action action, @Nullable CompletableFuture<Result> future) {
-            this.action = action;
-            this.future = future;
-        }
-    }
-
     private final ClientConfig config;
-    private final Queue<Item> inbox = new ManyToOneConcurrentLinkedQueue<>();
+    private final Queue<Pending> inbox = new ManyToOneConcurrentLinkedQueue<>();
+    private final Queue<Pending> withdrawn = new ManyToOneConcurrentLinkedQueue<>();
     private final AtomicInteger count = new AtomicInteger();
     private final AtomicLong bytes = new AtomicLong();
-    private final Long2ObjectHashMap<Item> bySequence = new Long2ObjectHashMap<>();
+    private final Long2ObjectHashMap<Pending> bySequence = new Long2ObjectHashMap<>();
     private volatile @Nullable UnansweredException ended;
-    private @Nullable Item oldest;
-    private @Nullable Item newest;
-    private @Nullable Item unsent;
+    private @Nullable Pending oldest;
+    private @Nullable Pending newest;
+    private @Nullable Pending unsent;
     private long lastSequence;
     private long lastSentSequence;
+    private long collectedNs;
 
     Ledger(ClientConfig config) {
         this.config = config;
@@ -89,19 +70,39 @@ final class Ledger {
     }
 
     /** Takes an action for which room was reserved. */
-    void admit(Action action, @Nullable CompletableFuture<Result> future) {
-        inbox.offer(new Item(action, future));
+    void admit(Action action) {
+        admit(new Pending(action));
+    }
+
+    /** The same with a future, whose cancelling withdraws the action. */
+    CompletableFuture<Result> admitWithFuture(Action action) {
+        Pending item = new Pending(action);
+        CompletableFuture<Result> future = new CompletableFuture<>() {
+            @Override
+            public boolean cancel(boolean mayInterruptIfRunning) {
+                withdraw(item);
+                return super.cancel(mayInterruptIfRunning);
+            }
+        };
+        item.future = future;
+        admit(item);
+        return future;
+    }
+
+    private void admit(Pending item) {
+        inbox.offer(item);
         UnansweredException end = ended;
         if (end != null) {
             failInbox(end);
         }
     }
 
-    /** Numbers the actions that were admitted since the last call. */
+    /** Numbers the actions that were admitted since the last call, and forgets those that were withdrawn. */
     void collect(long nowNs) {
-        for (Item item = inbox.poll(); item != null; item = inbox.poll()) {
+        collectedNs = nowNs;
+        for (Pending item = inbox.poll(); item != null; item = inbox.poll()) {
             item.sequence = ++lastSequence;
-            item.admittedNs = nowNs;
+            item.sinceNs = nowNs;
             item.previous = newest;
             if (newest == null) {
                 oldest = item;
@@ -112,17 +113,34 @@ final class Ledger {
             unsent = unsent == null ? item : unsent;
             bySequence.put(item.sequence, item);
         }
+        for (Pending item = withdrawn.poll(); item != null; item = withdrawn.poll()) {
+            if (bySequence.containsKey(item.sequence)) {
+                remove(item);
+            }
+        }
     }
 
-    boolean hasUnsent() {
-        return unsent != null;
+    /** The next action to send, if there is one. */
+    @Nullable
+    Pending unsent() {
+        while (unsent != null && unsent.isWithdrawn()) {
+            remove(unsent);
+        }
+        return unsent;
     }
 
-    Item takeUnsent() {
-        Item item = requireNonNull(unsent);
+    void onSent(Pending item) {
         unsent = item.next;
         lastSentSequence = Math.max(lastSentSequence, item.sequence);
-        return item;
+    }
+
+    /** The unanswered actions up to a sequence. */
+    List<Pending> upTo(long sequence) {
+        List<Pending> items = new ArrayList<>();
+        for (Pending item = oldest; item != null && item.sequence <= sequence; item = item.next) {
+            items.add(item);
+        }
+        return items;
     }
 
     /** Marks what the worker does not have as unsent, and says how much of it was sent before. */
@@ -132,21 +150,21 @@ final class Ledger {
             unsent = unsent.next;
         }
         int again = 0;
-        for (Item item = unsent; item != null && item.sequence <= lastSentSequence; item = item.next) {
+        for (Pending item = unsent; item != null && item.sequence <= lastSentSequence; item = item.next) {
             again++;
         }
         return again;
     }
 
     @Nullable
-    Item find(long sequence) {
+    Pending find(long sequence) {
         return bySequence.get(sequence);
     }
 
     /** The oldest action that was sent with an id and a type, for a result that names no more. */
     @Nullable
-    Item find(int id, ActionType type) {
-        for (Item item = oldest; item != null && item.sequence <= lastSentSequence; item = item.next) {
+    Pending find(int id, ActionType type) {
+        for (Pending item = oldest; item != null && item.sequence <= lastSentSequence; item = item.next) {
             if (item.action.id() == id && item.action.type() == type) {
                 return item;
             }
@@ -154,27 +172,28 @@ final class Ledger {
         return null;
     }
 
-    void answer(Item item, Result result) {
+    void answer(Pending item, Result result) {
+        item.sinceNs = collectedNs;
         remove(item);
         if (item.future != null) {
             item.future.complete(result);
         }
     }
 
-    void fail(Item item, UnansweredException cause) {
+    void fail(Pending item, UnansweredException cause) {
         remove(item);
         report(item, cause);
     }
 
     /** Fails the oldest actions for as long as they meet a condition. */
-    void failOldest(Predicate<Item> condition, UnansweredException cause) {
+    void failOldest(Predicate<Pending> condition, UnansweredException cause) {
         while (oldest != null && condition.test(oldest)) {
             fail(oldest, cause);
         }
     }
 
     boolean hasOlderThan(long ageNs, long nowNs) {
-        return oldest != null && nowNs - oldest.admittedNs > ageNs;
+        return oldest != null && nowNs - oldest.sinceNs > ageNs;
     }
 
     /** Fails everything, now and from now on. */
@@ -186,27 +205,36 @@ final class Ledger {
 
     /** Once the ledger has ended, submitters drain the inbox too, so they take turns. */
     private void failInbox(UnansweredException cause) {
-        List<Item> late = new ArrayList<>();
+        List<Pending> late = new ArrayList<>();
         synchronized (inbox) {
             // A poll finds nothing while an offer is half done, and nobody would come back for that one.
             while (!inbox.isEmpty()) {
                 Optional.ofNullable(inbox.poll()).ifPresent(late::add);
             }
         }
-        for (Item item : late) {
-            release(1, ActionCodec.bodyOf(item.action).length());
+        for (Pending item : late) {
+            release(item);
             report(item, cause);
         }
     }
 
-    private void report(Item item, UnansweredException cause) {
+    private void withdraw(Pending item) {
+        if (release(item) && ended == null) {
+            withdrawn.offer(item);
+        }
+    }
+
+    private void report(Pending item, UnansweredException cause) {
+        if (item.future != null && item.future.isCancelled()) {
+            return;
+        }
         config.listener.tell(listener -> listener.onUnanswered(item.action, cause));
         if (item.future != null) {
             item.future.completeExceptionally(cause);
         }
     }
 
-    private void remove(Item item) {
+    private void remove(Pending item) {
         bySequence.remove(item.sequence);
         if (item.equals(unsent)) {
             unsent = item.next;
@@ -220,9 +248,21 @@ final class Ledger {
             newest = item.previous;
         } else {
             item.next.previous = item.previous;
+            if (config.waitsInLine) {
+                item.next.sinceNs = Math.max(item.next.sinceNs, item.sinceNs);
+            }
         }
+        item.previous = null;
         item.next = null;
-        release(1, ActionCodec.bodyOf(item.action).length());
+        release(item);
+    }
+
+    private boolean release(Pending item) {
+        boolean isFirst = item.release();
+        if (isFirst) {
+            release(1, ActionCodec.bodyOf(item.action).length());
+        }
+        return isFirst;
     }
 
     private void release(int actions, long inputBytes) {

@@ -2,6 +2,7 @@ package io.workerbridge.client;
 
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
 import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.HeaderReader;
 import io.workerbridge.protocol.Hello;
@@ -9,15 +10,14 @@ import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.ResultDecoder;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.protocol.Welcome;
+import io.workerbridge.support.Log;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** A client's place in a worker's results, which outlives connections, and the delivery of each one. */
 final class ResultStream {
-    private static final Logger LOG = LoggerFactory.getLogger(WorkerClient.class);
+    private static final Log LOG = Log.of(WorkerClient.class);
 
     private final long controllerId = Hello.newControllerId();
     private final ClientConfig config;
@@ -28,6 +28,9 @@ final class ResultStream {
     private long delivering;
     private boolean catchingUp;
     private boolean hasGap;
+    private boolean wasWelcomed;
+    private long failingSequence;
+    private int failures;
 
     /** A sequence means something only in its journal and run, so the three are replaced together. */
     private record Place(long journalId, long run, AtomicLong processed) {}
@@ -55,18 +58,36 @@ final class ResultStream {
         return acknowledgeable;
     }
 
+    boolean wasWelcomed() {
+        return wasWelcomed;
+    }
+
+    /** A client that comes back must not take the worker from a successor, which a new run would not know to be one. */
     Hello hello() {
-        return new Hello(Hello.VERSION, controllerId, place.journalId, place.run, acknowledgeable);
+        return new Hello(
+                Hello.VERSION,
+                controllerId,
+                place.journalId,
+                place.run,
+                acknowledgeable,
+                true,
+                wasWelcomed || config.waitsForTurn);
+    }
+
+    boolean isNewRun(Welcome welcome) {
+        return place.journalId != 0 && (place.journalId != welcome.journalId() || place.run != welcome.run());
     }
 
     void onWelcome(Welcome welcome) {
         catchingUp = true;
+        wasWelcomed = true;
+        boolean restarted = isNewRun(welcome);
         Place before = place;
         long asked = acknowledgeable;
         acknowledgeable = welcome.nextSequence() - 1;
         place = new Place(welcome.journalId(), welcome.run(), new AtomicLong(acknowledgeable));
         config.listener.tell(listener -> listener.onConnected(Math.max(0, welcome.lastSequence() - acknowledgeable)));
-        if (before.journalId != 0 && (before.journalId != welcome.journalId() || before.run != welcome.run())) {
+        if (restarted) {
             config.listener.tell(ClientListener::onWorkerRestarted);
         }
         if (before.journalId == welcome.journalId() && acknowledgeable > asked) {
@@ -99,7 +120,7 @@ final class ResultStream {
         HeaderReader header = frame.header();
         long owner = ResultDecoder.controllerId(header);
         Result result = ResultDecoder.decode(frame.type(), header, frame.body(), owner != controllerId);
-        Ledger.Item item = null;
+        Pending item = null;
         if (owner == controllerId) {
             item = ledger.find(result.ref().sequence());
         } else if (owner == 0) {
@@ -109,6 +130,11 @@ final class ResultStream {
         if (sequence > expected) {
             advance(sequence - 1, true);
             onGap(expected, sequence - 1);
+        }
+        if (item != null && config.resendsAfterShutdown && result.status() == Status.SHUTTING_DOWN) {
+            // It keeps its place among the unanswered, and so goes to the next run in its order.
+            advance(sequence, true);
+            return;
         }
         deliver(result, sequence);
         if (item != null) {
@@ -121,12 +147,28 @@ final class ResultStream {
         try {
             controller.sendResults(List.of(result));
         } catch (Throwable e) {
-            LOG.warn("the callback threw on result {} from {}, which will come again", sequence, config.worker(), e);
-            throw new IOException("the callback threw " + Text.brief(e.toString()), e);
+            if (!isSkipped(result, sequence, e)) {
+                throw new IOException("the callback threw " + Text.describe(e), e);
+            }
         } finally {
             delivering = 0;
         }
         advance(sequence, !result.fromEarlierController());
+    }
+
+    private boolean isSkipped(Result result, long sequence, Throwable thrown) {
+        failures = sequence == failingSequence ? failures + 1 : 1;
+        failingSequence = sequence;
+        boolean skipped = config.listener.ask(listener -> listener.onCallbackFailed(result, failures, thrown));
+        if (skipped || failures == 1) {
+            LOG.warn(
+                    "the callback threw on result {} from {}, which {}",
+                    sequence,
+                    config.worker(),
+                    skipped ? "is skipped" : "will come again and hold up the rest",
+                    thrown);
+        }
+        return skipped;
     }
 
     private void advance(long sequence, boolean isOurs) {

@@ -8,18 +8,18 @@ import io.workerbridge.api.Controller;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Link;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Log;
 import java.io.IOException;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Consumer;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** A client's life: it dials, serves a connection, backs off and dials again, until it is closed or replaced. */
 final class Session {
-    private static final Logger LOG = LoggerFactory.getLogger(WorkerClient.class);
+    private static final Log LOG = Log.of(WorkerClient.class);
     private static final long FIRST_BACKOFF_NS = MILLISECONDS.toNanos(5);
     private static final long LONGEST_BACKOFF_NS = MILLISECONDS.toNanos(500);
 
@@ -29,6 +29,8 @@ final class Session {
     private final ClientConfig config;
     private final Ledger ledger;
     private final ResultStream results;
+    private final Quarantine quarantine;
+    private final CompletableFuture<Void> firstConnection = new CompletableFuture<>();
     private final Consumer<Session> onEnd;
     private final long answerTimeoutNs;
     private volatile boolean closing;
@@ -39,17 +41,23 @@ final class Session {
     private long dialAtNs;
     private long backoffNs = FIRST_BACKOFF_NS;
     private String lastTrouble = "";
+    private boolean toldOfOutage;
 
     Session(ClientConfig config, Controller controller, Ledger ledger, Consumer<Session> onEnd) {
         this.config = config;
         this.ledger = ledger;
         this.onEnd = onEnd;
         results = new ResultStream(config, controller, ledger);
+        quarantine = new Quarantine(ledger, config);
         answerTimeoutNs = NANOSECONDS.convert(config.answerTimeout);
     }
 
     boolean isConnected() {
         return connected;
+    }
+
+    CompletableFuture<Void> whenConnected() {
+        return firstConnection.copy();
     }
 
     ClientPosition position() {
@@ -106,6 +114,7 @@ final class Session {
                 connected = true;
                 lastTrouble = "";
                 LOG.info("connected to {}", config.worker());
+                firstConnection.complete(null);
             }
             return work;
         } catch (IOException e) {
@@ -123,13 +132,18 @@ final class Session {
             return 0;
         }
         dial = null;
-        connection = new ClientConnection(link, config, ledger, results, () -> closing, nowNs);
+        connection = new ClientConnection(link, config, ledger, results, quarantine, () -> closing, nowNs);
         return 1;
     }
 
     private void onDisconnect(String reason, long nowNs) {
         Goodbye goodbye = connection == null ? null : connection.goodbye();
         boolean wasUseful = connection != null && connection.wasUseful(nowNs);
+        if (connection != null && connection.isWelcomed()) {
+            quarantine.onDisconnect(goodbye, nowNs);
+            toldOfOutage = false;
+            firstConnection.complete(null);
+        }
         hangUp();
         backoffNs = wasUseful ? FIRST_BACKOFF_NS : Math.min(2 * backoffNs, LONGEST_BACKOFF_NS);
         dialAtNs = nowNs + ThreadLocalRandom.current().nextLong(backoffNs / 2, backoffNs);
@@ -137,8 +151,12 @@ final class Session {
             LOG.info("not connected to {}: {}", config.worker(), reason);
             lastTrouble = reason;
         }
-        config.listener.tell(listener -> listener.onDisconnected(reason));
-        if (goodbye != null && goodbye.reason() == Goodbye.REPLACED) {
+        if (!toldOfOutage) {
+            toldOfOutage = true;
+            config.listener.tell(listener -> listener.onDisconnected(reason));
+        }
+        boolean isWaitingForTurn = config.waitsForTurn && !results.wasWelcomed();
+        if (goodbye != null && goodbye.reason() == Goodbye.REPLACED && !isWaitingForTurn) {
             end(UnansweredException.Reason.REPLACED, "another controller took " + config.worker());
             config.listener.tell(ClientListener::onReplaced);
         } else if (goodbye != null && goodbye.reason() == Goodbye.UNSUPPORTED_VERSION) {
@@ -150,7 +168,7 @@ final class Session {
         String message = "no result from " + config.worker() + " within " + config.answerTimeout.toMillis() + " ms"
                 + (lastTrouble.isEmpty() ? "" : "; " + lastTrouble);
         ledger.failOldest(
-                item -> nowNs - item.admittedNs > answerTimeoutNs,
+                item -> nowNs - item.sinceNs > answerTimeoutNs,
                 new UnansweredException(UnansweredException.Reason.TIMED_OUT, message));
     }
 
@@ -162,7 +180,9 @@ final class Session {
         if (!ended) {
             ended = true;
             hangUp();
-            ledger.end(new UnansweredException(reason, message));
+            UnansweredException cause = new UnansweredException(reason, message);
+            ledger.end(cause);
+            firstConnection.completeExceptionally(cause);
             onEnd.accept(this);
         }
     }

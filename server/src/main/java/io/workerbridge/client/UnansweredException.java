@@ -22,7 +22,9 @@ public final class UnansweredException extends RuntimeException {
         /** The worker speaks no version of the protocol that this client does. */
         UNSUPPORTED,
         /** The client or its loop was closed. */
-        CLOSED
+        CLOSED,
+        /** The worker crashed again and again while it had this action, also with no other. It is not sent again. */
+        POISON
     }
 
     private final Reason reason;

@@ -17,7 +17,8 @@ import java.util.function.Function;
  * one result across cut connections and worker crashes. Any thread may call any method, and none waits for the network.
  *
  * <p>Each result goes first to the callback, on the loop's thread, and then completes its future. It is acknowledged
- * only after the callback has returned; if the callback throws, the client reconnects and the result comes again.
+ * only after the callback has returned; if the callback throws, the client reconnects and the result comes again,
+ * unless the {@linkplain ClientListener#onCallbackFailed listener} skips it.
  */
 public final class WorkerClient implements Worker, AutoCloseable {
     private final Ledger ledger;
@@ -74,6 +75,9 @@ public final class WorkerClient implements Worker, AutoCloseable {
     /**
      * Sends an action. An error from the worker is a {@link Result.Failure}; the future fails, with an
      * {@link UnansweredException}, only if the client gives up on it. The input must not change until then.
+     *
+     * <p>Cancelling the future withdraws the action: it is never sent again, and its room is free. If it was sent
+     * already it may still run, and its result then reaches the callback.
      */
     public CompletableFuture<Result> submit(Action action) {
         try {
@@ -81,9 +85,7 @@ public final class WorkerClient implements Worker, AutoCloseable {
         } catch (UnansweredException e) {
             return CompletableFuture.failedFuture(e);
         }
-        CompletableFuture<Result> future = new CompletableFuture<>();
-        ledger.admit(action, future);
-        return future;
+        return ledger.admitWithFuture(action);
     }
 
     /**
@@ -99,8 +101,16 @@ public final class WorkerClient implements Worker, AutoCloseable {
         }
         ledger.reserve(actions.size(), bytes);
         for (int i = 0; i < actions.size(); i++) {
-            ledger.admit(actions.get(i), null);
+            ledger.admit(actions.get(i));
         }
+    }
+
+    /**
+     * Completes when the worker first welcomes the client, or fails with an {@link UnansweredException} if the client
+     * ends before that. Give {@code get} a timeout, since the client dials for ever.
+     */
+    public CompletableFuture<Void> whenConnected() {
+        return session.whenConnected();
     }
 
     /** Whether the worker has welcomed the present connection. */

@@ -102,6 +102,11 @@ public final class FrameReader implements AutoCloseable {
         return headerReader.parse(header, 0, headerLength);
     }
 
+    /** The bytes of the header and the body. */
+    public int contentLength() {
+        return headerLength + bodyLength;
+    }
+
     public int bodyLength() {
         return bodyLength;
     }

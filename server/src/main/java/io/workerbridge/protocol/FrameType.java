@@ -17,6 +17,7 @@ public final class FrameType {
     public static final int ACK = 202;
     public static final int HEARTBEAT = 203;
     public static final int GOODBYE = 204;
+    public static final int WINDOW = 205;
 
     private static final List<ActionType> ACTIONS = List.of(
             ActionType.LOAD_MODEL_FROM_DISK,

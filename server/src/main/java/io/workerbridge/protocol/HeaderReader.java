@@ -2,6 +2,7 @@ package io.workerbridge.protocol;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import java.io.ByteArrayOutputStream;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.LongFunction;
@@ -9,7 +10,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Reads a proto2 message in one pass and then gives its fields by number, allocating only for strings and lists. As in
- * any protobuf parser, unknown fields are ignored and a field with the wrong wire type counts as absent.
+ * any protobuf parser, unknown fields are ignored and so is a known one with the wrong wire type.
  */
 public final class HeaderReader {
     /** Far more than any real message has, and few enough that a hostile one cannot exhaust the heap. */
@@ -19,9 +20,16 @@ public final class HeaderReader {
     private static final int FIRST_EXTENSION = 100;
     private static final int SLOTS = FIELDS + 2;
 
-    private final long[] values = new long[SLOTS];
-    private final int[] wireTypes = new int[SLOTS];
-    private int present;
+    private static final int KINDS = 3;
+    private static final int START_GROUP = 3;
+    private static final int END_GROUP = 4;
+    private static final int MAX_GROUP_DEPTH = 100;
+
+    /** The last value of each field with each wire type that is read: varint, fixed64 and delimited. */
+    private final long[] values = new long[SLOTS * KINDS];
+
+    private long present;
+    private long repeated;
     private byte[] bytes = new byte[0];
     private int start;
     private int end;
@@ -43,13 +51,14 @@ public final class HeaderReader {
         start = offset;
         end = offset + length;
         present = 0;
+        repeated = 0;
         for (position = start; position < end; ) {
             step();
-            int slot = slot(field);
+            int slot = slot(field, wireType);
             if (slot >= 0) {
-                present |= 1 << slot;
+                repeated |= present & 1L << slot;
+                present |= 1L << slot;
                 values[slot] = value;
-                wireTypes[slot] = wireType;
             }
         }
         return this;
@@ -78,12 +87,12 @@ public final class HeaderReader {
 
     /** All 64 bits of an optional field, or 0. */
     long optionalVarint(int number) {
-        return has(number, HeaderWriter.VARINT) ? values[slot(number)] : 0;
+        return has(number, HeaderWriter.VARINT) ? values[slot(number, HeaderWriter.VARINT)] : 0;
     }
 
     /** All 64 bits of an optional field, or 0. */
     long optionalFixed64(int number) {
-        return has(number, HeaderWriter.FIXED64) ? values[slot(number)] : 0;
+        return has(number, HeaderWriter.FIXED64) ? values[slot(number, HeaderWriter.FIXED64)] : 0;
     }
 
     String optionalString(int number) throws ProtocolException {
@@ -92,7 +101,8 @@ public final class HeaderReader {
 
     /** A nested message, valid until the next is asked for. */
     HeaderReader message(int number) throws ProtocolException {
-        return nested(required(number, HeaderWriter.DELIMITED));
+        long span = required(number, HeaderWriter.DELIMITED);
+        return (repeated & 1L << slot(number, HeaderWriter.DELIMITED)) == 0 ? nested(span) : merged(number);
     }
 
     <T> List<T> messages(int number, Parser<T> parser) throws ProtocolException {
@@ -115,7 +125,7 @@ public final class HeaderReader {
     }
 
     private <T> List<T> varints(int number, LongFunction<T> convert) throws ProtocolException {
-        if ((present & 1 << number) == 0) {
+        if (!has(number, HeaderWriter.VARINT) && !has(number, HeaderWriter.DELIMITED)) {
             return List.of();
         }
         List<T> list = new ArrayList<>();
@@ -140,6 +150,18 @@ public final class HeaderReader {
         list.add(item);
     }
 
+    /** A message that is given in parts means what they would mean one after another. */
+    private HeaderReader merged(int number) throws ProtocolException {
+        ByteArrayOutputStream whole = new ByteArrayOutputStream();
+        for (position = start; position < end; ) {
+            step();
+            if (field == number && wireType == HeaderWriter.DELIMITED) {
+                whole.write(bytes, offsetOf(value), lengthOf(value));
+            }
+        }
+        return new HeaderReader().parse(whole.toByteArray(), 0, whole.size());
+    }
+
     private HeaderReader nested(long span) throws ProtocolException {
         if (nested == null) {
             nested = new HeaderReader();
@@ -148,18 +170,24 @@ public final class HeaderReader {
     }
 
     private boolean has(int number, int expectedWireType) {
-        int slot = slot(number);
-        return (present & 1 << slot) != 0 && wireTypes[slot] == expectedWireType;
+        return (present & 1L << slot(number, expectedWireType)) != 0;
     }
 
     private long required(int number, int expectedWireType) throws ProtocolException {
         if (!has(number, expectedWireType)) {
             throw new ProtocolException("the header lacks required field " + number);
         }
-        return values[slot(number)];
+        return values[slot(number, expectedWireType)];
     }
 
     private void step() throws ProtocolException {
+        step(0);
+        if (wireType == END_GROUP) {
+            throw new ProtocolException("the header is not protobuf: a group ends that never began");
+        }
+    }
+
+    private void step(int depth) throws ProtocolException {
         long tag = varint(end);
         field = (int) (tag >>> 3);
         wireType = (int) tag & 7;
@@ -174,8 +202,23 @@ public final class HeaderReader {
                 long length = varint(end);
                 value = (long) skip(length) << Integer.SIZE | length;
             }
+            case START_GROUP -> skipGroup(field, depth + 1);
+            case END_GROUP -> {}
             default -> throw new ProtocolException("the header is not protobuf: wire type " + wireType);
         }
+    }
+
+    private void skipGroup(int number, int depth) throws ProtocolException {
+        if (depth > MAX_GROUP_DEPTH) {
+            throw new ProtocolException("the header's groups are nested too deeply");
+        }
+        do {
+            step(depth);
+        } while (wireType != END_GROUP);
+        if (field != number) {
+            throw new ProtocolException("the header is not protobuf: group " + number + " ends as " + field);
+        }
+        wireType = START_GROUP;
     }
 
     private int skip(long count) throws ProtocolException {
@@ -199,11 +242,16 @@ public final class HeaderReader {
         throw new ProtocolException("the header is not protobuf: a number does not end");
     }
 
-    private static int slot(int number) {
-        if (number < FIELDS) {
-            return number;
+    private static int slot(int number, int type) {
+        if (type >= KINDS) {
+            return -1;
         }
-        return number == FIRST_EXTENSION || number == FIRST_EXTENSION + 1 ? number - FIRST_EXTENSION + FIELDS : -1;
+        if (number < FIELDS) {
+            return number * KINDS + type;
+        }
+        return number == FIRST_EXTENSION || number == FIRST_EXTENSION + 1
+                ? (number - FIRST_EXTENSION + FIELDS) * KINDS + type
+                : -1;
     }
 
     private static int offsetOf(long span) {

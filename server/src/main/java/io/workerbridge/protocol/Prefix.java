@@ -24,7 +24,10 @@ public final class Prefix {
             return type == FrameType.HEARTBEAT
                     || (this == CONTROLLER
                             ? FrameType.isAction(type) || type == FrameType.HELLO || type == FrameType.ACK
-                            : FrameType.isResult(type) || type == FrameType.WELCOME || type == FrameType.GOODBYE);
+                            : FrameType.isResult(type)
+                                    || type == FrameType.WELCOME
+                                    || type == FrameType.GOODBYE
+                                    || type == FrameType.WINDOW);
         }
     }
 

@@ -3,6 +3,7 @@ package io.workerbridge.protocol;
 import java.net.InetSocketAddress;
 import java.util.HexFormat;
 import java.util.Objects;
+import java.util.stream.Stream;
 
 /** Keeps other people's text harmless in a log or a terminal. */
 public final class Text {
@@ -40,6 +41,21 @@ public final class Text {
     public static String reason(Throwable thrown) {
         return brief(Objects.requireNonNullElse(
                 thrown.getMessage(), thrown.getClass().getSimpleName()));
+    }
+
+    /** A throwable's class and message, whatever its own methods do. */
+    public static String describe(Throwable thrown) {
+        try {
+            return brief(thrown.toString());
+        } catch (RuntimeException e) {
+            return thrown.getClass().getName();
+        }
+    }
+
+    /** The same on one line with the place where it was thrown. */
+    public static String withOrigin(Throwable thrown) {
+        return describe(thrown) + ", at "
+                + Stream.of(thrown.getStackTrace()).limit(4).toList();
     }
 
     /** An address as people write it. */

@@ -8,7 +8,9 @@ public record Welcome(
         long nextSequence,
         long lastSequence,
         long lastActionSequence,
-        long maxBodyBytes) {
+        long maxBodyBytes,
+        long maxHeldActions,
+        long maxHeldBytes) {
     public static Welcome decode(HeaderReader header) {
         return new Welcome(
                 header.optionalVarint(1),
@@ -17,7 +19,9 @@ public record Welcome(
                 header.optionalVarint(4),
                 header.optionalVarint(5),
                 header.optionalVarint(6),
-                header.optionalVarint(7));
+                header.optionalVarint(7),
+                header.optionalVarint(8),
+                header.optionalVarint(9));
     }
 
     public HeaderWriter encode(HeaderWriter header) {
@@ -27,6 +31,8 @@ public record Welcome(
                 .varint(4, nextSequence)
                 .varint(5, lastSequence)
                 .varint(6, lastActionSequence)
-                .varint(7, maxBodyBytes);
+                .varint(7, maxBodyBytes)
+                .varint(8, maxHeldActions)
+                .varint(9, maxHeldBytes);
     }
 }

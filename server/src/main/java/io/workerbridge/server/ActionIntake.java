@@ -46,6 +46,11 @@ final class ActionIntake {
         return fullAtSequence;
     }
 
+    /** About when the worker last returned. */
+    long returnedNs() {
+        return dispatcher.returnedNs();
+    }
+
     void onShutdown() {
         if (state == State.OPEN) {
             state = State.SHUTTING_DOWN;
@@ -80,6 +85,6 @@ final class ActionIntake {
                     Status.INFER_TOO_MUCH_INPUT,
                     "not run: the worker's heap has no room for an input of " + reader.bodyLength() + " bytes");
         }
-        return dispatcher.dispatch(action);
+        return dispatcher.dispatch(action, reader.contentLength());
     }
 }

@@ -1,5 +1,7 @@
 package io.workerbridge.server;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
 import io.workerbridge.journal.Journal;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Goodbye;
@@ -15,12 +17,16 @@ final class Connection {
     /** Few enough that results start back while a pipelining controller's later actions are still being run. */
     private static final int FRAMES_PER_POLL = 128;
 
+    /** Slow calls would otherwise add up, while results and heartbeats wait. */
+    private static final long NS_PER_POLL = MILLISECONDS.toNanos(1);
+
     private enum State {
         AWAITING_FIRST_FRAME,
         OPEN,
         CLOSED
     }
 
+    private final long arrival;
     private final Wire wire;
     private final ActionIntake intake;
     private final Journal journal;
@@ -31,6 +37,7 @@ final class Connection {
     Connection(Newcomer admitted, Journal journal, Dispatcher dispatcher, ServerContext context, long nowNs) {
         this.journal = journal;
         this.context = context;
+        arrival = admitted.arrival();
         wire = new Wire(admitted, context, nowNs);
         intake = new ActionIntake(wire.reader, journal, dispatcher, context.counters());
         conversation = new PlainConversation(wire, intake, journal, context);
@@ -49,6 +56,21 @@ final class Connection {
         return conversation instanceof ResumableConversation;
     }
 
+    /** Its place among the sockets that were accepted. */
+    long arrival() {
+        return arrival;
+    }
+
+    /** Who it is, or 0 if it has not shown itself to be a controller. */
+    long controllerId() {
+        return conversation.controllerId();
+    }
+
+    /** Whether it is known to acknowledge each result at once, so that shutdown does well to wait for that. */
+    boolean acknowledgesPromptly() {
+        return conversation instanceof ResumableConversation resumable && resumable.takesWindow();
+    }
+
     /** Whether every result up to a sequence is with the kernel. */
     boolean hasSent(long sequence) {
         return conversation.hasQueued(sequence) && wire.writer.isFlushed();
@@ -56,7 +78,7 @@ final class Connection {
 
     int poll(long nowNs) {
         try {
-            return readFrames(nowNs) + (isOpen() ? writeFrames(nowNs) : 0);
+            return readFrames(nowNs) + (isOpen() ? writeFrames(Math.max(nowNs, intake.returnedNs())) : 0);
         } catch (ProtocolException e) {
             context.counters().protocolErrors.incrementRelease();
             close(new Goodbye(Goodbye.PROTOCOL_ERROR, Text.reason(e)), nowNs);
@@ -68,7 +90,7 @@ final class Connection {
 
     void onTime(long nowNs) {
         context.counters().clockOffsetNs.setRelease(wire.reader.clockOffsetNs());
-        if (conversation.expectsBytes() && nowNs - wire.reader.readNs() > Liveness.SILENCE_LIMIT_NS) {
+        if (conversation.expectsBytes() && nowNs - wire.heardNs() > Liveness.SILENCE_LIMIT_NS) {
             close(new Goodbye(Goodbye.PROTOCOL_ERROR, "nothing was received for 10 s"), nowNs);
         } else if (intake.state() == ActionIntake.State.JOURNAL_FULL
                 && (hasSent(intake.fullAtSequence()) || nowNs - wire.sentNs() > Liveness.SILENCE_LIMIT_NS)) {
@@ -112,12 +134,17 @@ final class Connection {
     private int readFrames(long nowNs) throws IOException {
         int bytes = wire.fill();
         int frames = 0;
-        for (; frames < FRAMES_PER_POLL && isOpen() && wire.reader.next(); frames++) {
+        for (;
+                frames < FRAMES_PER_POLL && intake.returnedNs() - nowNs < NS_PER_POLL && isOpen() && wire.reader.next();
+                frames++) {
             if (state == State.OPEN) {
                 conversation.onFrame(wire.reader.type());
             } else {
                 onFirstFrame(wire.reader.type(), nowNs);
             }
+        }
+        if (frames > 0) {
+            wire.onFramesTaken(nowNs);
         }
         return bytes + frames;
     }
@@ -135,8 +162,8 @@ final class Connection {
             end(refusal, true, nowNs);
             return;
         }
-        ResumableConversation resumable = new ResumableConversation(
-                hello.controllerId(), resumption, conversation, wire, intake, journal, context);
+        ResumableConversation resumable =
+                new ResumableConversation(hello, resumption, conversation, wire, intake, journal, context);
         conversation = resumable;
         resumable.welcomeIfOwed(nowNs);
     }

@@ -4,6 +4,9 @@ import io.workerbridge.protocol.ProtocolException;
 
 /** What a connection's frames mean, and what is said in return. There is one kind for each dialect. */
 sealed interface Conversation extends AutoCloseable permits PlainConversation, ResumableConversation {
+    /** Who the controller is, or 0 if it has only watched. */
+    long controllerId();
+
     /** Takes the frame that the wire's reader holds. */
     void onFrame(int type) throws ProtocolException;
 

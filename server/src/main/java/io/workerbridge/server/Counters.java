@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 import io.workerbridge.api.ActionType;
 import io.workerbridge.journal.Journal;
 import io.workerbridge.protocol.FrameType;
+import io.workerbridge.support.Log;
 import java.nio.ByteBuffer;
 import java.util.Locale;
 import org.agrona.concurrent.UnsafeBuffer;
@@ -28,6 +29,9 @@ final class Counters {
     final AtomicCounter protocolErrors = total("protocol_errors");
     final AtomicCounter refusedActions = total("refused_actions");
     final AtomicCounter duplicateActions = total("duplicate_actions");
+    final AtomicCounter duplicateResults = total("duplicate_results");
+    final AtomicCounter abandonedActions = total("abandoned_actions");
+    final AtomicCounter droppedLogLines = total("dropped_log_lines");
     final AtomicCounter receivedBytes = total("received_bytes");
     final AtomicCounter sentBytes = total("sent_bytes");
     final AtomicCounter connects = total("connects");
@@ -35,6 +39,8 @@ final class Counters {
     final AtomicCounter replayedResults = total("replayed_results");
 
     final AtomicCounter connected = gauge("connected");
+    final AtomicCounter heldActions = gauge("held_actions");
+    final AtomicCounter heldBytes = gauge("held_bytes");
     final AtomicCounter lastSequence = gauge("last_sequence");
     final AtomicCounter acknowledgedSequence = gauge("acknowledged_sequence");
     final AtomicCounter syncedSequence = gauge("synced_sequence");
@@ -56,7 +62,10 @@ final class Counters {
         results[frameType - FrameType.ERROR_RESULT].incrementRelease();
     }
 
-    void sample(Journal journal) {
+    void sample(Journal journal, HeldActions held) {
+        heldActions.setRelease(held.count());
+        heldBytes.setRelease(held.bytes());
+        droppedLogLines.setRelease(Log.droppedLines());
         long acknowledged = journal.acknowledgedSequence();
         long last = journal.lastSequence();
         lastSequence.setRelease(last);

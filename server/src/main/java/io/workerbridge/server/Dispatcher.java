@@ -6,11 +6,12 @@ import io.workerbridge.api.Status;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.Journal;
 import io.workerbridge.protocol.Text;
-import java.util.Arrays;
+import io.workerbridge.support.RationedLog;
 import java.util.List;
+import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
-/** Hands actions to the worker, and answers for it when it throws or the journal is short of room. */
+/** Hands actions to the worker, and answers for it when it throws, holds too much, or the journal is short of room. */
 final class Dispatcher {
     /** About what one refusal takes in the journal. */
     private static final int REFUSAL_BYTES = 256;
@@ -18,29 +19,42 @@ final class Dispatcher {
     private final Worker worker;
     private final Journal journal;
     private final ResultStore results;
+    private final HeldActions held;
+    private final LongSupplier clock;
     private final Counters counters;
     private final RationedLog log;
     private Result.@Nullable Failure owed;
     private @Nullable String shortage;
     private long spentOnRefusals;
     private String lastError = "";
+    private long returnedNs;
 
-    Dispatcher(Worker worker, Journal journal, ResultStore results, Counters counters, RationedLog log) {
+    Dispatcher(Worker worker, Journal journal, ResultStore results, ServerContext context) {
         this.worker = worker;
         this.journal = journal;
         this.results = results;
-        this.counters = counters;
-        this.log = log;
+        held = context.held();
+        clock = context.config().clock;
+        counters = context.counters();
+        log = context.workerLog();
+    }
+
+    /** About when the worker last returned. */
+    long returnedNs() {
+        return returnedNs;
     }
 
     /** Sees that an action gets a result, or says false if there is no room for one and nothing was done. */
-    boolean dispatch(Action action) {
+    boolean dispatch(Action action, int actionBytes) {
         if (!settleDebt()) {
             return false;
         }
         String reason = checkRoom();
+        if (reason == null && held.isFull()) {
+            return refuseOverrun(action);
+        }
         if (reason == null) {
-            run(action);
+            run(action, actionBytes);
             return true;
         }
         // Refusals may take half of what is left. The rest is for the actions that are running.
@@ -59,7 +73,7 @@ final class Dispatcher {
 
     /** Stores the error result that there was no room for, if there is one, and says whether none is left. */
     boolean settleDebt() {
-        if (owed != null && results.tryStore(owed)) {
+        if (owed != null && results.tryOverrule(owed)) {
             owed = null;
         }
         return owed == null;
@@ -77,8 +91,16 @@ final class Dispatcher {
         return now;
     }
 
-    private void run(Action action) {
-        results.dispatching(action.ref());
+    private boolean refuseOverrun(Action action) {
+        return refuse(
+                action,
+                action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR,
+                "not run: the worker holds as much as it may, which is " + held.maxActions + " unanswered actions or "
+                        + held.maxBytes + " bytes of them");
+    }
+
+    private void run(Action action, int actionBytes) {
+        held.begin(action.ref());
         try {
             worker.sendActions(List.of(action));
         } catch (Throwable thrown) {
@@ -86,7 +108,8 @@ final class Dispatcher {
             journal.checkHealth();
             onWorkerError(action, thrown);
         } finally {
-            results.dispatching(null);
+            // An answer on this thread has just read the clock.
+            returnedNs = held.end(action.ref(), actionBytes) ? results.storedNs() : clock.getAsLong();
             // An interrupt that the worker left behind would close the tailer's file and stop the runner.
             Thread.interrupted();
         }
@@ -94,27 +117,15 @@ final class Dispatcher {
 
     private void onWorkerError(Action action, Throwable thrown) {
         counters.workerErrors.incrementRelease();
-        String error = describe(thrown);
+        String error = Text.describe(thrown);
         if (!error.equals(lastError)) {
             lastError = error;
-            StackTraceElement[] stack = thrown.getStackTrace();
             log.warn(
-                    "the worker threw on action {}: {}, at {}; repeats are only counted",
+                    "the worker threw on action {}: {}; repeats are only counted",
                     action.id(),
-                    error,
-                    Arrays.asList(stack).subList(0, Math.min(stack.length, 4)));
+                    Text.withOrigin(thrown));
         }
-        if (results.takeOver(action.ref())) {
-            owed = new Result.Failure(action.ref(), Status.RUNTIME_ERROR, error);
-            settleDebt();
-        }
-    }
-
-    private static String describe(Throwable thrown) {
-        try {
-            return Text.brief(thrown.toString());
-        } catch (RuntimeException e) {
-            return thrown.getClass().getName();
-        }
+        owed = new Result.Failure(action.ref(), Status.RUNTIME_ERROR, error);
+        settleDebt();
     }
 }

@@ -9,7 +9,9 @@ import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.HeaderWriter;
 import io.workerbridge.protocol.ResultEncoder;
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 
 /** Results on their way into the journal: headers encoded side by side, bodies still where the worker has them. */
 final class EncodedResults implements Batch {
@@ -20,6 +22,7 @@ final class EncodedResults implements Batch {
     private int[] types = new int[16];
     private int[] headerStarts = new int[17];
     private Payload[] bodies = new Payload[16];
+    private final List<ActionRef> refs = new ArrayList<>();
     private int size;
     private long encodedNs;
 
@@ -32,13 +35,19 @@ final class EncodedResults implements Batch {
         }
         ResultEncoder.encode(result, ref, nowNs, headers);
         encodedNs = nowNs;
+        refs.add(ref);
         types[size] = FrameType.of(result);
         bodies[size] = ResultEncoder.bodyOf(result);
         headerStarts[size + 1] = headers.length();
         return size++;
     }
 
+    ActionRef ref(int index) {
+        return refs.get(index);
+    }
+
     void clear() {
+        refs.clear();
         Arrays.fill(bodies, 0, size, Payload.EMPTY);
         headers.clear();
         size = 0;

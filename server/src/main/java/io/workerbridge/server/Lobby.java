@@ -2,11 +2,12 @@ package io.workerbridge.server;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
-import io.workerbridge.journal.Journal;
 import io.workerbridge.protocol.ClockSync;
 import io.workerbridge.protocol.FrameWriter;
+import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Link;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Daemons;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.Inet6Address;
@@ -46,12 +47,12 @@ final class Lobby implements AutoCloseable {
 
     private final InetSocketAddress address;
     private final List<Newcomer> newcomers = new ArrayList<>();
-    private final ExecutorService handshakes = Executors.newFixedThreadPool(CAPACITY, task -> {
-        Thread thread = new Thread(task, "workerbridge-tls");
-        thread.setDaemon(true);
-        return thread;
-    });
+    private final ExecutorService handshakes = Executors.newFixedThreadPool(CAPACITY, Daemons.named("tls"));
     private long acceptAtNs;
+    private long arrivals;
+
+    /** A standby asks again and again, and is logged once. */
+    private long standbyId;
 
     private Lobby(ServerContext context, ServerSocketChannel listener, Selector selector) throws IOException {
         this.context = context;
@@ -102,11 +103,12 @@ final class Lobby implements AutoCloseable {
 
     /** Gives at most one newcomer, the oldest that may replace the controller, so that each gets its turn. */
     @Nullable
-    Newcomer poll(Journal journal, boolean silenceAdmits, long nowNs) throws IOException {
+    Newcomer poll(Takeover takeover, long nowNs) throws IOException {
         for (int i = 0; i < newcomers.size(); ) {
             Newcomer newcomer = newcomers.get(i);
-            Newcomer.Verdict verdict = judge(newcomer, journal, nowNs);
-            if (verdict == Newcomer.Standing.CONTROLLER || (verdict == Newcomer.Standing.SILENT && silenceAdmits)) {
+            Newcomer.Verdict verdict = judge(newcomer, takeover, nowNs);
+            if (verdict == Newcomer.Standing.CONTROLLER
+                    || (verdict == Newcomer.Standing.SILENT && takeover.admitsSilence())) {
                 return newcomers.remove(i);
             }
             if (verdict == null) {
@@ -131,11 +133,15 @@ final class Lobby implements AutoCloseable {
     }
 
     /** The newcomer's standing, or null if it has been refused. */
-    private Newcomer.@Nullable Verdict judge(Newcomer newcomer, Journal journal, long nowNs) {
+    private Newcomer.@Nullable Verdict judge(Newcomer newcomer, Takeover takeover, long nowNs) {
         try {
-            Newcomer.Verdict verdict = newcomer.poll(journal, context.config().maxBodyBytes, nowNs);
+            Newcomer.Verdict verdict = newcomer.poll(takeover, context.config().maxBodyBytes, nowNs);
             if (verdict instanceof Newcomer.Refused refused) {
-                logRefusal(newcomer.peer(), refused.goodbye().message());
+                boolean isStandby = refused.goodbye().reason() == Goodbye.REPLACED;
+                if (!isStandby || newcomer.controllerId() != standbyId) {
+                    logRefusal(newcomer.peer(), refused.goodbye().message());
+                }
+                standbyId = isStandby ? newcomer.controllerId() : standbyId;
                 context.farewells()
                         .add(newcomer.link(), new FrameWriter(new ClockSync()), refused.goodbye(), null, nowNs);
                 return null;
@@ -181,7 +187,7 @@ final class Lobby implements AutoCloseable {
         if (newcomers.size() == CAPACITY) {
             refuse(newcomers.remove(0), "it gave way to a newer connection");
         }
-        newcomers.add(new Newcomer(channel, peer, openLink(channel), nowNs));
+        newcomers.add(new Newcomer(channel, peer, openLink(channel), ++arrivals, nowNs));
     }
 
     private @Nullable String objection(InetAddress peer) {

@@ -5,7 +5,6 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
-import io.workerbridge.journal.Journal;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.HeaderReader;
@@ -32,11 +31,13 @@ final class Newcomer {
     private final SocketChannel channel;
     private final String peer;
     private final CompletableFuture<Link> opening;
+    private final long arrival;
     private final long acceptedNs;
     private final ByteBuffer bytes =
             ByteBuffer.allocate(Prefix.LENGTH + MAX_HELLO_BYTES).order(LITTLE_ENDIAN);
     private @Nullable Link link;
     private long openedNs;
+    private long controllerId;
 
     /** What a newcomer has shown so far. */
     sealed interface Verdict {}
@@ -51,7 +52,8 @@ final class Newcomer {
     /** A HELLO that deserves an answer, but not the connection. */
     record Refused(Goodbye goodbye) implements Verdict {}
 
-    Newcomer(SocketChannel channel, String peer, CompletableFuture<Link> opening, long nowNs) {
+    Newcomer(SocketChannel channel, String peer, CompletableFuture<Link> opening, long arrival, long nowNs) {
+        this.arrival = arrival;
         this.channel = channel;
         this.peer = peer;
         this.opening = opening;
@@ -60,6 +62,16 @@ final class Newcomer {
 
     String peer() {
         return peer;
+    }
+
+    /** Its place among the sockets that were accepted. */
+    long arrival() {
+        return arrival;
+    }
+
+    /** Who its HELLO says that it is, or 0. */
+    long controllerId() {
+        return controllerId;
     }
 
     Link link() {
@@ -75,7 +87,7 @@ final class Newcomer {
         return nowNs - acceptedNs > Liveness.SILENCE_LIMIT_NS;
     }
 
-    Verdict poll(Journal journal, int maxBodyBytes, long nowNs) throws IOException {
+    Verdict poll(Takeover takeover, int maxBodyBytes, long nowNs) throws IOException {
         if (link == null) {
             if (!opening.isDone()) {
                 return Standing.UNDECIDED;
@@ -91,7 +103,7 @@ final class Newcomer {
                     ? Standing.SILENT
                     : Standing.UNDECIDED;
         }
-        return judgeFirstFrame(journal, maxBodyBytes);
+        return judgeFirstFrame(takeover, maxBodyBytes);
     }
 
     void close() {
@@ -106,7 +118,7 @@ final class Newcomer {
         }
     }
 
-    private Verdict judgeFirstFrame(Journal journal, int maxBodyBytes) throws ProtocolException {
+    private Verdict judgeFirstFrame(Takeover takeover, int maxBodyBytes) throws ProtocolException {
         // As the start of a prefix, either would be a header length past the limit.
         String start = new String(bytes.array(), 0, 5, US_ASCII);
         if (start.matches("(?s)(GET|PUT|POST|HEAD) .*")) {
@@ -132,7 +144,8 @@ final class Newcomer {
             return Standing.UNDECIDED;
         }
         Hello hello = Hello.decode(new HeaderReader().parse(bytes.array(), Prefix.LENGTH, (int) headerLength));
-        Goodbye refusal = Resumption.of(hello, journal).refusal();
+        controllerId = hello.controllerId();
+        Goodbye refusal = takeover.refusal(hello, arrival);
         return refusal == null ? Standing.CONTROLLER : new Refused(refusal);
     }
 }

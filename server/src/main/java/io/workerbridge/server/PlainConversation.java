@@ -1,18 +1,24 @@
 package io.workerbridge.server;
 
+import static java.util.concurrent.TimeUnit.SECONDS;
+
 import io.workerbridge.api.Action;
 import io.workerbridge.journal.Journal;
 import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.support.RationedLog;
 
 /** Clockwork's own dialect: actions in, results out, and nothing else. */
 final class PlainConversation implements Conversation {
+    /** A slow HELLO is far quicker than this, so a controller is not logged first as plain and then as itself. */
+    private static final long HELLO_PATIENCE_NS = SECONDS.toNanos(5);
+
     private enum State {
-        /** Nothing has been said either way, so a HELLO may yet come in time. */
+        /** It has said nothing, and is sent results. A HELLO may yet come. */
         NEW,
-        /** It is sent results, but has sent no action, and so consumes none. */
+        /** It is taken to be plain, but has sent no action, and so consumes no result. */
         WATCHING,
         /** It has sent an action, and each result that is written to it counts as acknowledged. */
         ACTING
@@ -40,6 +46,11 @@ final class PlainConversation implements Conversation {
     }
 
     @Override
+    public long controllerId() {
+        return state == State.ACTING ? controllerId : 0;
+    }
+
+    @Override
     public void onFrame(int type) throws ProtocolException {
         if (!FrameType.isAction(type)) {
             throw Connection.outOfPlace(type);
@@ -52,9 +63,6 @@ final class PlainConversation implements Conversation {
 
     @Override
     public int queueFrames(long nowNs) throws ProtocolException {
-        if (state == State.NEW) {
-            enter(State.WATCHING);
-        }
         return feed.poll(nowNs);
     }
 
@@ -64,7 +72,11 @@ final class PlainConversation implements Conversation {
     }
 
     @Override
-    public void onTime(long nowNs) {}
+    public void onTime(long nowNs) {
+        if (state == State.NEW && nowNs - wire.heardNs() > HELLO_PATIENCE_NS) {
+            enter(State.WATCHING);
+        }
+    }
 
     @Override
     public boolean expectsBytes() {
@@ -77,7 +89,11 @@ final class PlainConversation implements Conversation {
     }
 
     @Override
-    public void onEnd() {}
+    public void onEnd() {
+        if (state == State.NEW) {
+            enter(State.WATCHING);
+        }
+    }
 
     @Override
     public void close() {

@@ -3,66 +3,74 @@ package io.workerbridge.server;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.StateChange;
+import io.workerbridge.api.Status;
 import io.workerbridge.journal.Journal;
 import io.workerbridge.journal.NoRoomException;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.Text;
-import java.util.LinkedHashSet;
+import io.workerbridge.support.Log;
+import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
-/** Encodes results and appends them to the journal, on their senders' threads. */
+/** Encodes results and appends them to the journal, on their senders' threads. An action gets no more than one. */
 final class ResultStore {
-    private static final int REMEMBERED_FAILURES = 1024;
+    /** Results this small wait for room however little there is, since an error would be no smaller. */
+    private static final int SMALL_OUTPUT_BYTES = 4096;
 
     private final Journal journal;
+    private final HeldActions held;
     private final Counters counters;
+    private final Log log;
     private final LongSupplier clock;
     private final int maxOutputBytes;
     private final EncodedResults batch = new EncodedResults();
-
-    /** Actions that were answered with their worker's exception. A second result would abort Clockwork. */
-    private final Set<ActionRef> failed = new LinkedHashSet<>();
-
     private volatile @Nullable String overflow;
     private boolean closed;
-    private @Nullable ActionRef answered;
+    private long storedNs;
 
-    // Written by the I/O thread without the lock. Only it, and threads that it gave the action, can match them.
-    private @Nullable ActionRef dispatching;
-    private @Nullable Thread dispatcher;
+    /** The last action that the server answered in its worker's place. The worker may well try too. */
+    private @Nullable ActionRef overruled;
 
-    ResultStore(Journal journal, Counters counters, ServerConfig config) {
+    ResultStore(Journal journal, ServerContext context) {
         this.journal = journal;
-        this.counters = counters;
-        clock = config.clock;
-        maxOutputBytes = Math.min(config.maxBodyBytes, journal.maxBodyBytes());
+        held = context.held();
+        counters = context.counters();
+        log = context.log();
+        clock = context.config().clock;
+        maxOutputBytes = Math.min(context.config().maxBodyBytes, journal.maxBodyBytes());
     }
 
     int maxOutputBytes() {
         return maxOutputBytes;
     }
 
-    synchronized void store(List<Result> results) {
+    /** The time of the calling thread's last result, or of a later one. */
+    long storedNs() {
+        return storedNs;
+    }
+
+    synchronized void store(List<Result> results, @Nullable StateChange change) {
         if (closed) {
             throw new IllegalStateException("the server has closed, and takes no more results");
         }
         try {
-            long nowNs = clock.getAsLong();
-            ActionRef answering = null;
-            for (int i = 0; i < results.size(); i++) {
-                Result result = results.get(i);
-                ActionRef ref = resolve(result.ref());
-                if (failed.isEmpty() || !failed.contains(ref)) {
-                    add(result, ref, nowNs);
-                    answering = isSameAction(ref, dispatching) ? ref : answering;
-                }
+            storedNs = clock.getAsLong();
+            List<ActionRef> repeats = encode(results);
+            if (change == null || batch.size() == 0) {
+                append();
+            } else {
+                append(change);
             }
-            append();
-            answered = answering != null ? answering : answered;
+            for (int i = 0; i < repeats.size(); i++) {
+                onSecondAnswer(repeats.get(i));
+            }
         } catch (JournalFullException e) {
+            failWhatCanNeverFit();
             overflow = e.getMessage();
             throw e;
         } finally {
@@ -70,10 +78,11 @@ final class ResultStore {
         }
     }
 
-    /** Stores a result of the server's own making, and says whether there was room. */
+    /** Answers an action that the worker was not given, and says whether there was room. */
     synchronized boolean tryStore(Result.Failure failure) {
         try {
-            add(failure, failure.ref(), clock.getAsLong());
+            storedNs = clock.getAsLong();
+            add(failure, failure.ref(), storedNs);
             append();
             return true;
         } catch (JournalFullException e) {
@@ -83,20 +92,17 @@ final class ResultStore {
         }
     }
 
-    void dispatching(@Nullable ActionRef ref) {
-        dispatching = ref;
-        dispatcher = Thread.currentThread();
-    }
-
-    /** Takes the right to answer an action from its worker, and says whether that was in time. */
-    synchronized boolean takeOver(ActionRef ref) {
-        if (isSameAction(ref, answered)) {
+    /** Answers an action in its worker's place, unless it has its result, and says whether it has one now. */
+    synchronized boolean tryOverrule(Result.Failure failure) {
+        if (held.isAnswered(failure.ref())) {
+            return true;
+        }
+        if (!tryStore(failure)) {
             return false;
         }
-        if (failed.size() == REMEMBERED_FAILURES) {
-            failed.remove(failed.iterator().next());
-        }
-        return failed.add(ref);
+        overruled = failure.ref();
+        held.rememberBareId(failure.ref());
+        return true;
     }
 
     /** Why a worker's results were refused since this was last called, if any were. */
@@ -114,23 +120,65 @@ final class ResultStore {
         closed = true;
     }
 
-    /** Makes the most of a bare id: the action that is being dispatched, or at least the controller's clock. */
-    private ActionRef resolve(ActionRef ref) {
-        if (ref.controllerId() != 0) {
-            return ref;
+    /** Puts first answers in the batch, and gives the actions of the rest. */
+    private List<ActionRef> encode(List<Result> results) {
+        List<ActionRef> repeats = List.of();
+        Set<ActionRef> listed = results.size() > 1 ? new HashSet<>() : null;
+        for (int i = 0; i < results.size(); i++) {
+            Result result = results.get(i);
+            ActionRef ref = result.ref().controllerId() != 0 ? result.ref() : resolve(result.ref());
+            if (held.isAnswered(ref) || (listed != null && ref.controllerId() != 0 && !listed.add(ref))) {
+                repeats = repeats.isEmpty() ? new ArrayList<>() : repeats;
+                repeats.add(ref);
+            } else {
+                add(result, ref, storedNs);
+            }
         }
-        ActionRef current = dispatching;
-        if (current != null
-                && Thread.currentThread().equals(dispatcher)
-                && current.id() == ref.id()
-                && current.type() == ref.type()) {
-            return current;
+        return repeats;
+    }
+
+    /** Makes the most of a bare id: the action that is being dispatched, or at least the controller's clock. */
+    private ActionRef resolve(ActionRef bare) {
+        ActionRef ref = held.resolve(bare);
+        if (ref.controllerId() != 0) {
+            held.rememberBareId(ref);
+            return ref;
         }
         return new ActionRef(ref.id(), ref.type(), 0, 0, ref.receivedNs(), counters.clockOffsetNs.get(), 0, false);
     }
 
-    private static boolean isSameAction(ActionRef ref, @Nullable ActionRef other) {
-        return other != null && ref.sequence() == other.sequence() && ref.controllerId() == other.controllerId();
+    private void onSecondAnswer(ActionRef ref) {
+        if (!ref.equals(overruled) && counters.duplicateResults.incrementRelease() == 0) {
+            log.warn(
+                    "the worker answered action {} twice, and the second was dropped; repeats are only counted",
+                    ref.id());
+        }
+    }
+
+    /** No acknowledgement can make room for an output that is larger than the disk, so trying again is in vain. */
+    private void failWhatCanNeverFit() {
+        long limit = Math.max(journal.fittingBodyBytes(), SMALL_OUTPUT_BYTES);
+        for (int i = 0; i < batch.size(); i++) {
+            ActionRef ref = batch.ref(i);
+            if (batch.bodyLength(i) > limit) {
+                String reason = "the output of action " + ref.id() + " has " + batch.bodyLength(i)
+                        + " bytes, and the journal's disk has room for " + limit + " at most";
+                batch.clear();
+                if (tryOverrule(new Result.Failure(ref, Status.RUNTIME_ERROR, reason))) {
+                    throw new IllegalArgumentException(reason + "; the action has been answered with this error");
+                }
+            }
+        }
+    }
+
+    private void append(StateChange change) {
+        change.record(journal.lastSequence() + 1);
+        try {
+            append();
+        } catch (JournalFullException | IllegalArgumentException | IllegalStateException e) {
+            change.retract();
+            throw e;
+        }
     }
 
     private void add(Result result, ActionRef ref, long nowNs) {
@@ -155,6 +203,7 @@ final class ResultStore {
         }
         for (int i = 0; i < batch.size(); i++) {
             counters.onResult(batch.type(i));
+            held.onAnswered(batch.ref(i));
         }
     }
 }

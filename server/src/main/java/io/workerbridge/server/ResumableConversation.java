@@ -20,6 +20,8 @@ final class ResumableConversation implements Conversation {
     }
 
     private final long controllerId;
+    private final boolean takesWindow;
+    private final WindowGrants window;
     private final Wire wire;
     private final ActionIntake intake;
     private final Journal journal;
@@ -30,27 +32,39 @@ final class ResumableConversation implements Conversation {
     private long actionSequence;
 
     ResumableConversation(
-            long controllerId,
+            Hello hello,
             Resumption resumption,
             Conversation beforeHello,
             Wire wire,
             ActionIntake intake,
             Journal journal,
             ServerContext context) {
-        this.controllerId = controllerId;
+        controllerId = hello.controllerId();
+        takesWindow = hello.takesWindow();
+        window = new WindowGrants(context.held());
         this.beforeHello = beforeHello;
         this.wire = wire;
         this.intake = intake;
         this.journal = journal;
         this.context = context;
-        actionSequence = context.actionSequences().highest(controllerId);
+        actionSequence = context.controllers().highest(controllerId);
         feed = new ResultFeed(journal, resumption.from(), wire.writer, context.counters(), ResultFeed.EVERYTHING);
         journal.acknowledge(resumption.acknowledged());
+    }
+
+    boolean takesWindow() {
+        return takesWindow;
+    }
+
+    @Override
+    public long controllerId() {
+        return controllerId;
     }
 
     @Override
     public void onFrame(int type) throws ProtocolException {
         if (FrameType.isAction(type)) {
+            window.onAction(wire.reader.contentLength());
             onAction(wire.reader.messageId());
         } else if (type == FrameType.ACK) {
             onAck(wire.reader.messageId());
@@ -62,7 +76,13 @@ final class ResumableConversation implements Conversation {
     @Override
     public int queueFrames(long nowNs) throws ProtocolException {
         welcomeIfOwed(nowNs);
-        return state == State.SERVING ? feed.poll(nowNs) : 0;
+        if (state != State.SERVING) {
+            return 0;
+        }
+        if (takesWindow) {
+            window.grantIfDue(wire.writer, nowNs);
+        }
+        return feed.poll(nowNs);
     }
 
     @Override
@@ -89,7 +109,7 @@ final class ResumableConversation implements Conversation {
 
     @Override
     public void onEnd() {
-        context.actionSequences().remember(controllerId, actionSequence);
+        context.controllers().remember(controllerId, actionSequence);
     }
 
     @Override
@@ -112,7 +132,9 @@ final class ResumableConversation implements Conversation {
                         next,
                         last,
                         actionSequence,
-                        context.config().maxBodyBytes)
+                        context.config().maxBodyBytes,
+                        context.held().maxActions,
+                        context.held().maxBytes)
                 .encode(wire.writer.newHeader());
         wire.writer.add(FrameType.WELCOME, 0, Payload.EMPTY, nowNs);
         context.connectionLog()

@@ -25,6 +25,8 @@ final class ServerAgent implements Agent {
     private final Journal journal;
     private final ResultStore results;
     private final Dispatcher dispatcher;
+    private final Takeover takeover;
+    private final Watchdog watchdog;
     private final Shutdown shutdown;
     private final LongSupplier clock;
     private final BooleanSupplier shutdownRequested;
@@ -40,15 +42,18 @@ final class ServerAgent implements Agent {
             Journal journal,
             ResultStore results,
             Worker worker,
+            Watchdog watchdog,
             BooleanSupplier shutdownRequested,
             Consumer<Throwable> onFailure) {
         this.context = context;
         this.lobby = lobby;
         this.journal = journal;
         this.results = results;
+        this.watchdog = watchdog;
         this.shutdownRequested = shutdownRequested;
         this.onFailure = onFailure;
-        dispatcher = new Dispatcher(worker, journal, results, context.counters(), context.workerLog());
+        dispatcher = new Dispatcher(worker, journal, results, context);
+        takeover = new Takeover(journal, context.controllers(), () -> connection);
         shutdown = new Shutdown(worker, journal, results, context.config().shutdownTimeoutNs);
         clock = context.config().clock;
     }
@@ -89,7 +94,7 @@ final class ServerAgent implements Agent {
         }
         context.farewells().close();
         context.counters().connected.setRelease(0);
-        context.counters().sample(journal);
+        context.sample(journal);
         context.summarizeLogs();
     }
 
@@ -107,6 +112,7 @@ final class ServerAgent implements Agent {
             return 0;
         }
         choresAtNs = nowNs + CHORE_INTERVAL_NS;
+        watchdog.onTurn();
         // The runner would take a stray interrupt as an order to stop.
         Thread.interrupted();
         watchJournal();
@@ -116,7 +122,7 @@ final class ServerAgent implements Agent {
         }
         context.farewells().poll(nowNs);
         context.onTime(nowNs);
-        context.counters().sample(journal);
+        context.sample(journal);
         return shutdownRequested.getAsBoolean() ? pollShutdown(nowNs) : admitNewcomer(nowNs);
     }
 
@@ -134,11 +140,13 @@ final class ServerAgent implements Agent {
     }
 
     private int admitNewcomer(long nowNs) throws IOException {
-        Newcomer admitted = lobby.poll(journal, connection == null || !connection.isResumable(), nowNs);
+        Newcomer admitted = lobby.poll(takeover, nowNs);
         if (admitted == null) {
             return 0;
         }
-        closeConnection(new Goodbye(Goodbye.REPLACED, "replaced by " + admitted.peer()), nowNs);
+        if (connection != null) {
+            closeConnection(Takeover.farewell(connection, admitted), nowNs);
+        }
         connection = new Connection(admitted, journal, dispatcher, context, nowNs);
         context.counters().connected.setRelease(1);
         return 1;

@@ -23,9 +23,17 @@ public final class ServerConfig {
     /** The port on which Clockwork's workers listen. */
     public static final int DEFAULT_PORT = 12345;
 
+    /** A waiting action takes about an eighth of this besides its input, here and in a worker's queue. */
+    private static final int HEAP_BYTES_PER_ACTION = 4096;
+
     final InetSocketAddress address;
     final JournalConfig journal;
     final int maxBodyBytes;
+    final int maxHeldActions;
+    final long maxHeldBytes;
+    final Duration warmUp;
+    final Rehearsal rehearsal;
+    final Duration stallLimit;
     final PlainBacklog plainBacklog;
     final Supplier<IdleStrategy> idleStrategy;
     final long shutdownTimeoutNs;
@@ -43,9 +51,24 @@ public final class ServerConfig {
                 !builder.shutdownTimeout.isNegative() && builder.shutdownTimeout.toDays() < 365,
                 "the shutdown timeout must be from zero to a year",
                 builder.shutdownTimeout);
+        require(
+                builder.maxHeldActions > 0,
+                "the worker must be allowed to hold at least 1 action",
+                builder.maxHeldActions);
+        require(builder.maxHeldBytes > 0, "the worker must be allowed to hold at least 1 byte", builder.maxHeldBytes);
+        require(
+                !builder.warmUp.isNegative() && builder.warmUp.toHours() < 1,
+                "the warm-up must be from zero to under an hour",
+                builder.warmUp);
         address = new InetSocketAddress(builder.bindAddress, builder.port);
         journal = new JournalConfig(builder.directory, builder.sync, builder.maxJournalBytes, builder.retention);
         maxBodyBytes = (int) builder.maxBodyBytes;
+        maxHeldActions = builder.maxHeldActions;
+        // Limits are sums on the wire, so one that means "no limit" must leave room to add to.
+        maxHeldBytes = Math.min(builder.maxHeldBytes, Long.MAX_VALUE / 2);
+        warmUp = builder.warmUp;
+        rehearsal = builder.rehearsal;
+        stallLimit = builder.stallLimit;
         plainBacklog = builder.plainBacklog;
         idleStrategy = builder.idleStrategy;
         shutdownTimeoutNs = builder.shutdownTimeout.toNanos();
@@ -74,6 +97,11 @@ public final class ServerConfig {
         private long maxJournalBytes = 4L << 30;
         private Duration retention = Duration.ofDays(1);
         private long maxBodyBytes = 64 << 20;
+        private int maxHeldActions = (int) Math.min(Runtime.getRuntime().maxMemory() / HEAP_BYTES_PER_ACTION, 1 << 24);
+        private long maxHeldBytes = Runtime.getRuntime().maxMemory() / 3;
+        private Duration warmUp = Duration.ZERO;
+        private Rehearsal rehearsal = new EchoRehearsal();
+        private Duration stallLimit = Duration.ofSeconds(5);
         private PlainBacklog plainBacklog = PlainBacklog.REPLAY;
         private Supplier<IdleStrategy> idleStrategy = BusySpinIdleStrategy::new;
         private Duration shutdownTimeout = Duration.ofSeconds(5);
@@ -121,6 +149,36 @@ public final class ServerConfig {
             return this;
         }
 
+        /**
+         * How many unanswered actions the worker may hold. A {@code WorkerClient} then waits, and any other controller
+         * gets error results. One for each 4 KiB of the heap by default.
+         */
+        public Builder maxHeldActions(int count) {
+            maxHeldActions = count;
+            return this;
+        }
+
+        /** The same for their bytes, which the last action to be taken may pass. A third of the heap by default. */
+        public Builder maxHeldBytes(long bytes) {
+            maxHeldBytes = bytes;
+            return this;
+        }
+
+        /**
+         * How long to rehearse before listening, so that the first actions meet compiled code. The rehearsal has a
+         * server, a worker and a temporary journal of its own. None by default; a second is enough.
+         */
+        public Builder warmUp(Duration duration) {
+            warmUp = requireNonNull(duration, "warmUp");
+            return this;
+        }
+
+        /** What the warm-up runs. By default it exercises the library alone. */
+        public Builder rehearsal(Rehearsal script) {
+            rehearsal = requireNonNull(script, "rehearsal");
+            return this;
+        }
+
         /** What a plain controller is sent of its predecessors' results. All of them by default. */
         public Builder plainBacklog(PlainBacklog policy) {
             plainBacklog = requireNonNull(policy, "plainBacklog");
@@ -148,6 +206,11 @@ public final class ServerConfig {
         /** Requires TLS, and a client certificate that the context trusts, of every connection. */
         public Builder tls(SSLContext context) {
             tls = requireNonNull(context, "tls");
+            return this;
+        }
+
+        Builder stallLimit(Duration limit) {
+            stallLimit = limit;
             return this;
         }
 

@@ -1,23 +1,35 @@
 package io.workerbridge.server;
 
-/** What the parts of the I/O thread share. Refusals have their own log, so that a storm hides no real controller. */
+import io.workerbridge.journal.Journal;
+import io.workerbridge.support.Log;
+import io.workerbridge.support.RationedLog;
+
+/** What the parts of the server share. Refusals have their own ration, so that a storm hides no real controller. */
 record ServerContext(
         ServerConfig config,
         Counters counters,
-        ActionSequences actionSequences,
+        HeldActions held,
+        KnownControllers controllers,
         Farewells farewells,
+        Log log,
         RationedLog connectionLog,
         RationedLog refusalLog,
         RationedLog workerLog) {
-    ServerContext(ServerConfig config, Counters counters) {
+    ServerContext(ServerConfig config, Log log) {
         this(
                 config,
-                counters,
-                new ActionSequences(),
+                new Counters(),
+                new HeldActions(config.maxHeldActions, config.maxHeldBytes, config.clock.getAsLong()),
+                new KnownControllers(),
                 new Farewells(),
-                new RationedLog("connections"),
-                new RationedLog("refused peers"),
-                new RationedLog("the worker"));
+                log,
+                new RationedLog(log, "connections"),
+                new RationedLog(log, "refused peers"),
+                new RationedLog(log, "the worker"));
+    }
+
+    void sample(Journal journal) {
+        counters.sample(journal, held);
     }
 
     void onTime(long nowNs) {

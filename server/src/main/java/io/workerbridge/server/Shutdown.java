@@ -5,13 +5,13 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.Journal;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Log;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** The steps of an orderly shutdown, each with a bound, taken by the I/O thread between its other duties. */
 final class Shutdown {
-    private static final Logger LOG = LoggerFactory.getLogger(WorkerServer.class);
+    private static final Log LOG = Log.of(WorkerServer.class);
     private static final long LAST_ACK_NS = MILLISECONDS.toNanos(200);
 
     private enum Step {
@@ -32,8 +32,7 @@ final class Shutdown {
         this.journal = journal;
         this.results = results;
         this.timeoutNs = timeoutNs;
-        closer = new Thread(() -> closeWorker(worker), "workerbridge-close");
-        closer.setDaemon(true);
+        closer = Daemons.named("close").newThread(() -> closeWorker(worker));
     }
 
     /** The thread on which the worker is closed. */
@@ -66,7 +65,8 @@ final class Shutdown {
             }
             case SENDING -> {
                 if (late || connection == null || connection.hasSent(last)) {
-                    enter(Step.AWAITING_ACK, nowNs + LAST_ACK_NS);
+                    boolean isWorthWaiting = connection != null && connection.acknowledgesPromptly();
+                    enter(Step.AWAITING_ACK, Math.max(nowNs + LAST_ACK_NS, isWorthWaiting ? deadlineNs : 0));
                 }
             }
             case AWAITING_ACK -> {
@@ -94,7 +94,7 @@ final class Shutdown {
             try {
                 closeable.close();
             } catch (Throwable thrown) {
-                LOG.warn("the worker threw while closing: {}", Text.brief(thrown.toString()));
+                LOG.warn("the worker threw while closing: {}", Text.describe(thrown));
             }
         }
     }

@@ -18,6 +18,7 @@ final class Wire {
     private final Counters counters;
     private final LongSupplier clock;
     private long sentNs;
+    private long heardNs;
 
     Wire(Newcomer admitted, ServerContext context, long nowNs) {
         link = admitted.link();
@@ -36,6 +37,15 @@ final class Wire {
     /** When bytes last went out. */
     long sentNs() {
         return sentNs;
+    }
+
+    /** When the peer last showed life. Frames that waited for a slow worker count from when they were taken. */
+    long heardNs() {
+        return Math.max(heardNs, reader.readNs());
+    }
+
+    void onFramesTaken(long nowNs) {
+        heardNs = nowNs;
     }
 
     int fill() throws IOException {

@@ -6,10 +6,12 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.StateChange;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.Journal;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Log;
 import java.io.UncheckedIOException;
 import java.net.InetSocketAddress;
 import java.util.List;
@@ -23,8 +25,6 @@ import org.agrona.CloseHelper;
 import org.agrona.concurrent.AgentRunner;
 import org.agrona.concurrent.status.CountersReader;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * Serves a {@link Worker} to one controller at a time, and keeps its results in a journal until they are acknowledged.
@@ -43,8 +43,6 @@ public final class WorkerServer implements Controller, AutoCloseable {
     /** The type id of the {@link #counters} that hold a present value. */
     public static final int GAUGE_TYPE_ID = 2;
 
-    private static final Logger LOG = LoggerFactory.getLogger(WorkerServer.class);
-
     /** What closing may take beyond the two waits that the config bounds: GOODBYE, and the last sync. */
     private static final long CLOSE_MARGIN_NS = SECONDS.toNanos(30);
 
@@ -52,6 +50,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
     private final Lobby lobby;
     private final Journal journal;
     private final ResultStore results;
+    private final Watchdog watchdog;
     private final CompletableFuture<Boolean> stopped = new CompletableFuture<>();
     private final AtomicReference<@Nullable Throwable> failure = new AtomicReference<>();
     private volatile List<Thread> ownThreads = List.of(Thread.currentThread());
@@ -61,12 +60,13 @@ public final class WorkerServer implements Controller, AutoCloseable {
         this.context = context;
         this.lobby = lobby;
         this.journal = journal;
-        results = new ResultStore(journal, context.counters(), context.config());
+        results = new ResultStore(journal, context);
+        watchdog = new Watchdog(context.log(), context.config().stallLimit);
     }
 
     /**
-     * Listens, opens the journal, makes the worker and starts the I/O thread. If any step fails, what was opened is
-     * closed again.
+     * Warms up if asked to, listens, opens the journal, makes the worker and starts the I/O thread. If any step fails,
+     * what was opened is closed again.
      *
      * @param workerFactory is given this server, to which the worker sends its results
      * @throws UncheckedIOException if the address cannot be listened on
@@ -75,7 +75,16 @@ public final class WorkerServer implements Controller, AutoCloseable {
     public static WorkerServer launch(
             ServerConfig config, Function<? super WorkerServer, ? extends Worker> workerFactory) {
         Journal.checkRuntime();
-        ServerContext context = new ServerContext(config, new Counters());
+        Log log = Log.of(WorkerServer.class);
+        if (!config.warmUp.isZero()) {
+            WarmUp.run(config, log);
+        }
+        return launch(config, log, workerFactory);
+    }
+
+    static WorkerServer launch(
+            ServerConfig config, Log log, Function<? super WorkerServer, ? extends Worker> workerFactory) {
+        ServerContext context = new ServerContext(config, log);
         Lobby lobby = Lobby.open(context);
         Journal journal = null;
         try {
@@ -104,6 +113,16 @@ public final class WorkerServer implements Controller, AutoCloseable {
         return context.counters().reader();
     }
 
+    /** The sequence of the last result that was stored, in any run, or 0. */
+    public long lastSequence() {
+        return journal.lastSequence();
+    }
+
+    /** For how long the I/O loop has stood still, if that is more than 5 s. Only a restart is sure to cure it. */
+    public Optional<String> stall() {
+        return Optional.ofNullable(watchdog.stall());
+    }
+
     /** Why an action that arrived now would not reach the worker, or nothing if it would. */
     public Optional<String> trouble() {
         Throwable fatal = failure.get();
@@ -111,7 +130,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
             return Optional.of(Text.reason(fatal));
         }
         try {
-            return Optional.ofNullable(shutdownRequested ? "shutting down" : journal.shortage());
+            return stall().or(() -> Optional.ofNullable(shutdownRequested ? "shutting down" : journal.shortage()));
         } catch (RejectedExecutionException e) {
             return Optional.of("shutting down");
         }
@@ -119,7 +138,12 @@ public final class WorkerServer implements Controller, AutoCloseable {
 
     @Override
     public void sendResults(List<Result> resultsInOrder) {
-        results.store(resultsInOrder);
+        results.store(resultsInOrder, null);
+    }
+
+    /** Takes one result, as {@link #sendResults} does, in step with a change to the worker's own files. */
+    public void sendResult(Result result, StateChange change) {
+        results.store(List.of(result), requireNonNull(change, "change"));
     }
 
     /**
@@ -172,17 +196,20 @@ public final class WorkerServer implements Controller, AutoCloseable {
     private void start(Worker worker) {
         ServerConfig config = context.config();
         if (!address().getAddress().isLoopbackAddress() && config.allow == null && config.tls == null) {
-            LOG.warn(
-                    "anyone who can reach {} can take this worker from its controller and read its results;"
-                            + " guard it with an allow list (--allow) or TLS (--tls-cert)",
-                    Text.address(address()));
+            context.log()
+                    .warn(
+                            "anyone who can reach {} can take this worker from its controller and read its results;"
+                                    + " guard it with an allow list (--allow) or TLS (--tls-cert)",
+                            Text.address(address()));
         }
-        ServerAgent agent =
-                new ServerAgent(context, lobby, journal, results, worker, () -> shutdownRequested, this::onFailure);
+        ServerAgent agent = new ServerAgent(
+                context, lobby, journal, results, worker, watchdog, () -> shutdownRequested, this::onFailure);
         AgentRunner runner = new AgentRunner(config.idleStrategy.get(), this::onFatalError, null, agent);
         Thread thread = new Thread(() -> run(runner, agent), agent.roleName());
         ownThreads = List.of(thread, agent.closerThread());
-        context.counters().sample(journal);
+        context.sample(journal);
+        WriteOffs writeOffs = new WriteOffs(context);
+        watchdog.watch(thread, () -> writeOffs.onTime(config.clock.getAsLong()));
         thread.start();
     }
 
@@ -200,6 +227,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
     }
 
     private void stop(ServerAgent agent) {
+        watchdog.close();
         try {
             try (journal) {
                 agent.release();
@@ -208,6 +236,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
         } catch (RuntimeException | Error e) {
             onFailure(e);
         } finally {
+            context.log().awaitLines();
             stopped.complete(true);
         }
     }
@@ -215,13 +244,13 @@ public final class WorkerServer implements Controller, AutoCloseable {
     /** The runner would carry on after an exception, but the agent has handled all that it safely can. */
     private void onFatalError(Throwable error) {
         onFailure(error);
-        LOG.error("the I/O thread failed", error);
+        context.log().error("the I/O thread failed", error);
         throw new IllegalStateException(error);
     }
 
     private void onFailure(Throwable error) {
         if (failure.compareAndSet(null, error)) {
-            LOG.error("stopping: {}", Text.reason(error));
+            context.log().error("stopping: {}", Text.reason(error));
         }
         shutdownRequested = true;
     }

@@ -221,6 +221,8 @@ class WorkerClientTest extends ServerFixture {
         other.hello(2);
         other.ack(other.expect(105).messageId());
         await().until(() -> Files.notExists(directory.resolve("segment-000000000001")));
+        other.close();
+        awaitCounter("connected", 0);
         pollUntil(loop, swallowed::isDone);
         assertUnanswered(swallowed, Reason.LOST);
         assertThat(events).contains("gap 1 1");

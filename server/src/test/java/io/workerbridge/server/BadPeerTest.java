@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.EpochClock;
+import io.workerbridge.support.RationedLog;
 import io.workerbridge.testing.Frame;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;

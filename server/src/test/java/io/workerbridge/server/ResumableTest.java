@@ -58,6 +58,8 @@ class ResumableTest extends ServerFixture {
         assertThat(stranger.hello(2, welcome.toBuilder().setJournalId(5).build(), 999)
                         .getNextSequence())
                 .isEqualTo(2);
+        stranger.close();
+        awaitCounter("connected", 0);
         assertThat(connect().hello(1, welcome, 3).getNextSequence()).isEqualTo(4);
         awaitCounter("acknowledged_sequence", 3);
 

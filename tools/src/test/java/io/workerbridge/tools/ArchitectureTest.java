@@ -83,7 +83,7 @@ class ArchitectureTest {
 
     @Test
     void nothingElseReachesIntoACommandsPackage() {
-        for (String command : List.of("serve", "inspect", "send", "demo", "bench")) {
+        for (String command : List.of("serve", "relay", "inspect", "send", "demo", "bench")) {
             String own = "io.workerbridge.tools." + command + "..";
             noClasses()
                     .that()
@@ -93,5 +93,16 @@ class ArchitectureTest {
                     .resideInAPackage(own)
                     .check(CLASSES);
         }
+    }
+
+    @Test
+    void nothingCallsALoggerThatCanBlock() {
+        noClasses()
+                .that()
+                .resideOutsideOfPackage("io.workerbridge.support")
+                .should()
+                .dependOnClassesThat()
+                .resideInAPackage("org.slf4j..")
+                .check(CLASSES);
     }
 }

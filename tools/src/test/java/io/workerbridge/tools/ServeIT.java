@@ -96,7 +96,7 @@ class ServeIT extends Cli {
     @Test
     void everyCommandHasHelpWithAnExample() {
         for (String command :
-                List.of("serve", "demo", "dump", "stat", "verify", "repair", "send", "bench", "completion")) {
+                List.of("serve", "relay", "demo", "dump", "stat", "verify", "repair", "send", "bench", "completion")) {
             assertThat(run(command, "--help").ok().out()).containsSubsequence("Examples:", "workerbridge " + command);
         }
         assertThat(run("--version").ok().out()).matches("workerbridge \\d+\\.\\d+\\.\\d+\n");

@@ -77,12 +77,15 @@ public final class Converters {
         }
     }
 
-    /** {@code HOST:PORT}, {@code [IPV6]:PORT}, or a host alone for the default port. Nothing is looked up. */
+    /**
+     * {@code HOST:PORT}, {@code [IPV6]:PORT}, a host alone for the default port, or a port alone for localhost. Nothing
+     * is looked up.
+     */
     public static final class Address extends Checked<InetSocketAddress> {
         @Override
         InetSocketAddress parse(String text) {
-            Matcher parts =
-                    Pattern.compile("(?:\\[(.+)]|([^:\\s/]*))(?::(\\d{1,5}))?").matcher(text.strip());
+            Matcher parts = Pattern.compile("(?:\\[(.+)]|([^:\\s/]*))(?::(\\d{1,5}))?")
+                    .matcher(text.strip().replaceFirst("^\\d+$", ":$0"));
             if (text.isBlank() || !parts.matches()) {
                 throw new IllegalArgumentException(
                         "'" + text + "' is not an address; write it like localhost:12345 or [::1]:12345");

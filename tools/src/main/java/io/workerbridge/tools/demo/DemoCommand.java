@@ -6,7 +6,6 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
-import io.workerbridge.api.Status;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.WorkerClient;
@@ -34,7 +33,6 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
-import java.util.stream.LongStream;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 
@@ -99,25 +97,19 @@ public final class DemoCommand implements Subcommand {
         sendIntoTrouble(client, network, journal);
         worker.kill();
         worker = start(scratch, network);
-        long cold = futures.stream()
-                .filter(future -> future.join().status() == Status.INFER_WEIGHTS_ABSENT)
-                .count();
+        futures.forEach(DemoCommand::expectSuccess);
         say("   Restarted as process " + worker.pid() + ": " + (replayed.get() - replayedBefore)
                 + " stored results were replayed, and unanswered actions were sent again.");
 
-        say("4. A restarted GPU is cold, so " + cold
-                + " were answered 'weights absent'. Loading the weights and retrying.");
-        expectSuccess(send(client, id -> new Action.LoadWeights(id, 0, 0)));
-        LongStream.range(0, cold)
-                .mapToObj(i -> send(client, DemoCommand::infer))
-                .toList()
-                .forEach(DemoCommand::expectSuccess);
+        say("4. The weights were put back before the first action ran, so no inference failed.");
         return worker;
     }
 
     private static ChildServer start(Scratch scratch, LossyNetwork network) throws IOException {
         ChildServer worker = scratch.own(ChildServer.worker(
-                scratch.resolve("journal"), scratch.resolve("worker.log"), List.of("--idle", "backoff")));
+                scratch.resolve("journal"),
+                scratch.resolve("worker.log"),
+                List.of("--idle", "backoff", "--restore", "weights", "--warm-up", "0")));
         network.connectTo(worker.port());
         return worker;
     }

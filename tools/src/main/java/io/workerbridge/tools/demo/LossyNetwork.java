@@ -1,5 +1,6 @@
 package io.workerbridge.tools.demo;
 
+import io.workerbridge.support.Daemons;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.ServerSocket;
@@ -85,8 +86,6 @@ final class LossyNetwork implements AutoCloseable {
     }
 
     private static void daemon(Runnable task) {
-        Thread thread = new Thread(task, "workerbridge-network");
-        thread.setDaemon(true);
-        thread.start();
+        Daemons.start("network", task);
     }
 }

@@ -3,6 +3,7 @@ package io.workerbridge.tools.process;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.workerbridge.support.Daemons;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -57,18 +58,14 @@ public final class ChildServer implements AutoCloseable {
 
     /** For the server's side: runs something, on another thread, once the parent has gone or let go. */
     public static void onEndOfStdin(Runnable action) {
-        Thread watcher = new Thread(
-                () -> {
-                    try {
-                        System.in.transferTo(OutputStream.nullOutputStream());
-                    } catch (IOException e) {
-                        // Broken is as good as ended.
-                    }
-                    action.run();
-                },
-                "workerbridge-stdin");
-        watcher.setDaemon(true);
-        watcher.start();
+        Daemons.start("stdin", () -> {
+            try {
+                System.in.transferTo(OutputStream.nullOutputStream());
+            } catch (IOException e) {
+                // Broken is as good as ended.
+            }
+            action.run();
+        });
     }
 
     public int port() {

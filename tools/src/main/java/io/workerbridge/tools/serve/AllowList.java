@@ -10,6 +10,8 @@ import inet.ipaddr.IPAddressString;
 import inet.ipaddr.IPAddressStringParameters;
 import inet.ipaddr.IncompatibleAddressException;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Log;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.text.TextFile;
 import java.io.IOException;
@@ -22,12 +24,10 @@ import java.util.function.Predicate;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** Addresses and ranges that may connect. Another thread watches its file, so that no check waits for the disk. */
 final class AllowList implements Predicate<InetAddress> {
-    private static final Logger LOG = LoggerFactory.getLogger(AllowList.class);
+    private static final Log LOG = Log.of(AllowList.class);
     private static final long POLL_MS = 500;
 
     /** None of the shorthands by which a typo such as 10.0.1 would admit someone else. */
@@ -58,11 +58,7 @@ final class AllowList implements Predicate<InetAddress> {
             } catch (IOException e) {
                 throw new Failure("cannot use the allow list " + file + ": " + TextFile.problem(e), e);
             }
-            Executors.newSingleThreadScheduledExecutor(task -> {
-                        Thread thread = new Thread(task, "workerbridge-allow");
-                        thread.setDaemon(true);
-                        return thread;
-                    })
+            Executors.newSingleThreadScheduledExecutor(Daemons.named("allow"))
                     .scheduleWithFixedDelay(() -> list.reload(file), POLL_MS, POLL_MS, MILLISECONDS);
         }
         return list;

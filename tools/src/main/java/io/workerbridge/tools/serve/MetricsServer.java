@@ -13,6 +13,7 @@ import io.prometheus.metrics.model.snapshots.Labels;
 import io.prometheus.metrics.model.snapshots.MetricSnapshots;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.WorkerServer;
+import io.workerbridge.support.Log;
 import io.workerbridge.tools.cli.Failure;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
@@ -23,7 +24,6 @@ import java.util.Optional;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import org.agrona.concurrent.status.CountersReader;
-import org.slf4j.LoggerFactory;
 
 /** Serves a server's counters to Prometheus, and its health to whoever asks, on threads of its own. */
 final class MetricsServer implements AutoCloseable {
@@ -54,18 +54,11 @@ final class MetricsServer implements AutoCloseable {
             format.write(text, snapshot(server.counters()));
             respond(exchange, 200, format.getContentType(), text.toByteArray());
         });
-        http.createContext("/health", exchange -> {
-            Optional<String> trouble = server.trouble();
-            respond(
-                    exchange,
-                    trouble.isEmpty() ? 200 : 503,
-                    "text/plain; charset=utf-8",
-                    (trouble.orElse("ok") + "\n").getBytes(UTF_8));
-        });
+        http.createContext("/health", exchange -> probe(exchange, server.trouble()));
+        http.createContext("/live", exchange -> probe(exchange, server.stall()));
         http.setExecutor(threads);
         http.start();
-        LoggerFactory.getLogger(MetricsServer.class)
-                .info("metrics at http://{}/metrics", Text.address(http.getAddress()));
+        Log.of(MetricsServer.class).info("metrics at http://{}/metrics", Text.address(http.getAddress()));
     }
 
     @Override
@@ -103,6 +96,14 @@ final class MetricsServer implements AutoCloseable {
                         .value(label.endsWith("_ns") ? value / 1e9 : (double) value)
                         .build())
                 .build();
+    }
+
+    private static void probe(HttpExchange exchange, Optional<String> trouble) throws IOException {
+        respond(
+                exchange,
+                trouble.isEmpty() ? 200 : 503,
+                "text/plain; charset=utf-8",
+                (trouble.orElse("ok") + "\n").getBytes(UTF_8));
     }
 
     private static void respond(HttpExchange exchange, int status, String type, byte[] body) throws IOException {

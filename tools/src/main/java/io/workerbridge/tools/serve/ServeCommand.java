@@ -8,11 +8,12 @@ import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Failure;
-import io.workerbridge.tools.cli.Output;
-import io.workerbridge.tools.cli.Signals;
 import io.workerbridge.tools.cli.Subcommand;
-import io.workerbridge.tools.process.ChildServer;
+import io.workerbridge.tools.service.Idle;
+import io.workerbridge.tools.service.Service;
+import io.workerbridge.tools.service.ServiceOptions;
 import io.workerbridge.tools.tls.ServerTlsOptions;
+import io.workerbridge.tools.worker.BuiltInProvider;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.InetAddress;
@@ -20,10 +21,7 @@ import java.net.InetSocketAddress;
 import java.net.UnknownHostException;
 import java.nio.file.Path;
 import java.time.Duration;
-import org.agrona.concurrent.BackoffIdleStrategy;
-import org.agrona.concurrent.BusySpinIdleStrategy;
-import org.agrona.concurrent.IdleStrategy;
-import org.agrona.concurrent.YieldingIdleStrategy;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -40,20 +38,6 @@ import picocli.CommandLine.Option;
         },
         showDefaultValues = true)
 public final class ServeCommand implements Subcommand {
-    /** How the I/O thread waits for a connected controller. */
-    enum Idle {
-        SPIN,
-        YIELD,
-        BACKOFF;
-
-        IdleStrategy strategy() {
-            return switch (this) {
-                case SPIN -> new BusySpinIdleStrategy();
-                case YIELD -> new YieldingIdleStrategy();
-                case BACKOFF -> new BackoffIdleStrategy();
-            };
-        }
-    }
 
     @Option(
             names = {"-p", "--port"},
@@ -116,12 +100,30 @@ public final class ServeCommand implements Subcommand {
     private Idle idle = Idle.SPIN;
 
     @Option(
-            names = "--shutdown-timeout",
+            names = "--max-held-actions",
+            paramLabel = "N",
+            converter = Converters.Count.class,
+            description = "How many unanswered actions the worker may hold; one for each 4KiB of the heap by default.")
+    private @Nullable Long maxHeldActions;
+
+    @Option(
+            names = "--max-held-bytes",
+            paramLabel = "SIZE",
+            converter = Converters.Size.class,
+            description = "How many bytes of them; a third of the heap by default.")
+    private @Nullable Long maxHeldBytes;
+
+    @Option(
+            names = "--warm-up",
             paramLabel = "DURATION",
             converter = Converters.Span.class,
-            defaultValue = "5s",
-            description = "How long to wait at exit for the worker, and again for its results to go out.")
-    private Duration shutdownTimeout = Duration.ZERO;
+            defaultValue = "1s",
+            description =
+                    "How long to rehearse before listening, so that the first actions are quick; 0 for not at all.")
+    private Duration warmUp = Duration.ZERO;
+
+    @Mixin
+    private final ServiceOptions lifetime = new ServiceOptions();
 
     @Mixin
     private final AllowOptions allow = new AllowOptions();
@@ -129,7 +131,7 @@ public final class ServeCommand implements Subcommand {
     @Mixin
     private final ServerTlsOptions tls = new ServerTlsOptions();
 
-    @Option(names = "--metrics-port", paramLabel = "PORT", description = "Serve /metrics and /health over HTTP.")
+    @Option(names = "--metrics-port", paramLabel = "PORT", description = "Serve /metrics, /health and /live over HTTP.")
     private @Nullable Integer metricsPort;
 
     @Option(
@@ -138,29 +140,31 @@ public final class ServeCommand implements Subcommand {
             description = "The address for those, if not that of --bind.")
     private @Nullable String metricsBind;
 
-    @Option(names = "--exit-with-stdin", hidden = true)
-    private boolean exitWithStdin;
-
     @Override
     public Integer call() throws IOException, InterruptedException {
-        ServerConfig config = config();
-        WorkerProvider provider = worker.provider();
-        try (MetricsServer metrics = metricsPort == null ? null : new MetricsServer(metricsAddress(metricsPort));
-                WorkerServer server = launch(config, provider)) {
-            Signals.onStop(() -> stop(server));
-            if (exitWithStdin) {
-                ChildServer.onEndOfStdin(server::shutdown);
+        try (Service service = lifetime.begin()) {
+            ServerConfig.Builder config = config();
+            WorkerProvider provider = worker.provider();
+            if (provider instanceof BuiltInProvider builtIn) {
+                config.rehearsal(builtIn.rehearsal());
             }
-            if (metrics != null) {
-                metrics.serve(server);
-            }
-            System.out.println(ChildServer.READY + Text.address(server.address()));
-            awaitShutdown(server);
+            serve(config.build(), provider, service);
         }
         return CommandLine.ExitCode.OK;
     }
 
-    private ServerConfig config() throws IOException {
+    private void serve(ServerConfig config, WorkerProvider provider, Service service) throws InterruptedException {
+        try (MetricsServer metrics = metricsPort == null ? null : new MetricsServer(metricsAddress(metricsPort));
+                WorkerServer server = launch(config, provider)) {
+            if (metrics != null) {
+                metrics.serve(server);
+            }
+            service.ready(List.of(server.address()), server::shutdown);
+            awaitShutdown(server);
+        }
+    }
+
+    private ServerConfig.Builder config() {
         ServerConfig.Builder builder = ServerConfig.builder(journal)
                 .bindAddress(resolve(bind))
                 .port(port)
@@ -170,10 +174,17 @@ public final class ServeCommand implements Subcommand {
                 .maxBodyBytes(maxBody)
                 .plainBacklog(plainBacklog)
                 .idleStrategy(idle::strategy)
-                .shutdownTimeout(shutdownTimeout);
+                .warmUp(warmUp)
+                .shutdownTimeout(lifetime.shutdownTimeout());
+        if (maxHeldActions != null) {
+            builder.maxHeldActions((int) Math.min(maxHeldActions, Integer.MAX_VALUE));
+        }
+        if (maxHeldBytes != null) {
+            builder.maxHeldBytes(maxHeldBytes);
+        }
         allow.applyTo(builder);
         tls.applyTo(builder);
-        return builder.build();
+        return builder;
     }
 
     private WorkerServer launch(ServerConfig config, WorkerProvider provider) {
@@ -181,16 +192,6 @@ public final class ServeCommand implements Subcommand {
             return WorkerServer.launch(config, server -> worker.create(provider, server, journal));
         } catch (UncheckedIOException e) {
             throw new Failure(e.getMessage() + "; choose another --port or --bind", e);
-        }
-    }
-
-    /** A worker that blocks the I/O thread must not make the process deaf to its supervisor. */
-    private static void stop(WorkerServer server) {
-        try {
-            server.close();
-        } catch (IllegalStateException e) {
-            Output.error(Text.reason(e));
-            Runtime.getRuntime().halt(CommandLine.ExitCode.SOFTWARE);
         }
     }
 

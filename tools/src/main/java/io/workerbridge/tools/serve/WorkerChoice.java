@@ -1,13 +1,16 @@
 package io.workerbridge.tools.serve;
 
-import io.workerbridge.api.Controller;
 import io.workerbridge.api.Worker;
 import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.WorkerServer;
+import io.workerbridge.support.Log;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.text.TextFile;
+import io.workerbridge.tools.worker.WorkerContext;
+import io.workerbridge.tools.worker.runtime.ModelProvider;
+import io.workerbridge.tools.worker.runtime.Restore;
 import java.io.IOException;
 import java.net.MalformedURLException;
 import java.net.URL;
@@ -17,7 +20,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -32,6 +34,8 @@ import picocli.CommandLine.Option;
 
 /** The options of {@code serve} that choose and configure its worker. */
 final class WorkerChoice {
+    private static final Log LOG = Log.of(WorkerChoice.class);
+
     @Option(
             names = "--worker",
             paramLabel = "NAME",
@@ -60,6 +64,12 @@ final class WorkerChoice {
     private @Nullable String config;
 
     @Option(
+            names = "--restore",
+            paramLabel = "weights|models|nothing",
+            description = "What the emulated and onnx workers put back at a start; models by default.")
+    private @Nullable Restore restore;
+
+    @Option(
             names = "--plugin",
             paramLabel = "JAR",
             showDefaultValue = CommandLine.Help.Visibility.NEVER,
@@ -72,14 +82,6 @@ final class WorkerChoice {
             showDefaultValue = CommandLine.Help.Visibility.NEVER,
             description = "An option for the worker. May be repeated.")
     private Map<String, String> options = new LinkedHashMap<>();
-
-    private record Context(
-            Controller controller,
-            Map<String, String> options,
-            Path modelsDirectory,
-            Path stateDirectory,
-            int maxOutputBytes)
-            implements WorkerProvider.Context {}
 
     WorkerProvider provider() throws MalformedURLException {
         List<WorkerProvider> providers = providers();
@@ -114,12 +116,24 @@ final class WorkerChoice {
         if (config != null) {
             all.put("config", config);
         }
+        if (restore != null && provider instanceof ModelProvider) {
+            all.put(Restore.OPTION, restore.name());
+        } else if (restore != null) {
+            LOG.info("--restore means nothing to the {} worker", Text.brief(name));
+        }
         try {
             Path state = Files.createDirectories(
                     journal.resolve("worker-" + name.replaceAll("[^\\w.-]", "_")),
                     PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
-            return provider.create(
-                    new Context(server, Collections.unmodifiableMap(all), models, state, server.maxOutputBytes()));
+            WatchedOptions watched = new WatchedOptions(all);
+            Worker worker = provider.create(new WorkerContext(server, watched, models, state, server.maxOutputBytes()));
+            for (String key : watched.unread()) {
+                LOG.warn(
+                        "the {} worker has not read its option '{}'; is it spelt right?",
+                        Text.brief(name),
+                        Text.brief(key));
+            }
+            return worker;
         } catch (FileSystemException e) {
             throw new Failure("cannot start the " + name + " worker: " + e.getFile() + ": " + TextFile.problem(e), e);
         } catch (IOException e) {

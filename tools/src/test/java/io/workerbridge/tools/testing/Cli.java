@@ -127,8 +127,9 @@ public abstract class Cli {
     }
 
     protected Running serve(Object... options) {
-        return start(Stream.concat(Stream.of("serve", "--port", 0, "--idle", "backoff"), Stream.of(options))
-                .toArray());
+        return start(
+                Stream.concat(Stream.of("serve", "--port", 0, "--idle", "backoff", "--warm-up", 0), Stream.of(options))
+                        .toArray());
     }
 
     /** Runs a bash script in which {@code $wb} is the command. */

@@ -5,7 +5,6 @@ import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.api.Action;
-import io.workerbridge.api.Controller;
 import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
@@ -36,14 +35,6 @@ public abstract class WorkerFixture {
     protected final AtomicInteger refusals = new AtomicInteger();
     protected Worker worker;
 
-    private record Context(
-            Controller controller,
-            Map<String, String> options,
-            Path modelsDirectory,
-            Path stateDirectory,
-            int maxOutputBytes)
-            implements WorkerProvider.Context {}
-
     @AfterEach
     protected void close() throws Exception {
         if (worker instanceof AutoCloseable closeable) {
@@ -52,7 +43,7 @@ public abstract class WorkerFixture {
     }
 
     protected WorkerProvider.Context context(Map<String, String> options) {
-        return new Context(
+        return new WorkerContext(
                 sent -> {
                     if (full.get()) {
                         refusals.incrementAndGet();

@@ -7,14 +7,19 @@ import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Timing;
 import io.workerbridge.api.Worker;
-import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.api.WorkerState;
+import io.workerbridge.server.Rehearsal;
+import io.workerbridge.server.WorkerServer;
+import io.workerbridge.tools.worker.BuiltInProvider;
 import io.workerbridge.tools.worker.Options;
+import io.workerbridge.tools.worker.WorkerContext;
+import java.nio.file.Path;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** Answers every action at once, on the calling thread, with success. For benchmarks and tests. */
-public final class EchoProvider implements WorkerProvider {
+public final class EchoProvider implements BuiltInProvider {
     private static final String OUTPUT_BYTES = "output-bytes";
     private static final WorkerState NOTHING = new WorkerState(0, 0, 0, List.of(), List.of());
 
@@ -35,6 +40,26 @@ public final class EchoProvider implements WorkerProvider {
         return actions -> {
             for (int i = 0; i < actions.size(); i++) {
                 controller.sendResult(answer(actions.get(i), fixedOutput));
+            }
+        };
+    }
+
+    @Override
+    public Rehearsal rehearsal() {
+        return new Rehearsal() {
+            @Override
+            public Worker standIn(WorkerServer server, Path scratch) {
+                return create(WorkerContext.ofRehearsal(server, scratch));
+            }
+
+            @Override
+            public List<Action> actions() {
+                return IntStream.range(0, 1000)
+                        .<Action>mapToObj(id -> id % 100 == 0
+                                ? new Action.ClearCache(id)
+                                : new Action.Infer(
+                                        id * 131, 0, 0, 1, Payload.wrap(new byte[id == 1 ? 300_000 : id % 5 * 50])))
+                        .toList();
             }
         };
     }

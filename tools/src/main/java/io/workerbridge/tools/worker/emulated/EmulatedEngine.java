@@ -1,5 +1,7 @@
 package io.workerbridge.tools.worker.emulated;
 
+import static java.util.concurrent.TimeUnit.MICROSECONDS;
+
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
 import io.workerbridge.tools.text.TextFile;
@@ -7,20 +9,23 @@ import io.workerbridge.tools.worker.clockwork.ClockworkFile;
 import io.workerbridge.tools.worker.clockwork.LibConfig;
 import io.workerbridge.tools.worker.runtime.ActionFailure;
 import io.workerbridge.tools.worker.runtime.Engine;
-import io.workerbridge.tools.worker.runtime.Lane;
 import io.workerbridge.tools.worker.runtime.Model;
 import io.workerbridge.tools.worker.runtime.ModelPaths;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.locks.LockSupport;
 
 /** Reads Clockwork's model files, waits out their profiled times, and answers with zeros. */
 final class EmulatedEngine implements Engine {
     private static final String BUILT_IN = "builtin:";
 
+    /** A park overshoots by about this much, so the last of a wait is spent spinning. */
+    private static final long SPIN_NS = MICROSECONDS.toNanos(120);
+
     /** The figures are those that Clockwork's documentation gives for ResNet-50. */
-    private static final Model RESNET50 = new Model(
+    static final Model RESNET50 = new Model(
             BUILT_IN + "resnet50",
             602_112,
             4_000,
@@ -30,19 +35,21 @@ final class EmulatedEngine implements Engine {
             List.of(2_730_000L, 4_050_000L, 5_880_000L, 9_930_000L, 17_330_000L));
 
     private final ModelPaths paths;
+    private final Model builtIn;
     private volatile byte[] zeros = {};
 
-    EmulatedEngine(ModelPaths paths) {
+    EmulatedEngine(ModelPaths paths, Model builtIn) {
+        this.builtIn = builtIn;
         this.paths = paths;
     }
 
     @Override
     public Model describe(String path, int maxBatchSize, long maxExecTimeNs) throws ActionFailure {
         if (path.startsWith(BUILT_IN)) {
-            if (!path.equals(RESNET50.source())) {
-                throw ActionFailure.badModel(path, "the only built-in model is " + RESNET50.source());
+            if (!path.equals(builtIn.source())) {
+                throw ActionFailure.badModel(path, "the only built-in model is " + builtIn.source());
             }
-            return RESNET50;
+            return builtIn;
         }
         if (path.matches("(?s).*\\.(onnx|clockwork|measurements)") && !paths.exists(modelFile(path, 1))) {
             throw ActionFailure.badModel(
@@ -87,8 +94,14 @@ final class EmulatedEngine implements Engine {
 
     @Override
     public long finish(long beginNs, long profiledNs) {
-        long endNs = Math.max(EpochClock.nowNs(), beginNs + Math.min(profiledNs, Long.MAX_VALUE - beginNs));
-        Lane.waitUntil(endNs);
+        long endNs = beginNs + Math.min(profiledNs, Long.MAX_VALUE - beginNs);
+        for (long leftNs = endNs - EpochClock.nowNs(); leftNs > 0; leftNs = endNs - EpochClock.nowNs()) {
+            if (leftNs > SPIN_NS) {
+                LockSupport.parkNanos(leftNs - SPIN_NS);
+            } else {
+                Thread.onSpinWait();
+            }
+        }
         return endNs;
     }
 

@@ -22,6 +22,10 @@ public final class ActionFailure extends Exception {
         return new ActionFailure(Status.INVALID_MODEL_PATH, Text.brief(file) + ": " + problem);
     }
 
+    int status() {
+        return status;
+    }
+
     Result resultOf(Action action) {
         return new Result.Failure(action.ref(), status, requireNonNull(getMessage()));
     }

@@ -25,8 +25,8 @@ final class Catalogue implements AutoCloseable {
     private final CatalogueFile file;
     private int size;
 
-    Catalogue(Path directory) throws IOException {
-        file = new CatalogueFile(directory);
+    Catalogue(Path directory, Restore restore) throws IOException {
+        file = new CatalogueFile(directory, restore != Restore.NOTHING);
         for (Registration registration : file.restored()) {
             add(registration);
             unclaimed.put(registration.firstId(), registration);

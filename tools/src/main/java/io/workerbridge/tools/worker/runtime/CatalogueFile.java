@@ -1,5 +1,6 @@
 package io.workerbridge.tools.worker.runtime;
 
+import io.workerbridge.support.Log;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.DataInputStream;
@@ -14,12 +15,10 @@ import java.nio.file.attribute.PosixFilePermissions;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.zip.CRC32C;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** The log of registered models. Each record is its length, a CRC32C, and a range of ids with their model. */
 final class CatalogueFile implements AutoCloseable {
-    private static final Logger LOG = LoggerFactory.getLogger(CatalogueFile.class);
+    private static final Log LOG = Log.of(CatalogueFile.class);
     private static final int FORMAT = 1;
     private static final int FRAMING = 2 * Integer.BYTES;
 
@@ -30,7 +29,7 @@ final class CatalogueFile implements AutoCloseable {
     private final List<Registration> restored = new ArrayList<>();
     private long end;
 
-    CatalogueFile(Path directory) throws IOException {
+    CatalogueFile(Path directory, boolean restores) throws IOException {
         Path path = directory.resolve("catalogue");
         if (Files.notExists(path)) {
             Files.createFile(path, PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rw-------")));
@@ -38,8 +37,14 @@ final class CatalogueFile implements AutoCloseable {
                 names.force(true);
             }
         }
-        restore(path);
+        if (restores) {
+            restore(path);
+        }
         file = new RandomAccessFile(path.toFile(), "rw");
+        if (!restores) {
+            file.setLength(0);
+            file.getFD().sync();
+        }
     }
 
     List<Registration> restored() {

@@ -1,5 +1,7 @@
 package io.workerbridge.tools.worker.runtime;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.api.Action;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
@@ -7,13 +9,11 @@ import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Timing;
 import io.workerbridge.api.WorkerState;
+import org.jspecify.annotations.Nullable;
 
-/** One GPU, real or not: its cache, its two lanes, and what their actions do. */
+/** One GPU, real or not: its cache, and what actions do to it. */
 final class Device {
-    final Lane inferLane;
-    final Lane weightsLane;
     final WeightsCache cache;
-
     private final int id;
     private final Engine engine;
     private final Catalogue catalogue;
@@ -26,9 +26,20 @@ final class Device {
         this.catalogue = catalogue;
         this.settings = settings;
         this.maxOutputBytes = maxOutputBytes;
-        inferLane = new Lane("gpu" + id + "-infer");
-        weightsLane = new Lane("gpu" + id + "-weights");
         cache = new WeightsCache(settings.cachePages());
+    }
+
+    /** Puts weights back at a start, without taking their profiled time. */
+    void restore(int modelId) throws ActionFailure {
+        Model model = catalogue.find(modelId, Status.LOAD_WEIGHTS_UNKNOWN_MODEL);
+        WeightsCache.Slot slot = requireNonNull(cache.reserve(modelId, settings.pagesOf(model)));
+        cache.fill(modelId, slot, load(modelId, model));
+    }
+
+    /** The failure of a LoadWeights whose weights have gone since it ran, or null if they are there. */
+    @Nullable
+    Result failureIfCleared(Action.LoadWeights load) {
+        return cache.contains(load.modelId()) ? null : cleared(load).resultOf(load);
     }
 
     Result loadWeights(Action.LoadWeights load, long beginNs) throws ActionFailure {
@@ -37,18 +48,11 @@ final class Device {
         if (slot == null) {
             return new Result.LoadWeights(load.ref(), Timing.between(beginNs, EpochClock.nowNs()));
         }
-        Engine.Weights weights;
-        try {
-            weights = engine.load(model);
-        } catch (ActionFailure | RuntimeException | Error e) {
-            cache.remove(load.modelId());
-            throw e;
-        }
+        Engine.Weights weights = load(load.modelId(), model);
         long endNs = engine.finish(beginNs, model.loadTimeNs());
         if (!cache.fill(load.modelId(), slot, weights)) {
             weights.close();
-            throw new ActionFailure(
-                    Status.LOAD_WEIGHTS_INTERRUPTED, "the cache was cleared while " + weightsOf(load) + " loaded");
+            throw cleared(load);
         }
         return new Result.LoadWeights(load.ref(), Timing.between(beginNs, endNs));
     }
@@ -79,12 +83,21 @@ final class Device {
         }
         try {
             Payload output = slot.weights().run(input);
-            long endNs = engine.finish(beginNs, profiledNs);
+            long execNs = beginNs + input.decompressingNs();
+            long endNs = engine.finish(execNs, profiledNs);
             if (!cache.holds(infer.modelId(), slot)) {
                 throw new ActionFailure(
                         Status.INFER_WEIGHTS_CHANGED, weightsOf(infer) + " were evicted while the batch ran");
             }
-            return new Result.Infer(infer, Timing.between(beginNs, endNs), output);
+            return new Result.Infer(
+                    infer.ref(),
+                    Timing.between(beginNs, execNs),
+                    Timing.between(execNs, endNs),
+                    Timing.between(endNs, endNs),
+                    id,
+                    Result.Infer.NOMINAL_GPU_CLOCK,
+                    Result.Infer.NOMINAL_GPU_CLOCK,
+                    output);
         } finally {
             slot.release();
         }
@@ -98,6 +111,20 @@ final class Device {
                 cache.loadedModelIds(),
                 settings.ioPoolSize(),
                 settings.workspacePoolSize());
+    }
+
+    private Engine.Weights load(int modelId, Model model) throws ActionFailure {
+        try {
+            return engine.load(model);
+        } catch (ActionFailure | RuntimeException | Error e) {
+            cache.remove(modelId);
+            throw e;
+        }
+    }
+
+    private ActionFailure cleared(Action.LoadWeights load) {
+        return new ActionFailure(
+                Status.LOAD_WEIGHTS_INTERRUPTED, "the cache was cleared while " + weightsOf(load) + " loaded");
     }
 
     private String weightsOf(Action.Scheduled action) {

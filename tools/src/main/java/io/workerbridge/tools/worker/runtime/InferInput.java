@@ -21,6 +21,7 @@ public final class InferInput {
     private final int[] blockStarts;
     private byte @Nullable [] blocks;
     private byte @Nullable [] item;
+    private long decompressingNs;
 
     InferInput(Action.Infer action, Model model, boolean allowsEmpty) throws ActionFailure {
         this.action = action;
@@ -55,9 +56,16 @@ public final class InferInput {
         }
         item = item != null ? item : new byte[itemSize];
         if (isCompressed()) {
+            long beginNs = System.nanoTime();
             decompress(index, item);
+            decompressingNs += System.nanoTime() - beginNs;
         }
         return ByteBuffer.wrap(item);
+    }
+
+    /** The time that has gone into decompressing so far. */
+    long decompressingNs() {
+        return decompressingNs;
     }
 
     /** Fails as a real run would if a block is bad. */

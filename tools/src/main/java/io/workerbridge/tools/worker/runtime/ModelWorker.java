@@ -1,6 +1,10 @@
 package io.workerbridge.tools.worker.runtime;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionType;
+import io.workerbridge.api.Controller;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
@@ -8,49 +12,58 @@ import io.workerbridge.api.Timing;
 import io.workerbridge.api.Worker;
 import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.api.WorkerState;
-import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.Text;
-import io.workerbridge.tools.text.Quantities;
+import io.workerbridge.server.ThreadedWorker;
+import io.workerbridge.support.Log;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.concurrent.atomic.AtomicLong;
+import java.util.Queue;
+import java.util.Set;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.stream.IntStream;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
+import org.agrona.CloseHelper;
 
-/** The runtime of the workers that have models: it puts each action in its lane, and sees that it gets one result. */
+/**
+ * The runtime of the workers that have models. It puts each action in its lane, each of which is a {@link
+ * ThreadedWorker}.
+ */
 public final class ModelWorker implements Worker, AutoCloseable {
-    private static final Logger LOG = LoggerFactory.getLogger(ModelWorker.class);
-
-    /** What a waiting action takes besides its input, so that a flood of small ones is bounded too. */
-    private static final int ACTION_BYTES = 256;
+    private static final Log LOG = Log.of(ModelWorker.class);
+    private static final int FAILURES_NAMED = 20;
 
     private final Engine engine;
     private final Settings settings;
-    private final Outbox outbox;
+    private final Controller controller;
     private final Catalogue catalogue;
+    private final WeightsRecord record;
     private final List<Device> devices;
-    private final Lane diskLane;
-    private final Lane controlLane;
-    private final AtomicLong waitingBytes = new AtomicLong();
-    private final long maxWaitingBytes;
+    private final List<Lanes> lanes;
+    private final ThreadedWorker diskLane;
+    private final ThreadedWorker controlLane;
 
-    private interface Step {
-        Result run(long beginNs) throws ActionFailure;
-    }
+    /** Weights that ClearCache has taken out. Closing sessions can take long, and so waits for the control lane. */
+    private final Queue<WeightsCache.Slot> cleared = new ConcurrentLinkedQueue<>();
 
     public ModelWorker(Engine engine, Settings settings, WorkerProvider.Context context) throws IOException {
         this.engine = engine;
         this.settings = settings;
-        outbox = new Outbox(context.controller());
-        catalogue = new Catalogue(context.stateDirectory());
+        controller = context.controller();
+        catalogue = new Catalogue(context.stateDirectory(), settings.restore());
+        record = new WeightsRecord(controller, context.stateDirectory());
         devices = IntStream.range(0, settings.gpus())
                 .mapToObj(id -> new Device(id, engine, catalogue, settings, context.maxOutputBytes()))
                 .toList();
-        diskLane = new Lane("disk");
-        controlLane = new Lane("control");
-        maxWaitingBytes = Runtime.getRuntime().maxMemory() / 3;
+        restore(record.recover(settings.restore()));
+        lanes = IntStream.range(0, settings.gpus())
+                .mapToObj(id -> new Lanes(id, devices.get(id), controller, record))
+                .toList();
+        diskLane = ThreadedWorker.start(
+                "disk",
+                1,
+                controller,
+                action -> Lanes.run(action, beginNs -> loadModel((Action.LoadModelFromDisk) action, beginNs)));
+        controlLane = ThreadedWorker.start("control", 1, results -> results.forEach(this::storeControl), this::control);
         InferInput.warmUp();
     }
 
@@ -60,100 +73,120 @@ public final class ModelWorker implements Worker, AutoCloseable {
             try {
                 route(action);
             } catch (ActionFailure e) {
-                Result failure = e.resultOf(action);
-                if (!outbox.trySend(failure)) {
-                    enqueueAnswer(action, beginNs -> failure);
-                }
+                controlLane.refuse(action, e.status(), requireNonNull(e.getMessage()));
             }
         }
     }
 
     @Override
     public void close() throws IOException {
-        List<Lane> lanes = new ArrayList<>(List.of(diskLane, controlLane));
-        devices.forEach(device -> lanes.addAll(List.of(device.inferLane, device.weightsLane)));
-        lanes.forEach(Lane::stop);
-        try {
-            for (Lane lane : lanes) {
-                lane.awaitStop();
-            }
-        } catch (InterruptedException e) {
-            Thread.currentThread().interrupt();
-        }
+        List<ThreadedWorker> all = new ArrayList<>(List.of(diskLane, controlLane));
+        lanes.forEach(each -> all.addAll(List.of(each.infer, each.weights)));
+        all.forEach(ThreadedWorker::shutdown);
+        all.forEach(ThreadedWorker::close);
         clearCaches().forEach(WeightsCache.Slot::release);
-        catalogue.close();
+        CloseHelper.closeAll(record, catalogue);
+    }
+
+    private void restore(Set<WeightsChange.Place> loaded) {
+        int failed = 0;
+        for (WeightsChange.Place place : loaded) {
+            try {
+                devices.get(checked(place.gpuId())).restore(place.modelId());
+            } catch (ActionFailure | RuntimeException e) {
+                record.forget(place);
+                if (++failed <= FAILURES_NAMED) {
+                    LOG.warn(
+                            "cannot restore the weights of model {} on GPU {}: {}",
+                            place.modelId(),
+                            place.gpuId(),
+                            Text.reason(e));
+                }
+            }
+        }
+        if (!loaded.isEmpty()) {
+            LOG.info("restored {} of {} loaded weights", loaded.size() - failed, loaded.size());
+        }
     }
 
     private void route(Action action) throws ActionFailure {
-        checkRoom(action);
         if (action instanceof Action.Infer infer) {
-            Device device = device(infer.gpuId());
-            enqueue(device.inferLane, infer, Status.INFER_TOO_LATE, beginNs -> device.infer(infer, beginNs));
+            checkRoom(infer.input().length());
+            lanes.get(checked(infer.gpuId())).infer.sendActions(List.of(infer));
         } else if (action instanceof Action.LoadWeights load) {
-            Device device = device(load.gpuId());
-            enqueue(
-                    device.weightsLane,
-                    load,
-                    Status.LOAD_WEIGHTS_TOO_LATE,
-                    beginNs -> device.loadWeights(load, beginNs));
+            changeWeights(
+                    load.gpuId(),
+                    !record.wasCarriedOut(load)
+                            ? load
+                            : new Action.LoadWeights(
+                                    load.ref(),
+                                    load.modelId(),
+                                    load.gpuId(),
+                                    load.earliestNs(),
+                                    Action.NO_DEADLINE,
+                                    0));
         } else if (action instanceof Action.EvictWeights evict) {
-            Device device = device(evict.gpuId());
-            enqueue(
-                    device.weightsLane,
-                    evict,
-                    Status.EVICT_WEIGHTS_TOO_LATE,
-                    beginNs -> device.evictWeights(evict, beginNs));
-        } else if (action instanceof Action.LoadModelFromDisk load) {
-            enqueue(diskLane, load, Status.TOO_LATE, beginNs -> loadModel(load, beginNs));
-        } else if (action instanceof Action.ClearCache) {
-            // The pages are freed here, before any later action. Closing sessions can take long, and so waits.
-            List<WeightsCache.Slot> cleared = clearCaches();
-            enqueueAnswer(action, beginNs -> {
-                cleared.forEach(WeightsCache.Slot::release);
-                return new Result.ClearCache(action.ref());
-            });
+            changeWeights(
+                    evict.gpuId(),
+                    !record.wasCarriedOut(evict)
+                            ? evict
+                            : new Action.EvictWeights(
+                                    evict.ref(),
+                                    evict.modelId(),
+                                    evict.gpuId(),
+                                    evict.earliestNs(),
+                                    Action.NO_DEADLINE));
+        } else if (action instanceof Action.LoadModelFromDisk) {
+            diskLane.sendActions(List.of(action));
         } else {
-            enqueueAnswer(action, beginNs -> new Result.GetWorkerState(action.ref(), state()));
+            if (action instanceof Action.ClearCache) {
+                // The pages are freed here, before any later action.
+                record.beforeClear();
+                cleared.addAll(clearCaches());
+            }
+            controlLane.sendActions(List.of(action));
         }
     }
 
-    private void checkRoom(Action action) throws ActionFailure {
-        long waiting = waitingBytes.get();
-        int input = ActionCodec.bodyOf(action).length();
-        long limit = input > 0 ? Math.min(maxWaitingBytes, settings.hostIoPoolSize()) : maxWaitingBytes;
-        if (waiting + input > limit) {
+    private void changeWeights(int gpuId, Action action) throws ActionFailure {
+        lanes.get(checked(gpuId)).weights.sendActions(List.of(action));
+    }
+
+    private void checkRoom(int input) throws ActionFailure {
+        long waiting = 0;
+        for (int i = 0; input > 0 && i < lanes.size(); i++) {
+            waiting += lanes.get(i).infer.inputBytes();
+        }
+        if (waiting + input > settings.hostIoPoolSize()) {
             throw new ActionFailure(
-                    action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR,
-                    waiting + " bytes of actions are waiting, and " + input + " more would pass the limit of " + limit);
+                    Status.INFER_TOO_MUCH_INPUT,
+                    waiting + " bytes of input are waiting, and " + input + " more would pass the limit of "
+                            + settings.hostIoPoolSize());
         }
     }
 
-    private Device device(int id) throws ActionFailure {
-        if (id < 0 || id >= devices.size()) {
+    private int checked(int gpuId) throws ActionFailure {
+        if (gpuId < 0 || gpuId >= devices.size()) {
             throw new ActionFailure(
-                    Status.INVALID_GPU, "there is no GPU " + id + "; this worker has " + devices.size());
+                    Status.INVALID_GPU, "there is no GPU " + gpuId + "; this worker has " + devices.size());
         }
-        return devices.get(id);
+        return gpuId;
     }
 
-    private void enqueue(Lane lane, Action.Scheduled action, int statusIfLate, Step step) throws ActionFailure {
-        checkWindow(action, Math.max(action.earliestNs(), EpochClock.nowNs()), statusIfLate);
-        lane.submit(action.earliestNs(), new Job(action, true, beginNs -> {
-            checkWindow(action, beginNs, statusIfLate);
-            return step.run(beginNs);
-        }));
+    private Result control(Action action) {
+        for (WeightsCache.Slot slot = cleared.poll(); slot != null; slot = cleared.poll()) {
+            slot.release();
+        }
+        return action instanceof Action.ClearCache
+                ? new Result.ClearCache(action.ref())
+                : new Result.GetWorkerState(action.ref(), state());
     }
 
-    private void enqueueAnswer(Action action, Step step) {
-        controlLane.submit(Action.AT_ONCE, new Job(action, false, step));
-    }
-
-    private static void checkWindow(Action.Scheduled action, long beginNs, int statusIfLate) throws ActionFailure {
-        if (beginNs > action.latestNs()) {
-            throw new ActionFailure(
-                    statusIfLate,
-                    "could not start in time: it would have been " + Quantities.duration(beginNs - action.latestNs())
-                            + " late");
+    private void storeControl(Result result) {
+        if (result.ref().type() == ActionType.CLEAR_CACHE) {
+            record.storeClear(result);
+        } else {
+            controller.sendResult(result);
         }
     }
 
@@ -197,48 +230,5 @@ public final class ModelWorker implements Worker, AutoCloseable {
                 settings.hostIoPoolSize(),
                 devices.stream().map(Device::state).toList(),
                 models);
-    }
-
-    /** An action in a lane. One that only has its answer left to give is finished even at shutdown. */
-    private final class Job implements Lane.Task {
-        private final Action action;
-        private final boolean cancellable;
-        private final Step step;
-        private final long bytes;
-
-        Job(Action action, boolean cancellable, Step step) {
-            this.action = action;
-            this.cancellable = cancellable;
-            this.step = step;
-            bytes = (long) ACTION_BYTES + ActionCodec.bodyOf(action).length();
-            waitingBytes.addAndGet(bytes);
-        }
-
-        @Override
-        public void run(long nowNs) {
-            try {
-                answer(step.run(nowNs));
-            } catch (ActionFailure e) {
-                answer(e.resultOf(action));
-            } catch (RuntimeException | Error e) {
-                LOG.debug("action {} failed", action.id(), e);
-                answer(new Result.Failure(action.ref(), Status.RUNTIME_ERROR, Text.brief(e.toString())));
-            }
-        }
-
-        @Override
-        public void cancel() {
-            if (cancellable) {
-                answer(new Result.Failure(
-                        action.ref(), Status.SHUTTING_DOWN, "the worker shut down before the action started"));
-            } else {
-                run(EpochClock.nowNs());
-            }
-        }
-
-        private void answer(Result result) {
-            waitingBytes.addAndGet(-bytes);
-            outbox.send(result);
-        }
     }
 }

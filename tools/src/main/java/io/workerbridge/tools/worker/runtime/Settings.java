@@ -1,5 +1,6 @@
 package io.workerbridge.tools.worker.runtime;
 
+import io.workerbridge.support.Log;
 import io.workerbridge.tools.text.TextFile;
 import io.workerbridge.tools.worker.Options;
 import io.workerbridge.tools.worker.clockwork.LibConfig;
@@ -7,19 +8,18 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
 import java.util.regex.Pattern;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** The devices that a worker has, from its options and Clockwork's configuration file. Sizes are in bytes. */
 public record Settings(
         int gpus,
+        Restore restore,
         long cacheSize,
         long pageSize,
         long ioPoolSize,
         long workspacePoolSize,
         long hostIoPoolSize,
         boolean allowsEmptyInputs) {
-    private static final Logger LOG = LoggerFactory.getLogger(Settings.class);
+    private static final Log LOG = Log.of(Settings.class);
     private static final String ROOT = "WorkerConfig";
     private static final String MEMORY = ROOT + ".memory_settings.";
     private static final Pattern CLOCKWORKS_OWN = Pattern.compile(" " + ROOT + "\\.(telemetry_settings|log_dir)\\.");
@@ -28,17 +28,17 @@ public record Settings(
 
     public static Settings of(String worker, Map<String, String> given, Map<String, String> environment)
             throws IOException {
-        int gpus = new Options(worker, given, "gpus", "config").integer("gpus", 1, MAX_GPUS, 1);
+        int gpus = new Options(worker, given, "gpus", "config", Restore.OPTION).integer("gpus", 1, MAX_GPUS, 1);
         String file = given.getOrDefault("config", environment.getOrDefault("CLOCKWORK_CONFIG_FILE", ""));
         if (file.isEmpty()) {
-            return of(gpus, LibConfig.parse(""));
+            return of(gpus, Restore.of(given), LibConfig.parse(""));
         }
         try {
             LibConfig config = LibConfig.parse(TextFile.read(Path.of(file)));
             if (!config.has(ROOT)) {
                 throw new IOException("it has no " + ROOT + " group");
             }
-            Settings settings = of(gpus, config);
+            Settings settings = of(gpus, Restore.of(given), config);
             config.unread().stream()
                     .filter(setting -> !CLOCKWORKS_OWN.matcher(setting).find())
                     .forEach(setting -> LOG.warn("{}: {} is not a setting, and is ignored", file, setting));
@@ -48,10 +48,11 @@ public record Settings(
         }
     }
 
-    private static Settings of(int gpus, LibConfig config) throws IOException {
+    private static Settings of(int gpus, Restore restore, LibConfig config) throws IOException {
         long pageSize = config.integer(MEMORY + "weights_cache_page_size", 1, 16_777_216);
         return new Settings(
                 gpus,
+                restore,
                 config.integer(MEMORY + "weights_cache_size", pageSize, 23_085_449_216L),
                 pageSize,
                 config.integer(MEMORY + "io_pool_size", 0, POOL_SIZE),

@@ -75,6 +75,10 @@ final class WeightsCache {
         return slot;
     }
 
+    synchronized boolean contains(int modelId) {
+        return slots.containsKey(modelId);
+    }
+
     synchronized boolean holds(int modelId, Slot slot) {
         return slot.equals(slots.get(modelId));
     }

@@ -106,7 +106,7 @@ class EmulatedWorkerTest extends WorkerFixture {
     void weightsThatGoWhileInUseFailTheActionThatUsedThem() throws Exception {
         Semaphore entered = new Semaphore(0);
         Semaphore proceed = new Semaphore(0);
-        Engine real = new EmulatedEngine(new ModelPaths(models));
+        Engine real = new EmulatedEngine(new ModelPaths(models), EmulatedEngine.RESNET50);
         worker = new ModelWorker(
                 new Engine() {
                     @Override

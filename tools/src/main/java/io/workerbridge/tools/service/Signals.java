@@ -1,4 +1,4 @@
-package io.workerbridge.tools.cli;
+package io.workerbridge.tools.service;
 
 import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodHandleProxies;
@@ -10,11 +10,11 @@ import java.util.List;
  * Takes SIGTERM, SIGINT and SIGHUP from the JVM, which would exit with a status that supervisors read as failure.
  * The JDK's class for that is reached by reflection because no compiler flag silences the warning for naming it.
  */
-public final class Signals {
+final class Signals {
     private Signals() {}
 
     /** Runs something, on a thread of its own, at each of those signals. */
-    public static void onStop(Runnable action) {
+    static void onStop(Runnable action) {
         try {
             Class<?> signal = Class.forName("sun.misc.Signal");
             Class<?> handler = Class.forName("sun.misc.SignalHandler");

@@ -1,0 +1,235 @@
+package io.workerbridge.server;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.EpochClock;
+import io.workerbridge.api.JournalFullException;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.api.Worker;
+import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Log;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.locks.LockSupport;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A worker for slow work, made from a function that takes an action and gives its result.
+ *
+ * <pre>{@code
+ * WorkerServer.launch(config, controller -> ThreadedWorker.start(controller, action -> answer(action)));
+ * }</pre>
+ *
+ * <p>Actions run on its own threads, in order of {@code earliest} and never before it. One that cannot start by
+ * {@code latest} fails, and so does one whose function throws. A result waits out a full journal. The server's
+ * {@linkplain ServerConfig.Builder#maxHeldActions limits} bound the queue. Any thread may call any method.
+ */
+public final class ThreadedWorker implements Worker, AutoCloseable {
+    private static final Log LOG = Log.of(ThreadedWorker.class);
+    private static final long RETRY_NS = MILLISECONDS.toNanos(20);
+
+    /** The work itself. With more than one thread it is called side by side. */
+    @FunctionalInterface
+    public interface Handler {
+        /** Gives the action's result, made from its {@code ref()}. Whatever this throws becomes an error result. */
+        Result run(Action action) throws Exception;
+    }
+
+    /** An action, and its result if that was settled before it could run. */
+    private record Job(Action action, @Nullable Result refusal) {}
+
+    private final Controller controller;
+    private final Handler handler;
+    private final Schedule<Job> schedule = new Schedule<>();
+    private final AtomicLong inputBytes = new AtomicLong();
+    private final AtomicBoolean toldOfError = new AtomicBoolean();
+    private final AtomicBoolean toldOfStop = new AtomicBoolean();
+    private final List<Thread> threads;
+
+    private ThreadedWorker(String name, int count, Controller controller, Handler handler) {
+        this.controller = requireNonNull(controller, "controller");
+        this.handler = requireNonNull(handler, "handler");
+        threads = Stream.generate(() -> Daemons.named(name).newThread(this::work))
+                .limit(count)
+                .toList();
+    }
+
+    /** Runs one action at a time. */
+    public static ThreadedWorker start(Controller controller, Handler handler) {
+        return start("worker", 1, controller, handler);
+    }
+
+    /** Runs as many at a time as it has threads, which a thread dump shows under the name. */
+    public static ThreadedWorker start(String name, int threads, Controller controller, Handler handler) {
+        if (threads < 1) {
+            throw new IllegalArgumentException("a worker needs at least 1 thread, not " + threads);
+        }
+        ThreadedWorker worker = new ThreadedWorker(name, threads, controller, handler);
+        worker.threads.forEach(Thread::start);
+        return worker;
+    }
+
+    @Override
+    public void sendActions(List<Action> actions) {
+        for (Action action : actions) {
+            Result late = failureIfLate(action);
+            if (late != null) {
+                answerSoon(action, late);
+            } else if (!add(
+                    action instanceof Action.Scheduled timed ? timed.earliestNs() : Action.AT_ONCE,
+                    new Job(action, null))) {
+                trySend(shutDownBefore(action));
+            }
+        }
+    }
+
+    /** Fails an action without running it. It never waits for room, so it may be called from {@code sendActions}. */
+    public void refuse(Action action, int status, String message) {
+        answerSoon(action, new Result.Failure(action.ref(), status, message));
+    }
+
+    /** The bytes of input that are waiting or running. */
+    public long inputBytes() {
+        return inputBytes.get();
+    }
+
+    /**
+     * Starts no more actions, and returns at once. Those that wait get status 3, but for ClearCache and GetWorkerState,
+     * which still run.
+     */
+    public void shutdown() {
+        schedule.close();
+    }
+
+    /** Shuts down, and waits until every action has been answered. */
+    @Override
+    public void close() {
+        shutdown();
+        try {
+            for (Thread thread : threads) {
+                if (!thread.equals(Thread.currentThread())) {
+                    thread.join();
+                }
+            }
+        } catch (InterruptedException e) {
+            Thread.currentThread().interrupt();
+        }
+    }
+
+    private void answerSoon(Action action, Result refusal) {
+        if (!trySend(refusal)) {
+            add(Action.AT_ONCE, new Job(action, refusal));
+        }
+    }
+
+    private boolean add(long earliestNs, Job job) {
+        int bytes = ActionCodec.bodyOf(job.action).length();
+        inputBytes.addAndGet(bytes);
+        boolean added = schedule.add(earliestNs, job);
+        if (!added) {
+            inputBytes.addAndGet(-bytes);
+        }
+        return added;
+    }
+
+    private void work() {
+        while (runNext()) {
+            Thread.interrupted();
+        }
+    }
+
+    /** A method of its own, so that an idle thread keeps no action alive. */
+    private boolean runNext() {
+        Job job = schedule.take();
+        if (job == null) {
+            return false;
+        }
+        Result result = job.refusal != null ? job.refusal : resultOf(job.action);
+        inputBytes.addAndGet(-ActionCodec.bodyOf(job.action).length());
+        while (!trySend(result)) {
+            Thread.interrupted();
+            LockSupport.parkNanos(RETRY_NS);
+        }
+        return true;
+    }
+
+    private Result resultOf(Action action) {
+        if (schedule.isClosed() && action instanceof Action.Scheduled) {
+            return shutDownBefore(action);
+        }
+        Result late = failureIfLate(action);
+        try {
+            return late != null ? late : checked(action, handler.run(action));
+        } catch (Throwable thrown) {
+            if (!toldOfError.getAndSet(true)) {
+                LOG.warn(
+                        "action {} failed with {}; later failures are only in their results",
+                        action.id(),
+                        Text.withOrigin(thrown));
+            }
+            return new Result.Failure(action.ref(), Status.RUNTIME_ERROR, Text.describe(thrown));
+        }
+    }
+
+    private static Result checked(Action action, @Nullable Result result) {
+        if (result == null || result.actionId() != action.id() || result.ref().type() != action.type()) {
+            throw new IllegalStateException(
+                    "the handler gave " + (result == null ? "no result" : "another action's result"));
+        }
+        return result;
+    }
+
+    /** Says false if the journal has no room now. */
+    private boolean trySend(Result result) {
+        try {
+            controller.sendResult(result);
+        } catch (JournalFullException e) {
+            return false;
+        } catch (IllegalArgumentException tooLarge) {
+            return trySend(new Result.Failure(result.ref(), Status.RUNTIME_ERROR, Text.reason(tooLarge)));
+        } catch (RuntimeException stopped) {
+            if (!toldOfStop.getAndSet(true)) {
+                LOG.warn(
+                        "the result of action {} and any later ones were not stored: {}",
+                        result.actionId(),
+                        Text.reason(stopped));
+            }
+        } catch (OutOfMemoryError e) {
+            return false;
+        }
+        return true;
+    }
+
+    private static Result shutDownBefore(Action action) {
+        return new Result.Failure(action.ref(), Status.SHUTTING_DOWN, "the worker shut down before the action started");
+    }
+
+    private static @Nullable Result failureIfLate(Action action) {
+        if (!(action instanceof Action.Scheduled timed) || timed.latestNs() == Action.NO_DEADLINE) {
+            return null;
+        }
+        long lateNs = Math.max(timed.earliestNs(), EpochClock.nowNs()) - timed.latestNs();
+        if (lateNs <= 0) {
+            return null;
+        }
+        int status = switch (action.type()) {
+            case INFER -> Status.INFER_TOO_LATE;
+            case LOAD_WEIGHTS -> Status.LOAD_WEIGHTS_TOO_LATE;
+            case EVICT_WEIGHTS -> Status.EVICT_WEIGHTS_TOO_LATE;
+            default -> Status.TOO_LATE;
+        };
+        return new Result.Failure(
+                action.ref(),
+                status,
+                "could not start in time: it would have been " + NANOSECONDS.toMicros(lateNs) + " us late");
+    }
+}

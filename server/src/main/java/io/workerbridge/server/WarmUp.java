@@ -1,0 +1,137 @@
+package io.workerbridge.server;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionType;
+import io.workerbridge.api.EpochClock;
+import io.workerbridge.api.Payload;
+import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.ClockSync;
+import io.workerbridge.protocol.FrameReader;
+import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.FrameWriter;
+import io.workerbridge.protocol.Hello;
+import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.Prefix;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Log;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.net.InetSocketAddress;
+import java.nio.channels.SocketChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.function.BooleanSupplier;
+import org.agrona.CloseHelper;
+import org.agrona.concurrent.YieldingIdleStrategy;
+
+/**
+ * Plays controller to a scratch server on loopback, so that the compiler has seen the hot paths before the real server
+ * listens. It connects anew for each pass and in both dialects, since a path that was never taken is not compiled.
+ */
+final class WarmUp implements AutoCloseable {
+    private static final long JOURNAL_BYTES = 64 << 20;
+    private static final int LONGEST_BURST = 24;
+
+    private final ClockSync clockSync = new ClockSync();
+    private final Link link;
+    private final FrameReader reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync);
+    private final FrameWriter writer = new FrameWriter(clockSync);
+    private final boolean resumable;
+    private final long endNs;
+    private long sent;
+    private long answered;
+    private long unacknowledged;
+
+    private WarmUp(InetSocketAddress address, boolean resumable, long endNs) throws IOException {
+        link = Link.plain(SocketChannel.open(address));
+        this.resumable = resumable;
+        this.endNs = endNs;
+    }
+
+    /** A warm-up that fails costs only speed, so it is logged and the start goes on. */
+    static void run(ServerConfig real, Log log) {
+        long endNs = EpochClock.nowNs() + real.warmUp.toNanos();
+        try (ScratchDirectory scratch = ScratchDirectory.create();
+                WorkerServer server = launch(real, scratch.path())) {
+            List<Action> actions = real.rehearsal.actions();
+            for (int pass = 0; EpochClock.nowNs() < endNs; pass++) {
+                try (WarmUp controller = new WarmUp(server.address(), pass % 4 != 3, endNs)) {
+                    controller.play(actions);
+                }
+            }
+        } catch (IOException | RuntimeException e) {
+            log.warn("starting cold, since the warm-up failed: {}", Text.reason(e));
+        }
+    }
+
+    @Override
+    public void close() {
+        CloseHelper.closeAll(link, reader, writer);
+    }
+
+    private static WorkerServer launch(ServerConfig real, Path scratch) throws IOException {
+        Path own = Files.createDirectory(scratch.resolve("worker"));
+        ServerConfig config = ServerConfig.builder(scratch.resolve("journal"))
+                .port(0)
+                .maxJournalBytes(JOURNAL_BYTES)
+                .retention(Duration.ZERO)
+                .plainBacklog(real.plainBacklog)
+                // The compiler needs a core more than this loop does.
+                .idleStrategy(YieldingIdleStrategy::new)
+                .build();
+        return WorkerServer.launch(config, Log.SILENT, server -> {
+            try {
+                return real.rehearsal.standIn(server, own);
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        });
+    }
+
+    private void play(List<Action> actions) throws IOException {
+        if (resumable) {
+            new Hello(Hello.VERSION, Hello.newControllerId(), 0, 0, 0, true, false).encode(writer.newHeader());
+            writer.add(FrameType.HELLO, 0, Payload.EMPTY, EpochClock.nowNs());
+        }
+        int burst = 1;
+        for (Action action : actions) {
+            boolean alone = action.type() != ActionType.INFER;
+            if (alone || sent - answered >= burst) {
+                burst = burst % LONGEST_BURST + 1;
+                pollUntil(() -> answered >= sent);
+            }
+            if (!pollUntil(writer::hasRoom)) {
+                return;
+            }
+            ActionCodec.encode(action, writer.newHeader());
+            writer.add(FrameType.of(action.type()), ++sent, ActionCodec.bodyOf(action), EpochClock.nowNs());
+            pollUntil(() -> !alone || answered >= sent);
+        }
+        pollUntil(() -> answered >= sent && unacknowledged == 0 && writer.isFlushed());
+    }
+
+    /** Says false if the time ran out first. */
+    private boolean pollUntil(BooleanSupplier condition) throws IOException {
+        while (EpochClock.nowNs() < endNs) {
+            if (condition.getAsBoolean()) {
+                return true;
+            }
+            if (unacknowledged != 0 && writer.hasRoom()) {
+                writer.addBare(FrameType.ACK, unacknowledged, EpochClock.nowNs());
+                unacknowledged = 0;
+            }
+            if (writer.flush(link) + reader.fill(link, EpochClock::nowNs) == 0) {
+                YieldingIdleStrategy.INSTANCE.idle();
+            }
+            while (reader.next()) {
+                if (FrameType.isResult(reader.type())) {
+                    answered++;
+                    unacknowledged = resumable ? reader.messageId() : 0;
+                }
+            }
+        }
+        return false;
+    }
+}

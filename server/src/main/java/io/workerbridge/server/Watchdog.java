@@ -1,0 +1,87 @@
+package io.workerbridge.server;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Log;
+import java.time.Duration;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** Watches the I/O loop from another thread, and says where it is when it has stopped turning. */
+final class Watchdog implements AutoCloseable {
+    private static final long TICK_MS = 200;
+    private static final int FRAMES_LOGGED = 12;
+
+    private final ScheduledExecutorService thread =
+            Executors.newSingleThreadScheduledExecutor(Daemons.named("watchdog"));
+    private final AtomicLong turns = new AtomicLong();
+    private final Log log;
+    private final long limitMs;
+    private long seenTurns;
+
+    /** Counted in ticks, so that a pause of the whole process is no stall. */
+    private long stillMs;
+
+    private volatile @Nullable String stall;
+
+    Watchdog(Log log, Duration limit) {
+        this.log = log;
+        limitMs = limit.toMillis();
+    }
+
+    @SuppressWarnings("FutureReturnValueIgnored") // A tick lets nothing out.
+    void watch(Thread loop, Runnable chore) {
+        thread.scheduleWithFixedDelay(() -> tick(loop, chore), TICK_MS, TICK_MS, MILLISECONDS);
+    }
+
+    void onTurn() {
+        turns.setRelease(turns.getPlain() + 1);
+    }
+
+    @Nullable
+    String stall() {
+        return stall;
+    }
+
+    @Override
+    public void close() {
+        thread.shutdown();
+    }
+
+    private void tick(Thread loop, Runnable chore) {
+        try {
+            check(loop);
+            chore.run();
+        } catch (OutOfMemoryError e) {
+            // The worker has taken the heap for now, and the watch must outlast that.
+        }
+    }
+
+    private void check(Thread loop) {
+        long now = turns.get();
+        if (now != seenTurns) {
+            if (stall != null) {
+                log.warn("the I/O loop turns again, after {} s", stillMs / 1000);
+            }
+            seenTurns = now;
+            stillMs = 0;
+            stall = null;
+            return;
+        }
+        stillMs += TICK_MS;
+        if (stillMs >= limitMs) {
+            boolean isNews = stall == null;
+            stall = "the I/O loop has not turned for " + stillMs / 1000 + " s";
+            if (isNews) {
+                log.error(
+                        "the I/O loop has not turned for {} s; it is at {}",
+                        stillMs / 1000,
+                        Stream.of(loop.getStackTrace()).limit(FRAMES_LOGGED).toList());
+            }
+        }
+    }
+}

@@ -1,0 +1,214 @@
+package io.workerbridge.tools.relay;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.client.UnansweredException;
+import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.support.RationedLog;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
+import org.jspecify.annotations.Nullable;
+
+/** Sees that each action of one controller gets one reply, from the worker if it can be had. */
+final class Forwarder {
+    private static final long STRAY_PATIENCE_NS = SECONDS.toNanos(5);
+
+    private enum State {
+        /** A predecessor's LoadWeights would otherwise finish after the ClearCache, and stay. */
+        AWAITING_STRAY_LOADS,
+        CLEARING_CACHE,
+        FORWARDING,
+        /** What was forwarded may still be answered, and new actions are refused. */
+        SHUTTING_DOWN,
+        ENDED
+    }
+
+    /** An action without a reply. Two are never equal, however alike. */
+    private static final class Open {
+        final Action action;
+
+        @Nullable
+        CompletableFuture<Result> future;
+
+        Open(Action action) {
+            this.action = action;
+        }
+    }
+
+    private final Peer controller;
+    private final Upstream upstream;
+    private final RelaySettings settings;
+    private final Replies replies;
+    private final RationedLog log;
+    private final Set<Open> open = new LinkedHashSet<>();
+    private final List<CompletableFuture<Result>> strays;
+    private final long beganNs;
+    private State state;
+    private long openBytes;
+
+    /**
+     * @param strays actions of earlier controllers that change the cache and may still be running; this adds its own
+     */
+    Forwarder(
+            Peer controller,
+            Upstream upstream,
+            RelaySettings settings,
+            List<CompletableFuture<Result>> strays,
+            RationedLog log) {
+        this.controller = controller;
+        this.upstream = upstream;
+        this.settings = settings;
+        this.strays = strays;
+        this.log = log;
+        replies = new Replies(log, settings.clock());
+        beganNs = settings.clock().getAsLong();
+        state = settings.clearsCache() ? State.AWAITING_STRAY_LOADS : State.FORWARDING;
+    }
+
+    boolean isIdle() {
+        return open.isEmpty();
+    }
+
+    void take(Action action, boolean isInputDropped) {
+        int tooMuch = action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR;
+        if (state == State.SHUTTING_DOWN) {
+            refuse(action, Status.SHUTTING_DOWN, "the relay is shutting down");
+        } else if (upstream.isTaken()) {
+            refuse(action, Status.RUNTIME_ERROR, "another controller has the worker");
+        } else if (isInputDropped) {
+            refuse(action, tooMuch, "the relay's heap has no room for the input");
+        } else if (!hasRoomFor(action)) {
+            refuse(
+                    action,
+                    tooMuch,
+                    open.size() + " actions with " + openBytes
+                            + " bytes of input are waiting in the relay, which is its limit");
+        } else {
+            Open item = new Open(action);
+            open.add(item);
+            openBytes += ActionCodec.bodyOf(action).length();
+            if (state == State.FORWARDING) {
+                forward(item);
+            }
+        }
+    }
+
+    void poll(long nowNs) {
+        if (state != State.AWAITING_STRAY_LOADS || upstream.isTaken()) {
+            return;
+        }
+        strays.removeIf(CompletableFuture::isDone);
+        if (strays.isEmpty() || nowNs - beganNs > STRAY_PATIENCE_NS) {
+            strays.forEach(stray -> stray.cancel(false));
+            strays.clear();
+            state = State.CLEARING_CACHE;
+            CompletableFuture<Result> clearing = upstream.submit(new Action.ClearCache(0));
+            strays.add(clearing);
+            whenDone(clearing, this::onCleared);
+        }
+    }
+
+    void onShutdown() {
+        state = State.SHUTTING_DOWN;
+    }
+
+    /** Answers what is still open, and withdraws it, so that it does not run under the next controller. */
+    void end(String reason) {
+        state = State.ENDED;
+        strays.removeIf(CompletableFuture::isDone);
+        for (Open item : List.copyOf(open)) {
+            close(item, replies.failure(item.action, Status.SHUTTING_DOWN, reason));
+            if (item.future != null && settings.clearsCache() && item.action instanceof Action.LoadWeights) {
+                strays.add(item.future);
+            } else if (item.future != null) {
+                item.future.cancel(false);
+            }
+        }
+    }
+
+    /** A refused eviction would be reported as done, so those have as much room again. */
+    private boolean hasRoomFor(Action action) {
+        if (action instanceof Action.EvictWeights) {
+            return open.size() < 2L * settings.maxActions();
+        }
+        return open.size() < settings.maxActions()
+                && (openBytes < settings.maxBytes()
+                        || ActionCodec.bodyOf(action).isEmpty());
+    }
+
+    private void refuse(Action action, int status, String reason) {
+        controller.reply(replies.failure(action, status, "not run: " + reason));
+    }
+
+    private void onCleared(@Nullable Result result, @Nullable Throwable error) {
+        if (state != State.CLEARING_CACHE) {
+            return;
+        }
+        if (error != null) {
+            state = State.AWAITING_STRAY_LOADS;
+            List.copyOf(open)
+                    .forEach(item -> close(
+                            item,
+                            replies.failure(item.action, Status.RUNTIME_ERROR, "not run: " + Text.reason(error))));
+            return;
+        }
+        if (result instanceof Result.Failure failure) {
+            log.warn("the worker did not clear its caches for {}: {}", controller.name, Text.brief(failure.message()));
+        }
+        state = State.FORWARDING;
+        List.copyOf(open).forEach(this::forward);
+    }
+
+    private void forward(Open item) {
+        // A late eviction does no harm, and a refused one leaves the cache fuller than the controller believes.
+        Action action = item.action instanceof Action.EvictWeights evict
+                ? new Action.EvictWeights(
+                        evict.ref(), evict.modelId(), evict.gpuId(), evict.earliestNs(), Action.NO_DEADLINE)
+                : item.action;
+        item.future = upstream.submit(action);
+        whenDone(item.future, (result, error) -> onOutcome(item, result, error));
+    }
+
+    private void onOutcome(Open item, @Nullable Result result, @Nullable Throwable error) {
+        if (state == State.ENDED) {
+            return;
+        }
+        if (result != null) {
+            close(item, replies.of(item.action, result));
+            return;
+        }
+        UnansweredException cause = (UnansweredException) requireNonNull(error);
+        if (item.action instanceof Action.EvictWeights && cause.reason() == UnansweredException.Reason.TIMED_OUT) {
+            forward(item);
+        } else {
+            boolean isTooLarge =
+                    cause.reason() == UnansweredException.Reason.TOO_LARGE && item.action instanceof Action.Infer;
+            close(
+                    item,
+                    replies.failure(
+                            item.action,
+                            isTooLarge ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR,
+                            Text.reason(cause)));
+        }
+    }
+
+    private void close(Open item, Replies.Reply reply) {
+        open.remove(item);
+        openBytes -= ActionCodec.bodyOf(item.action).length();
+        controller.reply(reply);
+    }
+
+    @SuppressWarnings("FutureReturnValueIgnored") // The outcome is all in the arguments.
+    private static void whenDone(
+            CompletableFuture<Result> future, BiConsumer<@Nullable Result, @Nullable Throwable> then) {
+        future.whenComplete(then);
+    }
+}

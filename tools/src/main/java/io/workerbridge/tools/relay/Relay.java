@@ -1,0 +1,72 @@
+package io.workerbridge.tools.relay;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.workerbridge.client.ClientConfig;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Supplier;
+import org.agrona.CloseHelper;
+import org.agrona.concurrent.BackoffIdleStrategy;
+import org.agrona.concurrent.IdleStrategy;
+
+/** Drives every route from one thread. */
+final class Relay implements AutoCloseable {
+    private static final long CHORE_INTERVAL_NS = MILLISECONDS.toNanos(1);
+
+    private final List<Route> routes = new ArrayList<>();
+    private final RelaySettings settings;
+    private volatile boolean shutdownRequested;
+    private boolean shuttingDown;
+    private long choresAtNs;
+
+    Relay(RelaySettings settings) {
+        this.settings = settings;
+    }
+
+    /** Listens for a worker's controller, and gives the address. */
+    InetSocketAddress add(int port, String worker, Supplier<ClientConfig.Builder> configs) throws IOException {
+        Route route = new Route(port, worker, configs, settings);
+        routes.add(route);
+        return route.address();
+    }
+
+    /** Any thread may call this. */
+    void shutdown() {
+        shutdownRequested = true;
+    }
+
+    /** Returns when a shutdown is over. With no controller it backs off, whatever the strategy. */
+    void run(IdleStrategy whileServing) {
+        IdleStrategy whileAlone = new BackoffIdleStrategy();
+        while (!shuttingDown || !routes.stream().allMatch(Route::isDone)) {
+            long nowNs = settings.clock().getAsLong();
+            int work = 0;
+            boolean serving = false;
+            for (int i = 0; i < routes.size(); i++) {
+                work += routes.get(i).poll(nowNs);
+                serving |= routes.get(i).hasController();
+            }
+            if (nowNs >= choresAtNs) {
+                doChores(nowNs);
+            }
+            (serving ? whileServing : whileAlone).idle(work);
+        }
+    }
+
+    @Override
+    public void close() {
+        CloseHelper.closeAll(routes);
+    }
+
+    private void doChores(long nowNs) {
+        choresAtNs = nowNs + CHORE_INTERVAL_NS;
+        if (shutdownRequested && !shuttingDown) {
+            shuttingDown = true;
+            routes.forEach(route -> route.beginShutdown(nowNs));
+        }
+        routes.forEach(route -> route.onTime(nowNs));
+    }
+}

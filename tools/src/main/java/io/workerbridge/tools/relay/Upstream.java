@@ -1,0 +1,80 @@
+package io.workerbridge.tools.relay;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.client.ClientListener;
+import io.workerbridge.client.ClientLoop;
+import io.workerbridge.client.WorkerClient;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+
+/** A route's client. If another controller takes the worker, it waits until that one has gone, and connects again. */
+final class Upstream implements AutoCloseable {
+    private static final long RETURN_DELAY_NS = SECONDS.toNanos(1);
+
+    private final ClientLoop loop = ClientLoop.manual();
+    private final Supplier<ClientConfig.Builder> configs;
+    private final RelaySettings settings;
+    private WorkerClient client;
+    private State state = State.OURS;
+    private long returnAtNs;
+
+    private enum State {
+        OURS,
+        REPLACED,
+        WAITING_FOR_TURN
+    }
+
+    Upstream(Supplier<ClientConfig.Builder> configs, RelaySettings settings) {
+        this.configs = configs;
+        this.settings = settings;
+        client = WorkerClient.connect(config().build());
+    }
+
+    /** Whether the worker is another controller's, so that an action should fail rather than wait. */
+    boolean isTaken() {
+        return state != State.OURS;
+    }
+
+    CompletableFuture<Result> submit(Action action) {
+        return client.submit(action);
+    }
+
+    int poll(long nowNs) {
+        if (state == State.REPLACED && nowNs >= returnAtNs) {
+            state = State.WAITING_FOR_TURN;
+            client = WorkerClient.connect(config().waitForTurn().build());
+        }
+        return loop.poll();
+    }
+
+    @Override
+    public void close() {
+        loop.close();
+    }
+
+    /** The forwarder has bounds of its own, which never refuse an eviction first. */
+    private ClientConfig.Builder config() {
+        return configs.get()
+                .loop(loop)
+                .clock(settings.clock())
+                .maxUnansweredActions(Integer.MAX_VALUE)
+                .maxUnansweredBytes(Long.MAX_VALUE)
+                .resendAfterShutdown()
+                .listener(new ClientListener() {
+                    @Override
+                    public void onConnected(long backlog) {
+                        state = State.OURS;
+                    }
+
+                    @Override
+                    public void onReplaced() {
+                        state = State.REPLACED;
+                        returnAtNs = settings.clock().getAsLong() + RETURN_DELAY_NS;
+                    }
+                });
+    }
+}

@@ -1,0 +1,31 @@
+package io.workerbridge.tools.service;
+
+import io.workerbridge.tools.cli.Converters;
+import java.time.Duration;
+import picocli.CommandLine.Option;
+
+/** The options of the commands that run until they are stopped. */
+public final class ServiceOptions {
+    @Option(
+            names = "--shutdown-timeout",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            defaultValue = "5s",
+            description = "How long to wait at exit for the worker, and again for its results to go out.")
+    private Duration shutdownTimeout = Duration.ZERO;
+
+    @Option(names = "--exit-with-stdin", hidden = true)
+    private boolean exitWithStdin;
+
+    public Duration shutdownTimeout() {
+        return shutdownTimeout;
+    }
+
+    /** Takes over the signals and standard error. */
+    public Service begin() {
+        if (shutdownTimeout.toDays() >= 365) {
+            throw new IllegalArgumentException("the shutdown timeout must be from zero to a year");
+        }
+        return new Service(shutdownTimeout, exitWithStdin);
+    }
+}

@@ -1,0 +1,224 @@
+package io.workerbridge.tools.worker.runtime;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.MINUTES;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.ActionType;
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.JournalFullException;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.StateChange;
+import io.workerbridge.journal.Entry;
+import io.workerbridge.journal.JournalReader;
+import io.workerbridge.protocol.FrameType;
+import io.workerbridge.server.WorkerServer;
+import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Log;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Supplier;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Stores the results that change a cache, and keeps a record that agrees with the journal wherever a kill falls: each
+ * change is written just before its result, under that result's sequence.
+ */
+final class WeightsRecord implements AutoCloseable {
+    private static final Log LOG = Log.of(WeightsRecord.class);
+
+    private final Controller controller;
+    private final Path directory;
+    private final WeightsFile file;
+    private final ScheduledExecutorService thread =
+            Executors.newSingleThreadScheduledExecutor(Daemons.named("weights-record"));
+    private final AtomicInteger untoldClears = new AtomicInteger();
+
+    /** Changes of earlier runs whose results died. Their actions come again, after their windows have passed. */
+    private final List<WeightsChange> untold = new ArrayList<>();
+
+    private long markedSequence = -1;
+
+    WeightsRecord(Controller controller, Path directory) throws IOException {
+        this.controller = controller;
+        this.directory = directory;
+        file = new WeightsFile(directory.resolve("weights"));
+    }
+
+    /** Undoes what the journal does not tell of, and gives what was loaded then, if that is to be restored. */
+    @SuppressWarnings("FutureReturnValueIgnored") // The file logs its own failures.
+    synchronized Set<WeightsChange.Place> recover(Restore restore) throws IOException {
+        long last = lastSequence();
+        List<WeightsChange> changes = file.changes();
+        int told = (int)
+                changes.stream().takeWhile(change -> change.sequence() <= last).count();
+        boolean restores = restore == Restore.WEIGHTS;
+        if (restores) {
+            changes.stream()
+                    .filter(change -> change.sequence() > last || change.kind() == WeightsChange.Kind.UNTOLD)
+                    .forEach(untold::add);
+            reportUnrecorded(told == 0 ? -1 : changes.get(told - 1).sequence(), last);
+        }
+        file.truncate(restores ? told : 0);
+        mark();
+        thread.scheduleWithFixedDelay(() -> tend(restores), 1, 1, SECONDS);
+        return WeightsChange.replay(file.changes());
+    }
+
+    /** Notes that recovered weights could not be put back. */
+    synchronized void forget(WeightsChange.Place place) {
+        file.append(new WeightsChange(WeightsChange.Kind.EVICT, place.gpuId(), place.modelId(), lastSequence()));
+    }
+
+    /** Whether an action was carried out by an earlier run, and so has kept its window. For the I/O thread. */
+    boolean wasCarriedOut(Action action) {
+        return untold.removeIf(change -> change.isOf(action.ref()));
+    }
+
+    /** Call before the caches are emptied. Until that has its result, no later change gets one. */
+    void beforeClear() {
+        untoldClears.incrementAndGet();
+    }
+
+    synchronized void storeClear(Result result) {
+        try {
+            store(result, WeightsChange.Kind.CLEAR, 0, 0);
+        } catch (JournalFullException | OutOfMemoryError comesAgain) {
+            untoldClears.incrementAndGet();
+            throw comesAgain;
+        } finally {
+            untoldClears.decrementAndGet();
+            notifyAll();
+        }
+    }
+
+    /** Stores a LoadWeights result, or its failure if a ClearCache has overtaken it. */
+    synchronized void storeLoad(Result result, WeightsChange.Place place, Supplier<@Nullable Result> failureIfCleared) {
+        awaitClears();
+        Result failure = failureIfCleared.get();
+        if (failure != null) {
+            controller.sendResult(failure);
+        } else {
+            store(result, WeightsChange.Kind.LOAD, place.gpuId(), place.modelId());
+        }
+    }
+
+    synchronized void storeEviction(Result result, WeightsChange.Place place) {
+        awaitClears();
+        store(result, WeightsChange.Kind.EVICT, place.gpuId(), place.modelId());
+    }
+
+    @Override
+    public void close() throws IOException {
+        thread.shutdown();
+        try {
+            thread.awaitTermination(1, MINUTES);
+        } catch (InterruptedException e) {
+            Thread.currentThread().interrupt();
+        }
+        tend(true);
+        file.close();
+    }
+
+    /** Otherwise a ClearCache whose result died would be sent again, and undo what the controller was told since. */
+    private void awaitClears() {
+        try {
+            while (untoldClears.get() > 0) {
+                wait();
+            }
+        } catch (InterruptedException e) {
+            throw new JournalFullException("interrupted while a ClearCache waited for room");
+        }
+    }
+
+    private void store(Result result, WeightsChange.Kind kind, int gpuId, int modelId) {
+        if (!(controller instanceof WorkerServer server)) {
+            controller.sendResult(result);
+            return;
+        }
+        ActionRef ref = result.ref();
+        server.sendResult(result, new StateChange() {
+            @Override
+            public void record(long sequence) {
+                WeightsChange change =
+                        new WeightsChange(kind, gpuId, modelId, sequence, ref.controllerId(), ref.sequence());
+                if (file.changes().get(file.changes().size() - 1).isOf(ref)) {
+                    file.replaceLast(change);
+                } else {
+                    file.append(change);
+                }
+            }
+
+            @Override
+            public void retract() {
+                file.replaceLast(new WeightsChange(
+                        WeightsChange.Kind.UNTOLD, gpuId, modelId, lastSequence(), ref.controllerId(), ref.sequence()));
+            }
+        });
+    }
+
+    private void tend(boolean forces) {
+        boolean hasNews;
+        synchronized (this) {
+            hasNews = forces && lastSequence() != markedSequence;
+            if (hasNews) {
+                mark();
+            }
+            file.tidy();
+        }
+        if (hasNews) {
+            file.force();
+        }
+    }
+
+    /** Bounds how much of the journal the next start has to look through. */
+    private void mark() {
+        markedSequence = lastSequence();
+        file.append(new WeightsChange(WeightsChange.Kind.MARK, 0, 0, markedSequence));
+    }
+
+    private long lastSequence() {
+        return controller instanceof WorkerServer server ? server.lastSequence() : 0;
+    }
+
+    /** A power cut can leave the journal ahead of the record, and a result does not say which weights it was for. */
+    private void reportUnrecorded(long recorded, long last) {
+        if (recorded < 0 && last > 0) {
+            LOG.warn("cannot restore any weights: {} has no record of them", directory);
+        } else if (recorded >= 0 && recorded < last) {
+            long missed = countChangesAfter(recorded);
+            if (missed > 0) {
+                LOG.warn(
+                        "cannot restore the last {} loads, evictions or clearings of weights: their record"
+                                + " ends at sequence {}, as after a power cut; the caches are as they were then",
+                        missed,
+                        recorded);
+            }
+        }
+    }
+
+    private long countChangesAfter(long sequence) {
+        Set<Integer> types = Stream.of(ActionType.LOAD_WEIGHTS, ActionType.EVICT_WEIGHTS, ActionType.CLEAR_CACHE)
+                .map(type -> FrameType.ERROR_RESULT + FrameType.of(type))
+                .collect(Collectors.toSet());
+        long count = 0;
+        try (JournalReader journal =
+                JournalReader.open(requireNonNull(directory.toAbsolutePath().getParent()))) {
+            journal.seek(sequence + 1);
+            for (Entry entry = journal.next(damage -> {}); entry != null; entry = journal.next(damage -> {})) {
+                count += types.contains(entry.type()) ? 1 : 0;
+            }
+        }
+        return count;
+    }
+}
