@@ -3,6 +3,7 @@ package io.workerbridge.protocol;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.protobuf.CodedOutputStream;
 import com.google.protobuf.Descriptors.FieldDescriptor;
 import com.google.protobuf.Message;
 import io.workerbridge.api.Action;
@@ -103,6 +104,42 @@ class CodecPropertiesTest {
             assertThat(sync.clockDelta()).isEqualTo(localMinimum);
             assertThat(sync.offsetNs()).isEqualTo(i < 3 ? 0 : (localMinimum - remoteMinimum) / 2);
         }
+    }
+
+    @Property(tries = 1000, seed = "6")
+    void groupsAndKnownFieldsOfAnotherWireTypeAreSkippedAsProtobufSkipsThem(@ForAll long seed) throws IOException {
+        Random random = new Random(seed);
+        int type = TYPES.get(random.nextInt(TYPES.size()));
+        Message message = randomMessage(Oracle.MESSAGES.get(type), random);
+        ByteArrayOutputStream header = new ByteArrayOutputStream();
+        message.writeTo(header);
+        CodedOutputStream noise = CodedOutputStream.newInstance(header);
+        for (FieldDescriptor field : message.getDescriptorForType().getFields()) {
+            int number = field.getNumber();
+            if (random.nextBoolean()) {
+                noise.writeFixed32(number, 7);
+            }
+            if (field.getType() == FieldDescriptor.Type.FIXED64) {
+                noise.writeUInt64(number, 7);
+            } else {
+                noise.writeFixed64(number, 7);
+            }
+            if (field.getType() == FieldDescriptor.Type.MESSAGE && !field.isRepeated()) {
+                noise.writeByteArray(number, new byte[0]);
+            }
+            noise.writeTag(number, 3);
+            noise.writeTag(40, 3);
+            noise.writeUInt64(1, 7);
+            noise.writeTag(40, 4);
+            noise.writeTag(number, 4);
+        }
+        noise.flush();
+        Message oracle =
+                message.newBuilderForType().mergeFrom(header.toByteArray()).build();
+        assertThat(oracle.getAllFields().keySet())
+                .isEqualTo(message.getAllFields().keySet());
+
+        assertThat(Oracle.encode(Oracle.decode(type, header.toByteArray()))).isEqualTo(message.toByteArray());
     }
 
     @Test

@@ -10,23 +10,37 @@ import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.ClientPosition;
 import io.workerbridge.client.UnansweredException;
 import io.workerbridge.client.WorkerClient;
-import io.workerbridge.tools.process.ChildServer;
+import java.io.BufferedReader;
+import java.io.File;
 import java.io.FileOutputStream;
 import java.io.IOException;
+import java.io.InputStreamReader;
 import java.io.PrintStream;
 import java.io.RandomAccessFile;
 import java.nio.file.Path;
+import java.util.Queue;
 import java.util.SplittableRandom;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.Semaphore;
-import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
+import java.util.stream.IntStream;
 
 /**
  * The chaos test's controller, as a process that can be killed. It logs each result together with its position, in one
- * write, and a successor resumes from that log. It submits until its standard input ends, and then waits for the rest.
+ * write, and a successor resumes from that log. It submits, with the poison or flood that its standard input orders,
+ * until that ends, and then waits for the rest.
  */
 public final class ChaosController {
+    static final int POISON = 1;
+    static final int SLOW = 2;
+    static final int REPLACED = 3;
+    static final String VERDICT = "verdict";
+
     private static final int WINDOW = 32;
+
+    /** More input than the worker has heap. */
+    private static final int FLOOD = 8000;
 
     private ChaosController() {}
 
@@ -54,21 +68,44 @@ public final class ChaosController {
 
                     @Override
                     public void onUnanswered(Action action, UnansweredException cause) {
-                        record.accept("wrong " + action.id() + " " + cause);
+                        if (cause.reason() == UnansweredException.Reason.POISON
+                                && ((Action.Infer) action).modelId() == POISON) {
+                            record.accept("poison " + action.id());
+                            new File(VERDICT).mkdir();
+                        } else {
+                            record.accept("wrong " + action.id() + " " + cause);
+                        }
+                    }
+
+                    @Override
+                    public void onReplaced() {
+                        Runtime.getRuntime().halt(REPLACED);
                     }
                 })
                 .build();
         WorkerClient client = WorkerClient.launch(
                 config, self -> results -> record.accept(describe(results.get(0), self.position())));
 
-        AtomicBoolean finishing = new AtomicBoolean();
-        ChildServer.onEndOfStdin(() -> finishing.set(true));
+        Queue<String> orders = new ConcurrentLinkedQueue<>();
+        new Thread(() -> {
+                    new BufferedReader(new InputStreamReader(System.in, US_ASCII))
+                            .lines()
+                            .forEach(orders::add);
+                    orders.add("finish");
+                })
+                .start();
         Semaphore window = new Semaphore(WINDOW);
         int id = firstId;
-        do {
+        for (String order = null; !"finish".equals(order); order = orders.poll()) {
+            int model = order == null ? 0 : order.equals("poison") ? POISON : SLOW;
+            int count = model == SLOW ? FLOOD : 1;
             window.acquire();
-            client.submit(new Action.Infer(id, 0, 0, 1, input(id++))).whenComplete((result, error) -> window.release());
-        } while (!finishing.get());
+            CompletableFuture.allOf(IntStream.range(id, id + count)
+                            .mapToObj(each -> client.submit(new Action.Infer(each, model, 0, 1, input(each))))
+                            .toArray(CompletableFuture[]::new))
+                    .whenComplete((results, error) -> window.release());
+            id += count;
+        }
         window.acquire(WINDOW);
         record.accept("finished " + firstId + " " + id);
         client.close();

@@ -1,22 +1,23 @@
 package io.workerbridge.tools;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
-import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.client.ClientPosition;
 import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.SyncMode;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Proxy;
 import java.io.IOException;
-import java.net.ConnectException;
 import java.net.InetAddress;
-import java.net.ServerSocket;
 import java.net.Socket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -25,17 +26,13 @@ import java.util.Objects;
 import java.util.Random;
 import java.util.Set;
 import java.util.TreeMap;
-import java.util.concurrent.CopyOnWriteArrayList;
-import java.util.concurrent.ExecutorService;
-import java.util.concurrent.Executors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
-import org.agrona.CloseHelper;
 import org.junit.jupiter.api.Test;
 
 /**
- * Kills workers and controllers, cuts and pauses them, and then holds their logs to the promises. The seed fixes the
- * faults and their order; the instants at which they land are the scheduler's.
+ * Kills workers and controllers, cuts, pauses, poisons and floods them, blocks the log, and then holds their logs to
+ * the promises. The seed fixes the faults and their order; the instants at which they land are the scheduler's.
  */
 class ChaosIT extends Cli {
     private static final int KILLS = Integer.getInteger("chaos.kills", 12);
@@ -44,30 +41,30 @@ class ChaosIT extends Cli {
 
     private final Random random = new Random(SEED);
     private final Map<String, Integer> faults = new TreeMap<>();
-    private final List<Socket> links = new CopyOnWriteArrayList<>();
-    private final ExecutorService relays = Executors.newCachedThreadPool();
-    private ServerSocket relay;
-    private volatile int workerPort;
+    private Proxy network;
+    private int workerPort;
     private Running worker;
     private Running controller;
     private int controllers;
 
     @Test
     void nothingIsLostOrDuplicated() throws Exception {
-        closing(relays::shutdownNow);
-        relay = closing(new ServerSocket(0, 50, InetAddress.getLoopbackAddress()));
-        relays.submit(this::relayAll);
-        Path services = Files.createDirectories(directory.resolve("plugin/META-INF/services"));
-        Files.writeString(services.resolve(WorkerProvider.class.getName()), ChaosProvider.class.getName());
+        network = closing(new Proxy());
         Files.createFile(results());
         startWorker();
         startController();
-        while (faults.getOrDefault("worker kills", 0) < KILLS) {
-            awaitProgress();
-            assertThat(worker.process().isAlive())
-                    .as("promise 5: %s", worker.log())
-                    .isTrue();
-            faults.merge(inflictFault(), 1, Integer::sum);
+        for (int round = 0; faults.getOrDefault("worker kills", 0) < KILLS; round++) {
+            // The last two take several seconds each, so not every round has them.
+            List<Integer> kinds = new ArrayList<>(
+                    IntStream.range(0, round % 3 == 0 ? 16 : 14).boxed().toList());
+            Collections.shuffle(kinds, random);
+            for (int kind : kinds) {
+                awaitProgress();
+                assertThat(worker.process().isAlive())
+                        .as("promise 5: %s", worker.log())
+                        .isTrue();
+                faults.merge(inflictFault(kind), 1, Integer::sum);
+            }
         }
         finishController();
         worker.stop().ok();
@@ -75,8 +72,8 @@ class ChaosIT extends Cli {
         checkLogs();
     }
 
-    private String inflictFault() throws Exception {
-        switch (random.nextInt(12)) {
+    private String inflictFault(int kind) throws Exception {
+        switch (kind) {
             case 0, 1, 2, 3 -> {
                 worker.kill();
                 if (random.nextInt(4) == 0) {
@@ -110,11 +107,65 @@ class ChaosIT extends Cli {
                 }
                 return "bad peers";
             }
+            case 12 -> {
+                failOverFromPausedController();
+                return "takeovers";
+            }
+            case 13 -> {
+                runWithBlockedLog();
+                return "blocked logs";
+            }
+            case 14 -> {
+                poison();
+                return "poisons";
+            }
+            case 15 -> {
+                tellController("flood");
+                return "overloads";
+            }
             default -> {
-                cut();
+                network.cut();
                 return "cuts";
             }
         }
+    }
+
+    /** A new copy of the log fences the old controller, which goes on writing to one that nobody reads. */
+    private void failOverFromPausedController() throws IOException {
+        Running paused = controller;
+        shell("kill -STOP " + paused.process().pid() + "; cp results.log copy; mv copy results.log")
+                .ok();
+        startController();
+        awaitProgress();
+        shell("kill -CONT " + paused.process().pid()).ok();
+        assertThat(paused.finish().status()).isEqualTo(ChaosController.REPLACED);
+    }
+
+    private void runWithBlockedLog() throws IOException {
+        worker.kill();
+        network.leadTo(0);
+        connectTo(serveWithBlockedLog(workerOptions()));
+        new Socket(InetAddress.getLoopbackAddress(), workerPort).close();
+        awaitProgress();
+        worker.stop().ok();
+        startWorker();
+    }
+
+    private void poison() throws IOException {
+        Path verdict = directory.resolve(ChaosController.VERDICT);
+        tellController("poison");
+        for (int crashes = 0; !Files.deleteIfExists(verdict); ) {
+            await().until(() -> Files.exists(verdict) || !worker.process().isAlive());
+            if (!worker.process().isAlive()) {
+                assertThat(++crashes).as("crashes to find a culprit").isLessThanOrEqualTo(8);
+                startWorker();
+            }
+        }
+    }
+
+    private void tellController(String order) throws IOException {
+        controller.process().getOutputStream().write((order + "\n").getBytes(US_ASCII));
+        controller.process().getOutputStream().flush();
     }
 
     /** Lands in recovery, or in the making of the first segment: the lock is taken just before them. */
@@ -141,19 +192,24 @@ class ChaosIT extends Cli {
     }
 
     private void startWorker() {
-        worker = launchWorker();
+        connectTo(launchWorker());
+    }
+
+    private void connectTo(Running started) {
+        worker = started;
         workerPort = worker.port();
+        network.leadTo(workerPort);
     }
 
     private Running launchWorker() {
-        workerPort = 0;
-        return serve(
-                "--worker",
+        network.leadTo(0);
+        return serve(workerOptions());
+    }
+
+    private Object[] workerOptions() {
+        return plugIn(
+                ChaosProvider.class,
                 "chaos",
-                "--plugin",
-                "plugin",
-                "--plugin",
-                Path.of("target/test-classes").toAbsolutePath(),
                 "-o",
                 "log=runs.log",
                 "--max-journal",
@@ -165,7 +221,7 @@ class ChaosIT extends Cli {
     }
 
     private void startController() {
-        cut();
+        network.cut();
         controller = exec(
                 Path.of(System.getProperty("java.home"), "bin", "java"),
                 "-XX:TieredStopAtLevel=1",
@@ -175,7 +231,7 @@ class ChaosIT extends Cli {
                 "-cp",
                 classPath() + ":" + Path.of("target/test-classes").toAbsolutePath(),
                 ChaosController.class.getName(),
-                relay.getLocalPort(),
+                network.port(),
                 results(),
                 IDS_PER_CONTROLLER * controllers++);
     }
@@ -196,7 +252,9 @@ class ChaosIT extends Cli {
         for (String line : Files.readAllLines(results())) {
             assertThat(line).as("promise 4").doesNotStartWith("wrong");
             String[] words = line.split(" ");
-            if (words[0].equals("finished")) {
+            if (words[0].equals("poison")) {
+                answered.add(Integer.parseInt(words[1]));
+            } else if (words[0].equals("finished")) {
                 assertThat(IntStream.range(Integer.parseInt(words[1]), Integer.parseInt(words[2]))
                                 .filter(id -> !answered.contains(id)))
                         .as("promise 3: unanswered")
@@ -244,37 +302,5 @@ class ChaosIT extends Cli {
 
     private Path results() {
         return directory.resolve("results.log");
-    }
-
-    private void cut() {
-        for (Socket link : links) {
-            CloseHelper.quietClose(link);
-            links.remove(link);
-        }
-    }
-
-    private Void relayAll() throws IOException {
-        while (true) {
-            Socket near = relay.accept();
-            try {
-                if (workerPort == 0) {
-                    throw new ConnectException();
-                }
-                Socket far = new Socket(InetAddress.getLoopbackAddress(), workerPort);
-                links.addAll(List.of(near, far));
-                relays.submit(() -> copy(near, far));
-                relays.submit(() -> copy(far, near));
-            } catch (IOException workerIsDown) {
-                near.close();
-            }
-        }
-    }
-
-    private static long copy(Socket from, Socket to) throws IOException {
-        try (from;
-                to) {
-            to.setTcpNoDelay(true);
-            return from.getInputStream().transferTo(to.getOutputStream());
-        }
     }
 }

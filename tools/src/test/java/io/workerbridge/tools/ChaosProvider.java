@@ -33,7 +33,13 @@ public final class ChaosProvider implements WorkerProvider {
         return actions -> {
             Action.Infer infer = (Action.Infer) actions.get(0);
             record.accept("ran " + infer.id());
+            if (infer.modelId() == ChaosController.POISON) {
+                Runtime.getRuntime().halt(134);
+            }
             Runnable answer = () -> {
+                if (infer.modelId() == ChaosController.SLOW) {
+                    LockSupport.parkNanos(1_000_000);
+                }
                 while (!tryAnswer(infer, context.controller())) {
                     LockSupport.parkNanos(1_000_000);
                 }

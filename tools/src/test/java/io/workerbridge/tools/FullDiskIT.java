@@ -1,5 +1,6 @@
 package io.workerbridge.tools;
 
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
@@ -20,6 +21,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -82,6 +84,23 @@ class FullDiskIT extends Cli {
         client.close();
         worker.stop().ok();
         run("verify", disk.resolve("journal")).ok();
+    }
+
+    @Test
+    void anOutputThatIsLargerThanTheDiskGetsAnErrorThatSaysSo() throws Exception {
+        mount("tmpfs");
+        environment.put("JAVA_OPTS", "-Xmx256m");
+        WorkerClient client =
+                connect(serve(plugIn(FaultyProvider.class, "faulty", "--journal", disk.resolve("journal"))));
+
+        Result result = client.submit(new Action.Infer(1, FaultyProvider.ANSWERS_50_MB, 0, 1, Payload.EMPTY))
+                .get(2, MINUTES);
+
+        assertThat(((Result.Failure) result).message()).contains("50000000 bytes", "disk has room for");
+        assertThat(client.submit(new Action.Infer(2, 0, 0, 1, Payload.EMPTY))
+                        .get()
+                        .status())
+                .isZero();
     }
 
     private void mount(String kind) throws IOException {

@@ -11,9 +11,6 @@ import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.testing.Cli;
 import java.io.IOException;
-import java.net.URI;
-import java.net.http.HttpClient;
-import java.net.http.HttpRequest;
 import java.net.http.HttpResponse;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -24,6 +21,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class ServeIT extends Cli {
@@ -205,8 +203,37 @@ class ServeIT extends Cli {
         assertThat(scratch).isEmptyDirectory();
     }
 
-    private static HttpResponse<String> get(String url) throws IOException, InterruptedException {
-        return HttpClient.newHttpClient()
-                .send(HttpRequest.newBuilder(URI.create(url)).build(), HttpResponse.BodyHandlers.ofString());
+    @ParameterizedTest
+    @ValueSource(strings = {"emulated", "onnx", "echo"})
+    void theWarmUpLeavesNothingInTheJournalOrTheTemporaryDirectory(String name) throws IOException {
+        Path temporary = Files.createDirectory(directory.resolve("tmp"));
+        environment.merge("JAVA_OPTS", " -Djava.io.tmpdir=" + temporary, String::concat);
+        Running worker = serve("--worker", name, "--warm-up", "700ms");
+
+        assertThat(run("send", worker.port(), "get-worker-state").ok().out()).contains("models=0");
+
+        assertThat(worker.stop().ok().err()).doesNotContain("WARN").containsOnlyOnce("connected");
+        assertThat(run("dump").ok().lines()).hasSize(2);
+        assertThat(temporary).isDirectoryNotContaining("glob:**/workerbridge-*");
+    }
+
+    @ParameterizedTest
+    @CsvSource({"--mode=first-second,warm", "--relay=yield,direct"})
+    void benchMeasuresAStartAndARelay(String option, String reference) {
+        assertThat(run(
+                                "bench",
+                                option,
+                                "--warmup",
+                                0,
+                                "--duration",
+                                "50ms",
+                                "--turns",
+                                1,
+                                "--serve-option=--warm-up=0",
+                                "--json",
+                                "-")
+                        .ok()
+                        .out())
+                .contains("\"" + reference + "\":{", "\"ratio\":{\"p50\":");
     }
 }

@@ -1,5 +1,7 @@
 package io.workerbridge.tools.bench;
 
+import static java.util.Objects.requireNonNullElse;
+
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.journal.SyncMode;
 import io.workerbridge.protocol.Text;
@@ -9,6 +11,7 @@ import io.workerbridge.tools.cli.ProgressLine;
 import io.workerbridge.tools.cli.Subcommand;
 import io.workerbridge.tools.process.ChildServer;
 import io.workerbridge.tools.process.Scratch;
+import io.workerbridge.tools.service.Idle;
 import io.workerbridge.tools.tls.ClientTlsOptions;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -19,6 +22,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
+import java.util.function.Consumer;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -57,15 +61,20 @@ public final class BenchCommand implements Subcommand {
                 "closed: one action at a time (the default).",
                 "pipelined: --window actions in flight.",
                 "fixed-rate: --rate a second, each timed from when it was due.",
-                "replay: --count stored results to a controller that reconnects."
+                "replay: --count stored results to a controller that reconnects.",
+                "first-second: --rate a second to a worker that has just started, against that worker warm."
             })
     private String mode = "closed";
 
     @Option(names = "--window", paramLabel = "N", description = "256 by default.")
     private int window = 256;
 
-    @Option(names = "--rate", paramLabel = "N", converter = Converters.Count.class, description = "10,000 by default.")
-    private long rate = 10_000;
+    @Option(
+            names = "--rate",
+            paramLabel = "N",
+            converter = Converters.Count.class,
+            description = "10,000 by default, and 1,000 for first-second.")
+    private @Nullable Long rate;
 
     @Option(
             names = "--count",
@@ -115,6 +124,20 @@ public final class BenchCommand implements Subcommand {
             description = "The started worker's limit; 4GiB by default.")
     private @Nullable Long maxJournal;
 
+    @Option(
+            names = "--serve-option",
+            paramLabel = "OPTION",
+            description = "More for the started worker's command line, such as --serve-option=--warm-up=0.")
+    private List<String> serveOptions = new ArrayList<>();
+
+    @Option(
+            names = "--relay",
+            paramLabel = "spin|yield|backoff",
+            arity = "0..1",
+            fallbackValue = "backoff",
+            description = "Measure a plain controller through a relay that idles so, against one with no relay.")
+    private @Nullable Idle relay;
+
     @Option(names = "--dir", paramLabel = "DIR", description = "Where the started worker's journal goes, for the run.")
     private Path directory = Scratch.systemTemporaryDirectory();
 
@@ -131,11 +154,7 @@ public final class BenchCommand implements Subcommand {
         report.checkFiles();
         try (Scratch scratch = new Scratch(directory);
                 ProgressLine progress = new ProgressLine()) {
-            Supplier<ClientConfig.Builder> worker = tls.configsFor(address != null ? address : startWorker(scratch));
-            int floorPort = scratch.own(ChildServer.main(FloorServer.class, scratch.resolve("floor.log")))
-                    .port();
-            Benchmark.Outcome outcome =
-                    new Benchmark(workload, worker, floorPort).run(warmup, duration, turns, progress::show);
+            Benchmark.Outcome outcome = measure(workload, scratch, progress::show);
             progress.clear();
             report.write(
                     workload,
@@ -145,10 +164,41 @@ public final class BenchCommand implements Subcommand {
         return CommandLine.ExitCode.OK;
     }
 
+    private Benchmark.Outcome measure(Workload workload, Scratch scratch, Consumer<String> progress)
+            throws IOException {
+        if (workload.mode() == Workload.Mode.FIRST_SECOND) {
+            return FirstSecond.run(
+                    workload,
+                    turn -> startWorker(scratch, "journal" + turn, List.of("--retain", "0")),
+                    warmup,
+                    turns,
+                    progress);
+        }
+        if (relay != null) {
+            int port =
+                    startWorker(scratch, "journal", List.of("--idle", "yield")).port();
+            int relayPort = scratch.own(
+                            ChildServer.relay(port, scratch.resolve("relay.log"), List.of("--idle", relay.name())))
+                    .port();
+            return RelayCost.run(workload, relayPort, port, warmup, duration, turns, progress);
+        }
+        Supplier<ClientConfig.Builder> worker = tls.configsFor(
+                address != null
+                        ? address
+                        : InetSocketAddress.createUnresolved(
+                                "127.0.0.1",
+                                startWorker(scratch, "journal", List.of("--warm-up", "0"))
+                                        .port()));
+        int floorPort = scratch.own(ChildServer.main(FloorServer.class, scratch.resolve("floor.log")))
+                .port();
+        return new Benchmark(workload, worker, floorPort).run(warmup, duration, turns, progress);
+    }
+
     private Workload workload() {
-        if (address != null && (sync != null || output != null || maxJournal != null)) {
+        if (address != null && (sync != null || output != null || maxJournal != null || !serveOptions.isEmpty())) {
             throw new IllegalArgumentException(
-                    "--sync, --max-journal and --output set up a started worker, not one at an address");
+                    "--sync, --max-journal, --output and --serve-option set up a started worker, not one at"
+                            + " an address");
         }
         if (turns < 1 || duration.isZero() || Math.max(input, output == null ? 0 : output) > 64 << 20) {
             throw new IllegalArgumentException("--turns and --duration must be positive, and sizes at most 64MiB");
@@ -157,8 +207,20 @@ public final class BenchCommand implements Subcommand {
                 .filter(each -> each.label().equals(mode) || (each.label() + "-loop").equals(mode))
                 .findAny()
                 .orElseThrow(() -> new IllegalArgumentException(
-                        "--mode must be closed, pipelined, fixed-rate or replay, not '" + mode + "'"));
-        return new Workload(chosen, input > 0 || output != null, (int) input, window, rate, count);
+                        "--mode must be closed, pipelined, fixed-rate, replay or first-second, not '" + mode + "'"));
+        boolean atStart = chosen == Workload.Mode.FIRST_SECOND;
+        if ((address != null && (atStart || relay != null))
+                || (relay != null && (atStart || chosen == Workload.Mode.REPLAY))) {
+            throw new IllegalArgumentException(
+                    "first-second and --relay start their own worker, and --relay takes only the first three modes");
+        }
+        return new Workload(
+                chosen,
+                atStart || input > 0 || output != null,
+                (int) input,
+                window,
+                requireNonNullElse(rate, atStart ? 1000L : 10_000L),
+                count);
     }
 
     /** These decide the figures: on a file system in memory, a sync costs nothing. */
@@ -168,7 +230,7 @@ public final class BenchCommand implements Subcommand {
                 + Files.getFileStore(directory).type();
     }
 
-    private InetSocketAddress startWorker(Scratch scratch) throws IOException {
+    private ChildServer startWorker(Scratch scratch, String journal, List<String> more) throws IOException {
         List<String> options = new ArrayList<>(List.of(
                 "--worker",
                 "echo",
@@ -180,8 +242,8 @@ public final class BenchCommand implements Subcommand {
         if (output != null && output != input) {
             options.addAll(List.of("--option", "output-bytes=" + output));
         }
-        ChildServer worker =
-                scratch.own(ChildServer.worker(scratch.resolve("journal"), scratch.resolve("worker.log"), options));
-        return InetSocketAddress.createUnresolved("127.0.0.1", worker.port());
+        options.addAll(more);
+        options.addAll(serveOptions);
+        return scratch.own(ChildServer.worker(scratch.resolve(journal), scratch.resolve("worker.log"), options));
     }
 }

@@ -49,6 +49,7 @@ final class BenchReport {
     void write(Workload workload, Benchmark.Outcome outcome, String worker) throws IOException {
         Map<String, Object> fields = fields(workload, outcome);
         fields.put("worker", worker);
+        fields.putAll(outcome.notes());
         String title =
                 workload.describe() + "; " + outcome.actionBytes() + " bytes out, " + outcome.resultBytes() + " back";
         boolean jsonToStdout = json != null && Output.isStandard(json);
@@ -107,6 +108,7 @@ final class BenchReport {
                 .forEach((name, ratio) -> line.append(
                         String.format(Locale.ROOT, name.equals("per_second") ? "%13.2fx" : "%9.2fx", ratio)));
         out.line(line.toString());
+        outcome.notes().forEach((name, value) -> out.line(name + " " + value));
     }
 
     private static Map<String, Double> ratios(Benchmark.Outcome outcome) {

@@ -5,6 +5,7 @@ import io.workerbridge.client.ClientPosition;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Consumer;
 import java.util.function.IntConsumer;
 import java.util.function.Supplier;
@@ -22,7 +23,11 @@ final class Benchmark {
     private ClientPosition end = ClientPosition.NONE;
 
     /** Both sides, and the bytes on the wire that the floor was given to match. */
-    record Outcome(Side bridge, Side floor, int actionBytes, int resultBytes) {
+    record Outcome(Side bridge, Side floor, int actionBytes, int resultBytes, Map<String, Long> notes) {
+        Outcome(Side bridge, Side floor, int actionBytes, int resultBytes) {
+            this(bridge, floor, actionBytes, resultBytes, Map.of());
+        }
+
         List<Side> sides() {
             return List.of(bridge, floor);
         }

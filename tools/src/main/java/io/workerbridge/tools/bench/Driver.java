@@ -42,7 +42,7 @@ final class Driver {
             }
         }
         // At a fixed rate the last request's interval belongs to the turn too, though nobody waits for its end.
-        long pacedNs = workload.mode() == Workload.Mode.FIXED_RATE ? driver.sent * 1_000_000_000L / workload.rate() : 0;
+        long pacedNs = workload.isPaced() ? driver.sent * 1_000_000_000L / workload.rate() : 0;
         side.addTurn(driver.latencies, driver.answered, Math.max(pacedNs, System.nanoTime() - beginNs));
     }
 
@@ -53,7 +53,7 @@ final class Driver {
             return true;
         }
         long nowNs = System.nanoTime();
-        boolean paced = workload.mode() == Workload.Mode.FIXED_RATE;
+        boolean paced = workload.isPaced();
         while (sent - answered < inFlight) {
             // A request that is late is timed from when it was due, or a stall would hide those that it held up.
             long dueNs = paced ? beginNs + sent * 1_000_000_000L / workload.rate() : nowNs;

@@ -16,7 +16,8 @@ record Workload(Mode mode, boolean infer, int inputBytes, int window, long rate,
         CLOSED,
         PIPELINED,
         FIXED_RATE,
-        REPLAY;
+        REPLAY,
+        FIRST_SECOND;
 
         String label() {
             return name().toLowerCase(Locale.ROOT).replace('_', '-');
@@ -37,7 +38,12 @@ record Workload(Mode mode, boolean infer, int inputBytes, int window, long rate,
                     case PIPELINED -> inFlight() + " in flight";
                     case FIXED_RATE -> rate + " a second";
                     case REPLAY -> "replay of " + count;
+                    case FIRST_SECOND -> rate + " a second, in the first second after a start";
                 };
+    }
+
+    boolean isPaced() {
+        return mode == Mode.FIXED_RATE || mode == Mode.FIRST_SECOND;
     }
 
     /** The most that may be in flight. Inputs are held until answered, so large ones are fewer. */
@@ -45,7 +51,7 @@ record Workload(Mode mode, boolean infer, int inputBytes, int window, long rate,
         int wanted = switch (mode) {
             case CLOSED -> 1;
             case PIPELINED, REPLAY -> window;
-            case FIXED_RATE -> Driver.MAX_IN_FLIGHT;
+            case FIXED_RATE, FIRST_SECOND -> Driver.MAX_IN_FLIGHT;
         };
         return Math.max(1, Math.min(wanted, (200 << 20) / Math.max(1, inputBytes)));
     }

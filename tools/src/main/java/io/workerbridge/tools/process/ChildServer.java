@@ -32,9 +32,19 @@ public final class ChildServer implements AutoCloseable {
 
     /** Runs {@code workerbridge serve} on a free port. */
     public static ChildServer worker(Path journal, Path log, List<String> options) throws IOException {
+        return command(List.of("serve", "--journal", journal.toString()), log, options);
+    }
+
+    /** Runs {@code workerbridge relay} on a free port. */
+    public static ChildServer relay(int workerPort, Path log, List<String> options) throws IOException {
+        return command(List.of("relay", "127.0.0.1:" + workerPort), log, options);
+    }
+
+    private static ChildServer command(List<String> command, Path log, List<String> options) throws IOException {
         List<String> arguments = new ArrayList<>(
                 List.of("-jar", System.getProperty("workerbridge.jar", System.getProperty("java.class.path"))));
-        arguments.addAll(List.of("serve", "--port", "0", "--journal", journal.toString(), "--exit-with-stdin"));
+        arguments.addAll(command);
+        arguments.addAll(List.of("--port", "0", "--exit-with-stdin"));
         arguments.addAll(options);
         return start(arguments, log);
     }

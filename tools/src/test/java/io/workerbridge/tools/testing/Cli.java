@@ -10,12 +10,17 @@ import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Timing;
+import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.WorkerServer;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.net.URI;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -84,6 +89,11 @@ public abstract class Cli {
             return "127.0.0.1:" + port();
         }
 
+        public String metricsUrl() {
+            port();
+            return log().replaceAll("(?s).*(http://\\S+)/metrics.*", "$1");
+        }
+
         public Outcome finish() {
             try {
                 assertThat(process.waitFor(10, MINUTES)).as("it ended").isTrue();
@@ -126,10 +136,40 @@ public abstract class Cli {
         return exec(Stream.concat(Stream.of(LAUNCHER), Stream.of(arguments)).toArray());
     }
 
+    /** Options that make a worker of a provider among the tests. */
+    protected Object[] plugIn(Class<? extends WorkerProvider> provider, String name, Object... more) {
+        try {
+            Path services = Files.createDirectories(directory.resolve("plugin/META-INF/services"));
+            Files.writeString(services.resolve(WorkerProvider.class.getName()), provider.getName());
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+        return Stream.concat(
+                        Stream.of("--worker", name, "--plugin", "plugin", "--plugin", TARGET.resolve("test-classes")),
+                        Stream.of(more))
+                .toArray();
+    }
+
+    /** As {@link #serve}, with standard error a pipe that is full and that nobody reads. */
+    protected Running serveWithBlockedLog(Object... options) {
+        String script = "rm -f pipe; mkfifo pipe; exec 2<>pipe; dd if=/dev/zero of=pipe bs=4k count=1k"
+                + " oflag=nonblock 2>/dev/null; exec \"$wb\" \"$@\"";
+        return exec(Stream.concat(Stream.of("bash", "-c", script, "bash"), Stream.of(serveArguments(options)))
+                .toArray());
+    }
+
+    protected static HttpResponse<String> get(String url) throws IOException, InterruptedException {
+        return HttpClient.newHttpClient()
+                .send(HttpRequest.newBuilder(URI.create(url)).build(), HttpResponse.BodyHandlers.ofString());
+    }
+
     protected Running serve(Object... options) {
-        return start(
-                Stream.concat(Stream.of("serve", "--port", 0, "--idle", "backoff", "--warm-up", 0), Stream.of(options))
-                        .toArray());
+        return start(serveArguments(options));
+    }
+
+    private static Object[] serveArguments(Object... options) {
+        return Stream.concat(Stream.of("serve", "--port", 0, "--idle", "backoff", "--warm-up", 0), Stream.of(options))
+                .toArray();
     }
 
     /** Runs a bash script in which {@code $wb} is the command. */

@@ -1,0 +1,133 @@
+package io.workerbridge.client;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
+import io.workerbridge.protocol.Goodbye;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
+import net.jqwik.api.Example;
+import net.jqwik.api.ForAll;
+import net.jqwik.api.Property;
+
+/** Plays a worker that runs its actions in order against the ledger and the quarantine, on a clock of its own. */
+class QuarantinePropertiesTest {
+    private static final class Play {
+        final ClientConfig config = ClientConfig.builder("localhost", 1).build();
+        final Ledger ledger = new Ledger(config);
+        final Quarantine quarantine = new Quarantine(ledger, config);
+        final List<CompletableFuture<Result>> futures = new ArrayList<>();
+        final Deque<Pending> atWorker = new ArrayDeque<>();
+        long nowNs;
+        int restarts;
+
+        Play(int actions) {
+            ledger.reserve(actions, 0);
+            IntStream.range(0, actions).forEach(id -> futures.add(ledger.admitWithFuture(new Action.ClearCache(id))));
+            ledger.collect(0);
+        }
+
+        /** Sends what may be sent while the worker takes its time over the oldest, and gives that one. */
+        Pending run(long takesMs) {
+            for (long leftMs = takesMs; leftMs > 0; leftMs -= 100) {
+                for (Pending item = ledger.unsent();
+                        item != null && quarantine.admits(item, nowNs);
+                        item = ledger.unsent()) {
+                    ledger.onSent(item);
+                    quarantine.onSent(item, nowNs);
+                    atWorker.add(item);
+                }
+                nowNs += MILLISECONDS.toNanos(Math.min(100, leftMs));
+            }
+            return atWorker.poll();
+        }
+
+        void answer(Pending item) {
+            ledger.answer(item, new Result.ClearCache(item.action.ref()));
+        }
+
+        void restart(Goodbye goodbye) {
+            restarts++;
+            atWorker.clear();
+            quarantine.onDisconnect(goodbye, nowNs);
+            quarantine.onNewRun();
+            quarantine.onCaughtUp(nowNs);
+            ledger.rewind(0);
+        }
+
+        List<Integer> condemned() {
+            return IntStream.range(0, futures.size())
+                    .filter(id -> futures.get(id).isCompletedExceptionally())
+                    .boxed()
+                    .toList();
+        }
+    }
+
+    @Property(tries = 300, seed = "1")
+    void theCulpritAloneFailsWithinEightCrashesHoweverSlowTheActionsAre(@ForAll long seed) {
+        Random random = new Random(seed);
+        int actions = 1 + random.nextInt(1 << random.nextInt(9));
+        int culprit = random.nextInt(actions);
+        long takesMs = 1 + random.nextInt(1 << random.nextInt(15));
+        Play play = new Play(actions);
+
+        while (play.ledger.size() > 0 && play.restarts <= 8) {
+            Pending item = play.run(takesMs);
+            if (item.action.id() == culprit) {
+                play.restart(null);
+            } else {
+                play.answer(item);
+            }
+        }
+
+        assertThat(play.condemned()).containsExactly(culprit);
+        assertThat(play.restarts).isBetween(6, 8);
+    }
+
+    @Property(tries = 100, seed = "2")
+    void killsBetweenWhichAnythingIsAnsweredCondemnNobody(@ForAll long seed) {
+        Random random = new Random(seed);
+        Play play = new Play(500);
+        while (play.ledger.size() > 0) {
+            play.answer(play.run(1));
+            for (int kills = random.nextInt(10) == 0 ? 1 + random.nextInt(2) : 0; kills > 0; kills--) {
+                play.run(1);
+                play.restart(null);
+            }
+        }
+        assertThat(play.condemned()).isEmpty();
+        assertThat(play.restarts).isPositive();
+    }
+
+    @Example
+    void orderlyRestartsDoNotCount() {
+        Play play = new Play(1);
+        while (play.restarts < 50) {
+            assertThat(play.run(1)).isNotNull();
+            play.restart(new Goodbye(Goodbye.SHUTTING_DOWN, ""));
+        }
+        assertThat(play.condemned()).isEmpty();
+    }
+
+    @Example
+    void aSuspectThatIsNeverAnsweredHoldsUpTheRestOnlyOnce() {
+        Play play = new Play(100);
+        while (play.restarts < 3) {
+            play.run(1);
+            play.restart(null);
+        }
+        play.run(2500);
+        long freedNs = play.nowNs;
+        while (play.ledger.size() > 1) {
+            play.answer(play.run(1));
+        }
+        assertThat(play.nowNs - freedNs).isEqualTo(MILLISECONDS.toNanos(99));
+    }
+}

@@ -1,0 +1,112 @@
+package io.workerbridge.server;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.EpochClock;
+import io.workerbridge.api.Payload;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.api.Timing;
+import io.workerbridge.api.Worker;
+import io.workerbridge.client.WorkerClient;
+import io.workerbridge.testing.ServerFixture;
+import java.io.IOException;
+import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.CyclicBarrier;
+import java.util.function.Function;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
+
+class ThreadedWorkerTest extends ServerFixture {
+    @Test
+    void whateverGoesWrongInTheFunctionIsThatActionsResult() {
+        launch(
+                config().maxBodyBytes(100),
+                controller -> ThreadedWorker.start(controller, action -> switch (action.id()) {
+                    case 0 -> throw new IOException("no\nmodel");
+                    case 1 -> throw new StackOverflowError();
+                    case 2 -> null;
+                    case 3 -> orphan(99);
+                    case 4 ->
+                        new Result.Infer((Action.Infer) action, Timing.between(1, 1), Payload.wrap(new byte[101]));
+                    default -> {
+                        Thread.currentThread().interrupt();
+                        yield echo(action);
+                    }
+                }));
+        WorkerClient client = closing(WorkerClient.connect(clientConfig().build()));
+
+        assertThat(IntStream.range(0, 7)
+                        .mapToObj(id -> client.submit(infer(id, Action.AT_ONCE, Action.NO_DEADLINE))
+                                .join())
+                        .map(result -> result instanceof Result.Failure failure ? failure.message() : "success"))
+                .zipSatisfy(
+                        List.of(
+                                "IOException: no\\nmodel",
+                                "StackOverflowError",
+                                "no result",
+                                "another action's",
+                                "too large",
+                                "success",
+                                "success"),
+                        (message, expected) -> assertThat(message).contains(expected));
+    }
+
+    @Test
+    void runsAsManyAtOnceAsItHasThreadsAndEachWithinItsWindow() {
+        CyclicBarrier together = new CyclicBarrier(3);
+        Queue<Long> earlyByNs = new ConcurrentLinkedQueue<>();
+        launch(
+                config(),
+                controller -> ThreadedWorker.start("test", 3, controller, action -> {
+                    earlyByNs.add(((Action.Scheduled) action).earliestNs() - EpochClock.nowNs());
+                    together.await();
+                    return echo(action);
+                }));
+        WorkerClient client = closing(WorkerClient.connect(clientConfig().build()));
+        long nowNs = EpochClock.nowNs();
+
+        assertThat(client.submit(infer(0, Action.AT_ONCE, 1)).join().status()).isEqualTo(Status.INFER_TOO_LATE);
+        assertThat(IntStream.range(0, 90)
+                        .mapToObj(id -> client.submit(
+                                infer(id, nowNs + MILLISECONDS.toNanos(id * 7 % 200), Action.NO_DEADLINE)))
+                        .toList())
+                .allMatch(future -> future.join().status() == 0);
+        assertThat(earlyByNs).hasSize(90).allMatch(ns -> ns <= 0);
+    }
+
+    @Test
+    void atShutdownWhatWaitsGetsStatusThreeOrIsSentToTheNextRunInItsOrder() throws Exception {
+        Function<Controller, Worker> threaded = controller -> ThreadedWorker.start(controller, ServerFixture::echo);
+        int port = launch(config(), threaded).address().getPort();
+        WorkerClient told = closing(WorkerClient.connect(clientConfig().build()));
+        CompletableFuture<Result> failed = told.submit(infer(0, Long.MAX_VALUE - 1, Action.NO_DEADLINE));
+        awaitCounter("held_actions", 1);
+        server.close();
+        assertThat(failed.get().status()).isEqualTo(Status.SHUTTING_DOWN);
+        told.close();
+
+        launch(config().port(port), threaded);
+        WorkerClient patient = closing(
+                WorkerClient.connect(clientConfig().resendAfterShutdown().build()));
+        List<CompletableFuture<Result>> futures = IntStream.range(0, 3)
+                .mapToObj(id -> patient.submit(infer(id, Long.MAX_VALUE - 9 - id, Action.NO_DEADLINE)))
+                .toList();
+        awaitCounter("held_actions", 3);
+        server.close();
+        launch(config().port(port), ServerFixture::echoing);
+
+        assertThat(futures.stream().map(future -> ((Result.Infer) future.join()).actionId()))
+                .containsExactly(0, 1, 2);
+    }
+
+    private static Action infer(int id, long earliestNs, long latestNs) {
+        return new Action.Infer(id, 0, 0, earliestNs, latestNs, 0, 1, List.of(), Payload.EMPTY);
+    }
+}

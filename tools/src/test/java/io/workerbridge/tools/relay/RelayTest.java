@@ -1,0 +1,191 @@
+package io.workerbridge.tools.relay;
+
+import static java.util.concurrent.TimeUnit.HOURS;
+import static java.util.concurrent.TimeUnit.MINUTES;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.EpochClock;
+import io.workerbridge.api.Payload;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.api.Timing;
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.client.WorkerClient;
+import io.workerbridge.server.ServerConfig;
+import io.workerbridge.server.WorkerServer;
+import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Proxy;
+import io.workerbridge.tools.testing.StrictController;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.Socket;
+import java.util.List;
+import java.util.Objects;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.function.LongSupplier;
+import org.agrona.concurrent.BackoffIdleStrategy;
+import org.junit.jupiter.api.Test;
+
+class RelayTest extends Cli {
+    private final BlockingQueue<Action> held = new LinkedBlockingQueue<>();
+    private WorkerServer server;
+    private Proxy network;
+    private Relay relay;
+    private int port;
+
+    @Test
+    void windowsAndTimingsAreRightOnThreeClocks() throws Exception {
+        LongSupplier controllerClock = () -> EpochClock.nowNs() - HOURS.toNanos(5);
+        launch(new RelaySettings(false, 10, 1000, 0, () -> EpochClock.nowNs() + HOURS.toNanos(3)));
+        StrictController controller = closing(new StrictController(port, controllerClock));
+        long startNs = controllerClock.getAsLong();
+        controller.send(new Action.ClearCache(0));
+        server.sendResult(new Result.ClearCache(take().ref()));
+        controller.read();
+
+        long earliestNs = startNs + MINUTES.toNanos(30);
+        controller.send(new Action.LoadWeights(1, 0, 0, earliestNs, earliestNs + 7, 0));
+        Action.LoadWeights load = (Action.LoadWeights) take();
+        server.sendResult(new Result.LoadWeights(load.ref(), Timing.between(load.earliestNs(), load.latestNs())));
+        Result.LoadWeights result = (Result.LoadWeights) controller.read().result();
+
+        long slackNs = controllerClock.getAsLong() - startNs;
+        assertThat(load.earliestNs() - HOURS.toNanos(5) - earliestNs).isBetween(-slackNs, slackNs);
+        assertThat(result.timing()).isEqualTo(new Timing(earliestNs, earliestNs + 7, 7));
+        assertThat(result.ref().receivedNs())
+                .isBetween(startNs - slackNs, result.ref().answeredNs());
+        assertThat(result.ref().answeredNs()).isLessThan(startNs + 2 * slackNs);
+    }
+
+    @Test
+    void whileTheWorkerIsAwayActionsWaitUpToTheBoundAndEvictionsBeyondIt() throws Exception {
+        launch(settings(false, 3));
+        network.leadTo(0);
+        network.cut();
+        StrictController controller = controller();
+        for (int id = 0; id < 3; id++) {
+            controller.send(new Action.ClearCache(id));
+        }
+        controller.send(new Action.EvictWeights(3, 0, 0, 0, 1));
+
+        assertThat(controller.ask(infer(4)).status()).isEqualTo(Status.INFER_TOO_MUCH_INPUT);
+
+        network.leadTo(server.address().getPort());
+        for (int id = 0; id < 4; id++) {
+            Action action = take();
+            server.sendResult(new Result.Failure(action.ref(), Status.EVICT_WEIGHTS_ABSENT, "no"));
+            assertThat(controller.read().result().status()).isEqualTo(id < 3 ? Status.EVICT_WEIGHTS_ABSENT : 0);
+            assertThat(action instanceof Action.Scheduled evict && evict.latestNs() != Action.NO_DEADLINE)
+                    .isFalse();
+        }
+    }
+
+    @Test
+    void aNewControllerGetsNothingOfItsPredecessorsAndAnEmptyCacheFirst() throws Exception {
+        launch(settings(true, 10));
+        server.sendResult(output(0, new byte[1]));
+        StrictController first = controller();
+        first.send(new Action.LoadWeights(0, 0, 0));
+        first.send(infer(1));
+        server.sendResult(new Result.ClearCache(take().ref()));
+        Action strayLoad = take();
+        Action.Infer strayInfer = (Action.Infer) take();
+
+        StrictController second = controller();
+        second.send(infer(1));
+        assertThat(List.of(first.read().result().status(), first.read().result().status()))
+                .doesNotContain(0);
+        first.expectFin();
+        assertThat(held).isEmpty();
+        server.sendResult(new Result.LoadWeights(strayLoad.ref(), Timing.between(1, 1)));
+        server.sendResult(new Result.ClearCache(take().ref()));
+        Action own = take();
+        server.sendResult(new Result.Infer(strayInfer, Timing.between(1, 1), Payload.EMPTY));
+        Timing timing = Timing.between(1, 1);
+        server.sendResult(new Result.Infer(own.ref(), timing, timing, timing, 0, 0, 0, Payload.wrap(new byte[5])));
+
+        assertThat(((Result.Infer) second.read().result()).output().length()).isEqualTo(5);
+    }
+
+    @Test
+    void whileAnotherControllerHasTheWorkerActionsFailAndThenItIsTakenBack() throws Exception {
+        launch(settings(false, 10));
+        StrictController controller = controller();
+        controller.send(infer(0));
+        take();
+        WorkerClient other = closing(WorkerClient.connect(
+                ClientConfig.builder("127.0.0.1", server.address().getPort()).build()));
+
+        assertThat(((Result.Failure) controller.read().result()).message()).contains("another controller");
+        assertThat(((Result.Failure) controller.ask(infer(1))).message()).contains("another controller");
+
+        other.close();
+        CompletableFuture.runAsync(() -> server.sendResult(new Result.ClearCache(take().ref())));
+        await().until(() -> controller.ask(new Action.ClearCache(2)).status() == 0);
+    }
+
+    @Test
+    void strangersDisplaceNobodyAndShutdownAnswersEverythingBeforeItsFin() throws Exception {
+        launch(new RelaySettings(false, 10, 1000, MINUTES.toNanos(2), EpochClock::nowNs));
+        StrictController controller = controller();
+        controller.send(new Action.ClearCache(0));
+        Action running = take();
+        try (Socket probe = new Socket(InetAddress.getLoopbackAddress(), port)) {
+            probe.getOutputStream().write(new byte[100]);
+            assertThat(probe.getInputStream().read()).isEqualTo(-1);
+        }
+        WorkerClient resumable = closing(
+                WorkerClient.connect(ClientConfig.builder("127.0.0.1", port).build()));
+        assertThatThrownBy(resumable.whenConnected()::get).hasMessageContaining("this is a relay");
+
+        relay.shutdown();
+        await().untilAsserted(
+                        () -> assertThatThrownBy(() -> new Socket(InetAddress.getLoopbackAddress(), port).close()));
+
+        assertThat(controller.ask(infer(1)).status()).isEqualTo(Status.SHUTTING_DOWN);
+        server.sendResult(new Result.ClearCache(running.ref()));
+        assertThat(controller.read().result().status()).isZero();
+        controller.expectFin();
+    }
+
+    private static RelaySettings settings(boolean clearsCache, int maxActions) {
+        return new RelaySettings(clearsCache, maxActions, 1000, 0, EpochClock::nowNs);
+    }
+
+    private void launch(RelaySettings settings) throws IOException {
+        server = closing(WorkerServer.launch(
+                ServerConfig.builder(journal())
+                        .port(0)
+                        .idleStrategy(BackoffIdleStrategy::new)
+                        .build(),
+                self -> held::addAll));
+        network = closing(new Proxy());
+        network.leadTo(server.address().getPort());
+        relay = closing(new Relay(settings));
+        port = relay.add(0, "the worker", () -> ClientConfig.builder("127.0.0.1", network.port()))
+                .getPort();
+        Thread thread = new Thread(() -> relay.run(new BackoffIdleStrategy()));
+        thread.start();
+        closing(() -> {
+            relay.shutdown();
+            thread.join();
+        });
+    }
+
+    private StrictController controller() throws IOException {
+        return closing(new StrictController(port));
+    }
+
+    private Action take() {
+        return await().until(held::poll, Objects::nonNull);
+    }
+
+    private static Action infer(int id) {
+        return new Action.Infer(id, 0, 0, 1, Payload.EMPTY);
+    }
+}
