@@ -22,9 +22,9 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
 import org.agrona.CloseHelper;
-import org.agrona.concurrent.YieldingIdleStrategy;
 
 /**
  * Plays controller to a scratch server on loopback, so that the compiler has seen the hot paths before the real server
@@ -52,10 +52,11 @@ final class WarmUp implements AutoCloseable {
 
     /** A warm-up that fails costs only speed, so it is logged and the start goes on. */
     static void run(ServerConfig real, Log log) {
-        long endNs = EpochClock.nowNs() + real.warmUp.toNanos();
+
         try (ScratchDirectory scratch = ScratchDirectory.create();
                 WorkerServer server = launch(real, scratch.path())) {
             List<Action> actions = real.rehearsal.actions();
+            long endNs = EpochClock.nowNs() + real.warmUp.toNanos();
             for (int pass = 0; EpochClock.nowNs() < endNs; pass++) {
                 try (WarmUp controller = new WarmUp(server.address(), pass % 4 != 3, endNs)) {
                     controller.play(actions);
@@ -78,8 +79,7 @@ final class WarmUp implements AutoCloseable {
                 .maxJournalBytes(JOURNAL_BYTES)
                 .retention(Duration.ZERO)
                 .plainBacklog(real.plainBacklog)
-                // The compiler needs a core more than this loop does.
-                .idleStrategy(YieldingIdleStrategy::new)
+                .idleStrategy(real.idleStrategy)
                 .build();
         return WorkerServer.launch(config, Log.SILENT, server -> {
             try {
@@ -123,7 +123,8 @@ final class WarmUp implements AutoCloseable {
                 unacknowledged = 0;
             }
             if (writer.flush(link) + reader.fill(link, EpochClock::nowNs) == 0) {
-                YieldingIdleStrategy.INSTANCE.idle();
+                // The compiler needs the core more than this thread does.
+                LockSupport.parkNanos(1);
             }
             while (reader.next()) {
                 if (FrameType.isResult(reader.type())) {

@@ -6,8 +6,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Proxy;
 import java.io.IOException;
+import java.net.URL;
+import java.net.URLClassLoader;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import org.junit.jupiter.api.Test;
@@ -31,6 +36,28 @@ class ManualIT extends Cli {
                 .contains(
                         "--add-exports java.base/sun.nio.ch=ALL-UNNAMED",
                         "--add-opens java.base/java.lang.reflect=ALL-UNNAMED");
+    }
+
+    @Test
+    void theFailoverExampleMovesAnActionAndDoesNotLeaveItBehind() throws Exception {
+        String method =
+                read(Path.of("../docs/embedding.md")).replaceAll("(?s).*```java\n(static Result ask.*?)```.*", "$1");
+        Files.writeString(
+                directory.resolve("Failover.java"),
+                "import io.workerbridge.api.*; import io.workerbridge.client.*;"
+                        + " import java.util.concurrent.*; public class Failover { public " + method + "}");
+        exec(BIN.resolve("javac"), "-cp", classPath(), "Failover.java").finish().ok();
+        WorkerClient dead = closing(WorkerClient.connect(
+                ClientConfig.builder("127.0.0.1", closing(new Proxy()).port()).build()));
+        Class<?> example = closing(
+                        new URLClassLoader(new URL[] {directory.toUri().toURL()}))
+                .loadClass("Failover");
+
+        Object result = example.getMethod("ask", WorkerClient.class, WorkerClient.class, Action.class)
+                .invoke(null, dead, connect(serve("--worker", "echo")), new Action.ClearCache(1));
+
+        assertThat(result).isInstanceOf(Result.ClearCache.class);
+        assertThat(dead.unanswered()).isZero();
     }
 
     @Test

@@ -110,6 +110,8 @@ final class MetricsServer implements AutoCloseable {
         try (exchange) {
             boolean headOnly = exchange.getRequestMethod().equals("HEAD");
             exchange.getResponseHeaders().set("Content-Type", type);
+            // Connections that were kept would count against the limit, and shut out later probes.
+            exchange.getResponseHeaders().set("Connection", "close");
             exchange.sendResponseHeaders(status, headOnly ? -1 : body.length);
             if (!headOnly) {
                 exchange.getResponseBody().write(body);
