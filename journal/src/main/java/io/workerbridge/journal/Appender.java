@@ -1,120 +1,156 @@
 package io.workerbridge.journal;
 
-import java.util.concurrent.atomic.AtomicLong;
-import java.util.concurrent.locks.ReentrantLock;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import java.io.IOException;
+import java.util.concurrent.RejectedExecutionException;
 import org.jspecify.annotations.Nullable;
 
 /** Numbers entries and puts them in the live segment, one thread at a time. It only ever writes to memory. */
 final class Appender {
-    private final ReentrantLock lock = new ReentrantLock();
-    private final AtomicLong appendedBytes = new AtomicLong();
+    /** How long entries may go to a file without a look at whether it is still there. */
+    private static final long CHECK_INTERVAL_NS = MILLISECONDS.toNanos(10);
+
+    private static final long NO_ROOM = -1;
+
     private final Segments segments;
     private final Progress progress;
+    private final SpaceKeeper keeper;
+    private final Guard guard;
     private final WallClock clock;
     private final EntryEncoder encoder;
     private final long maxBatchBytes;
+    private final long marksFrom;
+    private long latestNs;
+    private long checkedNs = System.nanoTime() - CHECK_INTERVAL_NS;
     private long nudgeAt;
     private boolean closed;
 
-    Appender(Segments segments, Progress progress, WallClock clock, long salt, long maxBatchBytes) {
+    Appender(
+            Recovery recovery,
+            Segments segments,
+            Progress progress,
+            SpaceKeeper keeper,
+            Guard guard,
+            WallClock clock,
+            long maxBatchBytes) {
         this.segments = segments;
         this.progress = progress;
+        this.keeper = keeper;
+        this.guard = guard;
         this.clock = clock;
-        this.encoder = new EntryEncoder(salt);
         this.maxBatchBytes = maxBatchBytes;
+        encoder = new EntryEncoder(recovery.identity().salt());
+        marksFrom = recovery.timeMark().fromSequence();
+        latestNs = recovery.timeMark().latestNs();
     }
 
-    long appendedBytes() {
-        return appendedBytes.get();
-    }
-
-    long append(Batch batch, SpaceKeeper keeper) {
+    long append(Batch batch) {
         long bytes = storedBytes(batch);
-        lock.lock();
-        try {
-            checkOpen();
-            long sequence = progress.last();
-            if (batch.size() == 0) {
-                return sequence;
-            }
-            long nowNs = clock.at(batch.nanoTime());
-            SegmentWriter writer = writerWith(SegmentWriter.spaceFor(batch.size(), bytes), nowNs, keeper);
-            for (int i = 0; i < batch.size(); i++) {
-                append(writer, ++sequence, nowNs, batch, i);
-            }
-            long appended = appendedBytes.getPlain() + bytes;
-            appendedBytes.setRelease(appended);
-            if (appended >= nudgeAt) {
-                nudgeAt = appended + keeper.space().budget().stepBytes();
-                keeper.nudge();
-            }
-            return sequence;
-        } finally {
-            lock.unlock();
-        }
-    }
-
-    /** Seals the live segment from the keeper's thread, unless an append is under way and not waiting for it. */
-    boolean trySeal(boolean appenderIsWaiting) {
-        if (!appenderIsWaiting && !lock.tryLock()) {
-            return false;
-        }
-        try {
-            segments.seal(progress.last(), clock.nowNs());
-            return true;
-        } finally {
-            if (!appenderIsWaiting) {
-                lock.unlock();
-            }
-        }
+        long last = tryAppend(batch, bytes, false);
+        return last != NO_ROOM ? last : appendOncePrepared(batch, bytes);
     }
 
     void close() {
-        lock.lock();
+        segments.appendLock.lock();
         try {
             closed = true;
         } finally {
-            lock.unlock();
+            segments.appendLock.unlock();
         }
     }
 
-    private void append(SegmentWriter writer, long sequence, long nowNs, Batch batch, int index) {
+    private long appendOncePrepared(Batch batch, long bytes) {
+        while (true) {
+            long before = progress.last();
+            try {
+                keeper.tendNow(SegmentWriter.spaceFor(bytes));
+            } catch (RejectedExecutionException e) {
+                throw new IllegalStateException("the journal is closed", e);
+            }
+            long last = tryAppend(batch, bytes, true);
+            if (last != NO_ROOM) {
+                return last;
+            }
+            // Otherwise another thread took what was prepared.
+            if (progress.last() == before) {
+                throw new NoRoomException(keeper.report().shortage());
+            }
+        }
+    }
+
+    private long tryAppend(Batch batch, long bytes, boolean mayRollEarly) {
+        segments.appendLock.lock();
         try {
-            writer.append(encoder, sequence, nowNs, batch, index);
+            checkOpen();
+            if (batch.size() == 0) {
+                return progress.last();
+            }
+            SegmentWriter writer = writerWith(SegmentWriter.spaceFor(bytes), mayRollEarly);
+            if (writer == null) {
+                return NO_ROOM;
+            }
+            long last = write(writer, batch);
+            long appended = segments.onAppended(bytes);
+            if (appended >= nudgeAt) {
+                nudgeAt = appended + keeper.report().budget().stepBytes();
+                keeper.nudge();
+            }
+            return last;
+        } finally {
+            segments.appendLock.unlock();
+        }
+    }
+
+    private long write(SegmentWriter writer, Batch batch) {
+        long nanoTime = batch.nanoTime();
+        if (Math.abs(nanoTime - checkedNs) >= CHECK_INTERVAL_NS) {
+            checkedNs = nanoTime;
+            check(writer);
+        }
+        long nowNs = clock.at(nanoTime);
+        latestNs = Math.max(latestNs, nowNs);
+        long sequence = progress.last();
+        try {
+            for (int i = 0; i < batch.size(); i++) {
+                writer.append(encoder, ++sequence, nowNs, batch, i);
+                progress.last(sequence);
+            }
+            return sequence;
         } catch (EntryEncoder.BatchFailure e) {
             throw e.reason();
         } catch (RuntimeException | Error e) {
-            // Chronicle may have committed the entry even so. Only recovery can tell.
+            // A mapping faults when its file is cut short, which is the better thing to say.
+            check(writer);
             throw progress.fail(new JournalException("cannot append sequence " + sequence, e));
         }
-        progress.last(sequence);
     }
 
-    private SegmentWriter writerWith(long space, long nowNs, SpaceKeeper keeper) {
+    private void check(SegmentWriter writer) {
+        try {
+            guard.check(writer);
+        } catch (IOException e) {
+            // The keeper looks too, and stops the journal if this lasts.
+        }
+    }
+
+    private @Nullable SegmentWriter writerWith(long space, boolean mayRollEarly) {
         Segment live = segments.live();
         if (live != null && live.openWriter().room() >= space) {
             return live.openWriter();
         }
+        Segment spare = segments.spare();
         boolean rollIsDue = live == null
-                || live.openWriter().position() + space
-                        > keeper.space().budget().segmentBytes();
-        if (!rollIsDue || !hasRoom(segments.spare(), space)) {
-            keeper.tendNow(space);
-            checkOpen();
-            live = segments.live();
-            if (live != null && hasRoom(live, space)) {
-                return live.openWriter();
-            }
-            if (!hasRoom(segments.spare(), space)) {
-                throw new NoRoomException(keeper.space().shortage());
-            }
+                || mayRollEarly
+                || live.openWriter().position() + space > live.openWriter().capacity();
+        if (!rollIsDue || spare == null || spare.openWriter().room() < space) {
+            return null;
         }
+        check(spare.openWriter());
         nudgeAt = 0;
-        return segments.roll(progress.last(), nowNs).openWriter();
-    }
-
-    private static boolean hasRoom(@Nullable Segment segment, long space) {
-        return segment != null && segment.openWriter().room() >= space;
+        SegmentWriter writer = segments.roll(progress.last()).openWriter();
+        writer.mark(new TimeMark(marksFrom, latestNs));
+        return writer;
     }
 
     private long storedBytes(Batch batch) {

@@ -8,8 +8,8 @@ package io.workerbridge.journal;
  * @param aheadBytes how far ahead of the appender space is prepared
  */
 record Budget(long segmentBytes, long reserveBytes, long aheadBytes) {
-    /** A segment's directory, Chronicle's table beside it, and the rounding of its last block. */
-    static final long SEGMENT_OVERHEAD_BYTES = 16 << 10;
+    /** A segment's directory, and the rounding of its last block. */
+    static final long SEGMENT_OVERHEAD_BYTES = 8 << 10;
 
     private static final long KIB = 1 << 10;
     private static final long MIB = 1 << 20;
@@ -23,7 +23,7 @@ record Budget(long segmentBytes, long reserveBytes, long aheadBytes) {
 
     /** How much is prepared at once. Where cores are few the keeper takes one from the I/O thread, so not for long. */
     long stepBytes() {
-        return Math.min(aheadBytes / 4, MIB);
+        return Math.min(aheadBytes / 4, SegmentWriter.HUGE_PAGE);
     }
 
     private static long share(long bytes, long least, long most) {

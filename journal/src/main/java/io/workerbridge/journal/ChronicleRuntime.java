@@ -2,6 +2,7 @@ package io.workerbridge.journal;
 
 import java.util.ArrayList;
 import java.util.List;
+import net.openhft.chronicle.core.Jvm;
 
 /** What Chronicle needs from the JVM, checked before it can fail in ways that name no cause. */
 final class ChronicleRuntime {
@@ -27,5 +28,21 @@ final class ChronicleRuntime {
             System.getProperties().putIfAbsent("chronicle." + feature + ".disable", "true");
         }
         System.getProperties().putIfAbsent("disable.perf.info", "true");
+    }
+
+    /**
+     * Loads Chronicle without letting it read a {@code system.properties} from the working directory into the process.
+     */
+    static void load() {
+        boolean isOurs = System.getProperties()
+                        .putIfAbsent(Jvm.SYSTEM_PROPERTIES, "io/workerbridge/journal/chronicle.properties")
+                == null;
+        try {
+            Jvm.init();
+        } finally {
+            if (isOurs) {
+                System.clearProperty(Jvm.SYSTEM_PROPERTIES);
+            }
+        }
     }
 }

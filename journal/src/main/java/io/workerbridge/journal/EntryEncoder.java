@@ -3,80 +3,83 @@ package io.workerbridge.journal;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.util.Objects.requireNonNull;
 
+import java.lang.invoke.VarHandle;
 import java.nio.ByteBuffer;
 import java.util.zip.CRC32C;
-import net.openhft.chronicle.bytes.Bytes;
 import org.agrona.concurrent.UnsafeBuffer;
 
-/** Lays out entries as {@link EntryFormat} says, checksumming each piece while it is hot in the cache. */
+/**
+ * Writes entries into a mapping as {@link EntryFormat} says. Each piece passes through a stage, and is checksummed
+ * there: if the file is cut short under the mapping, a copy throws, where the checksum's own loop would crash the JVM.
+ */
 final class EntryEncoder {
-    static final int STAGE_BYTES = 16 << 10;
+    private static final int STAGE_BYTES = 16 << 10;
 
-    private final ByteBuffer stage = ByteBuffer.allocateDirect(STAGE_BYTES).order(LITTLE_ENDIAN);
-    private final UnsafeBuffer staged = new UnsafeBuffer(stage);
-    private final Bytes<?> document = Bytes.wrapForRead(stage);
+    private final byte[] bytes = new byte[STAGE_BYTES];
+    private final ByteBuffer stage = ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN);
     private final CRC32C checksum = new CRC32C();
     private final long salt;
 
     EntryEncoder(long salt) {
         this.salt = salt;
-        document.singleThreadedCheckDisabled(true);
     }
 
-    /** Stages the start of an entry, which for most is all of it, and gives the payload bytes that it took. */
-    int begin(long sequence, long timeNs, Batch batch, int index) {
+    /** Writes an entry over zeros, and gives its stored length. If the batch throws, the zeros are left. */
+    int write(UnsafeBuffer mapping, int position, long sequence, long timeNs, Batch batch, int index) {
         int headerLength = batch.headerLength(index);
         int bodyLength = batch.bodyLength(index);
-        stage.clear()
-                .putInt(EntryFormat.TYPE, batch.type(index))
+        int payloadLength = headerLength + bodyLength;
+        int first = Math.min(payloadLength, STAGE_BYTES - EntryFormat.PAYLOAD);
+        stage.putInt(EntryFormat.TYPE, batch.type(index))
                 .putLong(EntryFormat.SEQUENCE, sequence)
                 .putLong(EntryFormat.TIME, timeNs)
                 .putInt(EntryFormat.HEADER_LENGTH, headerLength)
-                .putInt(EntryFormat.BODY_LENGTH, bodyLength)
-                .position(EntryFormat.PAYLOAD);
+                .putInt(EntryFormat.BODY_LENGTH, bodyLength);
+        fill(batch, index, 0, EntryFormat.PAYLOAD, first);
         checksum.reset();
-        return stagePayload(batch, index, 0, EntryFormat.CHECKED_FROM);
-    }
-
-    /** Finishes an entry that was staged whole, as the contents of the document that will begin at a position. */
-    Bytes<?> finishStaged(long position) {
-        int length = stage.position();
-        stage.clear();
-        for (; length % EntryFormat.ALIGNMENT != 0; length++) {
-            stage.put(length, (byte) 0);
+        pass(
+                EntryFormat.CHECKED_FROM,
+                EntryFormat.PAYLOAD - EntryFormat.CHECKED_FROM + first,
+                mapping,
+                position + EntryFormat.CHECKED_FROM);
+        if (first < payloadLength) {
+            writeRest(mapping, position, batch, index, first, payloadLength);
         }
-        seal(staged, position);
-        return document.readPositionRemaining(EntryFormat.WORD, length - EntryFormat.WORD);
+        int length = EntryFormat.storedLength(payloadLength);
+        mapping.putInt(position + EntryFormat.CHECKSUM, (int) checksum.getValue(), LITTLE_ENDIAN);
+        mapping.putLong(position + EntryFormat.STAMP, salt ^ position, LITTLE_ENDIAN);
+        // As with Chronicle's own appender, the length word commits the document, and so comes last.
+        VarHandle.releaseFence();
+        mapping.putInt(position, length - EntryFormat.WORD, LITTLE_ENDIAN);
+        return length;
     }
 
-    /** Finishes an entry that is larger than the stage, in its place. */
-    void finishInto(UnsafeBuffer target, long position, Batch batch, int index, int begun) {
-        int payloadLength = batch.headerLength(index) + batch.bodyLength(index);
-        target.putBytes(
-                EntryFormat.CHECKED_FROM, staged, EntryFormat.CHECKED_FROM, STAGE_BYTES - EntryFormat.CHECKED_FROM);
-        for (int copied = begun; copied < payloadLength; ) {
-            stage.clear();
-            int part = stagePayload(batch, index, copied, 0);
-            target.putBytes(EntryFormat.PAYLOAD + copied, staged, 0, part);
-            copied += part;
-        }
-        seal(target, position);
-    }
-
-    private int stagePayload(Batch batch, int index, int offset, int checkedFrom) {
-        int part = Math.min(batch.headerLength(index) + batch.bodyLength(index) - offset, stage.remaining());
+    private void writeRest(UnsafeBuffer mapping, int position, Batch batch, int index, int from, int payloadLength) {
+        int copied = from;
         try {
-            batch.copyTo(index, offset, stage, part);
+            while (copied < payloadLength) {
+                int part = Math.min(payloadLength - copied, STAGE_BYTES);
+                fill(batch, index, copied, 0, part);
+                pass(0, part, mapping, position + EntryFormat.PAYLOAD + copied);
+                copied += part;
+            }
+        } catch (BatchFailure e) {
+            mapping.setMemory(position, EntryFormat.PAYLOAD + copied, (byte) 0);
+            throw e;
+        }
+    }
+
+    private void fill(Batch batch, int index, int offset, int at, int length) {
+        try {
+            batch.copyTo(index, offset, stage.position(at), length);
         } catch (RuntimeException e) {
             throw new BatchFailure(e);
         }
-        checksum.update(stage.flip().position(checkedFrom));
-        return part;
     }
 
-    private void seal(UnsafeBuffer entry, long position) {
-        entry.putInt(EntryFormat.CHECKSUM, (int) checksum.getValue(), LITTLE_ENDIAN);
-        entry.putLong(EntryFormat.STAMP, salt ^ position, LITTLE_ENDIAN);
+    private void pass(int from, int length, UnsafeBuffer mapping, int to) {
+        checksum.update(bytes, from, length);
+        mapping.putBytes(to, bytes, from, length);
     }
 
     /** The caller's batch threw, which says nothing against the journal. */

@@ -4,27 +4,33 @@ import static java.nio.ByteOrder.LITTLE_ENDIAN;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.file.Files;
 import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
+import java.util.function.Predicate;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** What changes only when a journal is opened or repaired: who it is, its runs, and what a repair gave up. */
+/** What changes only when a journal is opened or repaired: who it is, its runs, and what was given up. */
 record Identity(long id, long salt, List<Run> runs, List<SequenceRange> lost) {
+    private static final SecureRandom RANDOM = new SecureRandom();
     private static final int MAX_RUNS = 1000;
     private static final int PAIR_BYTES = 16;
+    private static final int RUN_BYTES = 24;
 
     static Identity random() {
-        SecureRandom random = new SecureRandom();
+
         // A stamp must never look like the zeros ahead of the writer, so one bit is set that no position has.
-        return new Identity(random.nextLong() | 1, random.nextLong() | Long.MIN_VALUE, List.of(), List.of());
+        return new Identity(RANDOM.nextLong() | 1, RANDOM.nextLong() | Long.MIN_VALUE, List.of(), List.of());
     }
 
     static @Nullable Identity read(JournalFiles files) throws IOException {
-        ByteBuffer record = StateFile.read(files.identity());
+        return decode(StateFile.read(files.disk, files.identity()));
+    }
+
+    static @Nullable Identity decode(@Nullable ByteBuffer record) {
         if (record == null) {
             return null;
         }
@@ -32,45 +38,51 @@ record Identity(long id, long salt, List<Run> runs, List<SequenceRange> lost) {
         long salt = record.getLong();
         List<Run> runs = new ArrayList<>();
         for (int count = record.getInt(); count > 0; count--) {
-            runs.add(new Run(record.getLong(), record.getLong()));
+            long number = record.getLong();
+            // Release 1 kept no starts, and numbered a run by its start in microseconds.
+            runs.add(new Run(number, record.getLong(), number * 1000));
         }
         List<SequenceRange> lost = new ArrayList<>();
         for (int count = record.getInt(); count > 0; count--) {
             lost.add(new SequenceRange(record.getLong(), record.getLong()));
+        }
+        if (record.remaining() >= Long.BYTES * runs.size()) {
+            runs.replaceAll(run -> new Run(run.number(), run.firstSequence(), record.getLong()));
         }
         return new Identity(id, salt, List.copyOf(runs), List.copyOf(lost));
     }
 
     /** Stores this in place if it can, since the disk may be full. */
     void store(JournalFiles files) throws IOException {
-        ByteBuffer record = ByteBuffer.allocate(24 + PAIR_BYTES * (runs.size() + lost.size()))
+        ByteBuffer record = ByteBuffer.allocate(24 + RUN_BYTES * runs.size() + PAIR_BYTES * lost.size())
                 .order(LITTLE_ENDIAN);
         record.putLong(id).putLong(salt).putInt(runs.size());
         runs.forEach(run -> record.putLong(run.number()).putLong(run.firstSequence()));
         record.putInt(lost.size());
         lost.forEach(range -> record.putLong(range.first()).putLong(range.last()));
+        runs.forEach(run -> record.putLong(run.startedNs()));
         record.flip();
-        if (Files.exists(files.identity())) {
-            try (StateFile file = new StateFile(files.identity())) {
+        if (files.disk.exists(files.identity())) {
+            try (StateFile file = new StateFile(files.disk, files.identity())) {
                 if (file.fits(record)) {
                     file.writeAndForce(record);
                     return;
                 }
             }
         }
-        StateFile.create(files.identity(), record, PAIR_BYTES * MAX_RUNS);
+        StateFile.create(files.disk, files.identity(), record, RUN_BYTES * MAX_RUNS);
     }
 
-    Identity withRun(long nowUs, long firstSequence) {
+    Identity withRun(long nowNs, long firstSequence) {
         List<Run> all = new ArrayList<>(runs);
-        all.add(new Run(runs.isEmpty() ? nowUs : Math.max(nowUs, currentRun() + 1), firstSequence));
+        all.add(new Run(Run.numberAfter(runs.isEmpty() ? 0 : currentRun(), RANDOM.nextInt()), firstSequence, nowNs));
         if (all.size() > MAX_RUNS) {
             all.remove(leastTelling(all));
         }
         // Sequences that this run may give out again are no longer lost.
         List<SequenceRange> stillLost = lost.stream()
+                .filter(range -> range.first() < firstSequence)
                 .map(range -> new SequenceRange(range.first(), Math.min(range.last(), firstSequence - 1)))
-                .filter(range -> !range.isEmpty())
                 .toList();
         return new Identity(id, salt, List.copyOf(all), stillLost);
     }
@@ -78,7 +90,7 @@ record Identity(long id, long salt, List<Run> runs, List<SequenceRange> lost) {
     /** Records more losses, and forgets those that retention would have removed by now. */
     Identity withLost(List<SequenceRange> more, long firstSequence) {
         List<SequenceRange> all = Stream.concat(lost.stream(), more.stream())
-                .filter(range -> !range.isEmpty() && range.last() >= firstSequence)
+                .filter(range -> Math.max(range.first(), range.last()) >= firstSequence)
                 .sorted(Comparator.comparingLong(SequenceRange::first))
                 .toList();
         return new Identity(id, salt, runs, all);
@@ -86,6 +98,28 @@ record Identity(long id, long salt, List<Run> runs, List<SequenceRange> lost) {
 
     long currentRun() {
         return runs.get(runs.size() - 1).number();
+    }
+
+    /** Whether the bad bytes before a sequence are known. An empty range records those that cost no entry. */
+    boolean hasScarBefore(long sequence) {
+        return lost.stream().anyMatch(range -> range.last() == sequence - 1);
+    }
+
+    /** The lowest sequence at which a run began that came after the one at an index, or {@link Long#MAX_VALUE}. */
+    long firstSequenceAfter(int index) {
+        return runs.stream()
+                .skip(index + 1L)
+                .mapToLong(Run::firstSequence)
+                .min()
+                .orElse(Long.MAX_VALUE);
+    }
+
+    /** The index of the run that meets a condition, or -1. */
+    int indexOfRun(Predicate<Run> condition) {
+        return IntStream.range(0, runs.size())
+                .filter(i -> condition.test(runs.get(i)))
+                .findFirst()
+                .orElse(-1);
     }
 
     /** The first sequence, from this one on, that no repair gave up. */

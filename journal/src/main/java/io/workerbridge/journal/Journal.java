@@ -1,6 +1,10 @@
 package io.workerbridge.journal;
 
 import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayDeque;
+import java.util.Deque;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
@@ -20,25 +24,37 @@ public final class Journal implements AutoCloseable {
     private final Recovery recovery;
     private final Progress progress;
     private final Segments segments;
+    private final Guard guard;
     private final Appender appender;
     private final SpaceKeeper keeper;
     private final Syncer syncer;
     private final int maxBodyBytes;
     private final AtomicBoolean closed = new AtomicBoolean();
 
-    private Journal(JournalConfig config, WriterLock lock, Syncer.Disk disk) throws IOException {
-        this.lock = lock;
-        WallClock clock = new WallClock();
-        files = new JournalFiles(config.directory());
+    /** Whatever it opens goes on a list, for the caller to close if it throws. */
+    private Journal(JournalConfig config, JournalFiles files, Deque<AutoCloseable> opened) throws IOException {
+        this.files = files;
         sync = config.sync();
         maxBodyBytes = (int) Math.min(config.maxBytes() / 4, 512 << 20);
+        WallClock clock = new WallClock();
+        lock = WriterLock.acquire(files);
+        opened.push(lock);
         recovery = Recovery.of(files, clock.nowNs());
         progress = new Progress(files, recovery.position(), recovery.lastSequence());
+        opened.push(progress);
         segments = new Segments(recovery.segments());
-        long maxBatchBytes = Math.min(config.maxBytes() / 2, EntryFormat.MAX_PAYLOAD);
-        appender = new Appender(segments, progress, clock, recovery.identity().salt(), maxBatchBytes);
-        keeper = new SpaceKeeper(config, recovery, segments, progress, appender, clock);
-        syncer = new Syncer(sync, files, segments, progress, disk);
+        guard = new Guard(files, lock, recovery.identity(), segments, progress);
+        opened.push(guard);
+        keeper = new SpaceKeeper(config, files, recovery.nextSegment(), segments, progress, guard, clock);
+        appender = new Appender(
+                recovery,
+                segments,
+                progress,
+                keeper,
+                guard,
+                clock,
+                Math.min(config.maxBytes() / 2, EntryFormat.MAX_PAYLOAD));
+        syncer = new Syncer(sync, files, segments, progress, guard);
     }
 
     /**
@@ -48,7 +64,7 @@ public final class Journal implements AutoCloseable {
      * @throws JournalException if another writer has it, its format is newer, or its files cannot be used
      */
     public static Journal open(JournalConfig config) {
-        return open(config, JournalFiles::force);
+        return open(config, Disk.REAL);
     }
 
     /** Throws a {@link JournalException} that names the JVM flags which are missing, if any are. */
@@ -56,24 +72,28 @@ public final class Journal implements AutoCloseable {
         ChronicleRuntime.prepare();
     }
 
-    static Journal open(JournalConfig config, Syncer.Disk disk) {
+    static Journal open(JournalConfig config, Disk disk) {
         ChronicleRuntime.prepare();
-        AutoCloseable opened = null;
+        Deque<AutoCloseable> opened = new ArrayDeque<>();
         try {
-            JournalFiles.createPrivateDirectory(config.directory());
-            WriterLock lock = WriterLock.acquire(new JournalFiles(config.directory()));
-            opened = lock;
-            Journal journal = new Journal(config, lock, disk);
-            opened = journal;
+            if (!config.directory().isAbsolute()
+                    && !Files.isDirectory(Path.of("").toAbsolutePath())) {
+                throw new JournalException(
+                        "the working directory is gone, or this locale cannot spell its name; try LC_ALL=C.UTF-8");
+            }
+            disk.makeDirectory(config.directory());
+            Journal journal = new Journal(config, new JournalFiles(config.directory(), disk), opened);
+            opened.clear();
+            opened.push(journal);
             journal.syncer.start();
             journal.keeper.start();
             journal.checkHealth();
-            opened = null;
+            opened.clear();
             return journal;
         } catch (IOException e) {
             throw new JournalException("cannot open the journal in " + config.directory(), e);
         } finally {
-            CloseHelper.quietClose(opened);
+            CloseHelper.quietCloseAll(opened);
         }
     }
 
@@ -87,15 +107,22 @@ public final class Journal implements AutoCloseable {
         return recovery.identity().currentRun();
     }
 
-    /** The lowest sequence at which any run after the given one began, or {@link Long#MAX_VALUE} if none did. */
+    /** Whether a run is one of this journal's. One that a restore has taken away is not. */
+    public boolean knowsRun(long run) {
+        return recovery.identity().indexOfRun(known -> known.number() == run) >= 0;
+    }
+
+    /**
+     * The lowest sequence that may stand for another entry now than it did in a run: {@link Long#MAX_VALUE} for this
+     * run, and 0 if there is no telling. Of the runs that a restore has taken away, only the first can be placed.
+     */
     public long firstSequenceAfterRun(long run) {
-        long first = Long.MAX_VALUE;
-        for (Run later : recovery.identity().runs()) {
-            if (Long.compareUnsigned(later.number(), run) > 0) {
-                first = Math.min(first, later.firstSequence());
-            }
+        Identity identity = recovery.identity();
+        int index = identity.indexOfRun(known -> known.number() == run);
+        if (index < 0) {
+            index = identity.indexOfRun(known -> known.isFollowedBy(run) && known.number() != run());
         }
-        return first;
+        return index < 0 ? 0 : identity.firstSequenceAfter(index);
     }
 
     /** The last sequence that was given out, or 0. */
@@ -126,28 +153,28 @@ public final class Journal implements AutoCloseable {
 
     /** The largest body that would fit once everything is acknowledged, on the disk as it was a moment ago. */
     public long fittingBodyBytes() {
-        return Math.max(0, keeper.space().capacityBytes() - FIXED_BYTES);
+        return Math.max(0, keeper.report().capacityBytes() - FIXED_BYTES);
     }
 
     /** The disk that the journal took a moment ago. */
     public long diskBytes() {
-        return keeper.space().usedBytes();
+        return keeper.report().usedBytes();
     }
 
     /** About how many more bytes can be appended without an acknowledgement. */
     public long roomBytes() {
-        return Math.max(0, keeper.space().fullAt() - appender.appendedBytes());
+        return Math.max(0, keeper.report().fullAt() - segments.appendedBytes());
     }
 
     /** Why no new work should begin, or null if there is room. What room is left then is for work under way. */
     public @Nullable String shortage() {
-        SpaceKeeper.Space space = keeper.space();
-        if (space.fullAt() - appender.appendedBytes() > space.budget().reserveBytes()) {
+        Room.Report space = keeper.report();
+        if (space.fullAt() - segments.appendedBytes() > space.budget().reserveBytes()) {
             return null;
         }
         if (!space.low() || space.acknowledged() != progress.acknowledged()) {
             keeper.tendNow(0);
-            space = keeper.space();
+            space = keeper.report();
         }
         return space.low() ? space.shortage() : null;
     }
@@ -160,7 +187,7 @@ public final class Journal implements AutoCloseable {
      * @throws IllegalStateException if the journal is closed
      */
     public long append(Batch batch) {
-        long last = appender.append(batch, keeper);
+        long last = appender.append(batch);
         syncer.onAppend();
         return last;
     }
@@ -176,6 +203,12 @@ public final class Journal implements AutoCloseable {
     /** A tailer that starts at a sequence, or at the first after it that is still stored. Close it before this. */
     public JournalTailer tailer(long fromSequence) {
         return new JournalTailer(files, recovery.identity(), segments, progress, sync, fromSequence);
+    }
+
+    /** Looks now at whether the files are still in place, and gives the failure if the journal has one. */
+    public @Nullable JournalException inspect() {
+        keeper.checkNow();
+        return progress.failure();
     }
 
     /** Throws the failure that stopped the journal, if there was one. Only opening it again can recover from that. */
@@ -196,6 +229,7 @@ public final class Journal implements AutoCloseable {
         boolean interrupted = Thread.interrupted();
         try (lock;
                 progress;
+                guard;
                 syncer;
                 keeper) {
             appender.close();

@@ -23,7 +23,8 @@ public class JournalException extends RuntimeException {
         if (cause instanceof AccessDeniedException) {
             return "permission denied on " + cause.getMessage();
         }
-        if (cause instanceof FileAlreadyExistsException || cause instanceof NotDirectoryException) {
+        if ((cause instanceof FileAlreadyExistsException taken && taken.getReason() == null)
+                || cause instanceof NotDirectoryException) {
             return cause.getMessage() + " is not a directory";
         }
         if (cause instanceof NoSuchFileException) {

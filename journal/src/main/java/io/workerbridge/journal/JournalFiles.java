@@ -1,23 +1,20 @@
 package io.workerbridge.journal;
 
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
 import java.io.IOException;
-import java.io.RandomAccessFile;
-import java.nio.channels.FileChannel;
-import java.nio.file.DirectoryStream;
-import java.nio.file.Files;
+import java.nio.ByteBuffer;
+import java.nio.file.DirectoryNotEmptyException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
-import java.nio.file.StandardOpenOption;
-import java.nio.file.attribute.FileAttribute;
-import java.nio.file.attribute.PosixFilePermissions;
+import java.nio.file.attribute.BasicFileAttributes;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
-import java.util.Set;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
-/** The names in a journal's directory, and the file operations that keep it private and durable. */
+/** The names in a journal's directory, and what is done to whole segments. */
 final class JournalFiles {
     /** What Chronicle calls the only file of a queue whose clock stands still at 0. */
     static final String ENTRIES = "19700101F.cq4";
@@ -26,10 +23,16 @@ final class JournalFiles {
     private static final int SEGMENT_DIGITS = 12;
     private static final Pattern SEGMENT = Pattern.compile(SEGMENT_PREFIX + "\\d{" + SEGMENT_DIGITS + "}");
 
+    final Disk disk;
     private final Path directory;
 
     JournalFiles(Path directory) {
+        this(directory, Disk.REAL);
+    }
+
+    JournalFiles(Path directory, Disk disk) {
         this.directory = directory;
+        this.disk = disk;
     }
 
     Path directory() {
@@ -60,12 +63,10 @@ final class JournalFiles {
     /** The numbers of the segments, oldest first. */
     List<Long> segments() throws IOException {
         List<Long> numbers = new ArrayList<>();
-        try (DirectoryStream<Path> children = Files.newDirectoryStream(directory)) {
-            for (Path child : children) {
-                String name = child.getFileName().toString();
-                if (SEGMENT.matcher(name).matches()) {
-                    numbers.add(Long.parseLong(name.substring(SEGMENT_PREFIX.length())));
-                }
+        for (Path child : disk.list(directory)) {
+            String name = child.getFileName().toString();
+            if (SEGMENT.matcher(name).matches()) {
+                numbers.add(Long.parseLong(name.substring(SEGMENT_PREFIX.length())));
             }
         }
         Collections.sort(numbers);
@@ -76,74 +77,44 @@ final class JournalFiles {
     @Nullable
     SegmentScanner scan(long number, Entry entry) throws IOException {
         try {
-            return new SegmentScanner(entries(number), entry);
+            return new SegmentScanner(disk.openToRead(entries(number)), entry);
         } catch (NoSuchFileException e) {
             return null;
         }
     }
 
-    /** The disk that a segment takes. Its file has no holes, so the length tells. */
-    long bytesOf(long number) {
-        return realLength(entries(number).toFile().length()) + Budget.SEGMENT_OVERHEAD_BYTES;
-    }
-
-    /** For an instant while it is made, and before it has entries, a file is as long as its mapping. */
-    static long realLength(long length) {
-        return length >= SegmentWriter.MAPPED_BYTES ? SegmentWriter.INITIAL_BYTES : length;
-    }
-
-    long stateBytes() {
-        return identity().toFile().length() + Budget.SEGMENT_OVERHEAD_BYTES;
-    }
-
-    static void createPrivateDirectory(Path path) throws IOException {
-        if (!Files.isDirectory(path)) {
-            Files.createDirectories(path, permissions(path, "rwx------"));
-        }
-    }
-
-    /** Opens a file that only its owner may use. Unlike a channel, it is not closed by an interrupt. */
-    static RandomAccessFile openPrivate(Path path) throws IOException {
-        if (!Files.exists(path)) {
-            Set<StandardOpenOption> create = Set.of(StandardOpenOption.CREATE, StandardOpenOption.WRITE);
-            Files.newByteChannel(path, create, permissions(path, "rw-------")).close();
-        }
-        return new RandomAccessFile(path.toFile(), "rw");
-    }
-
-    /** Forces a file's contents, or a directory's names, to the disk. */
-    static void force(Path path) throws IOException {
-        try (FileChannel channel = FileChannel.open(path, StandardOpenOption.READ)) {
-            channel.force(Files.isDirectory(path));
-        }
+    long stateBytes() throws IOException {
+        BasicFileAttributes identity = disk.stat(identity());
+        return (identity == null ? 0 : identity.size()) + 2 * Budget.SEGMENT_OVERHEAD_BYTES;
     }
 
     /** Ends a segment's file after its last entry, as Chronicle would, and frees the space beyond. */
-    static void trim(Path entries, long end) throws IOException {
-        try (RandomAccessFile file = new RandomAccessFile(entries.toFile(), "rw")) {
-            if (file.length() >= end + EntryFormat.WORD) {
-                file.seek(end);
-                file.writeInt(Integer.reverseBytes(EntryFormat.END_OF_FILE));
-                file.setLength(end + EntryFormat.WORD);
-            }
-        }
-        Files.deleteIfExists(entries.resolveSibling(SegmentWriter.CHRONICLE_TABLE));
-    }
-
-    static void deleteSegment(Path segment) throws IOException {
-        if (Files.isDirectory(segment)) {
-            try (DirectoryStream<Path> children = Files.newDirectoryStream(segment)) {
-                for (Path child : children) {
-                    Files.delete(child);
-                }
-            }
-            Files.delete(segment);
+    static void trim(DiskFile entries, long end) throws IOException {
+        if (entries.size() >= end + EntryFormat.WORD) {
+            entries.write(
+                    end,
+                    ByteBuffer.allocate(EntryFormat.WORD).order(LITTLE_ENDIAN).putInt(0, EntryFormat.END_OF_FILE));
+            entries.truncate(end + EntryFormat.WORD);
         }
     }
 
-    private static FileAttribute<?>[] permissions(Path path, String mode) {
-        return path.getFileSystem().supportedFileAttributeViews().contains("posix")
-                ? new FileAttribute<?>[] {PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString(mode))}
-                : new FileAttribute<?>[0];
+    /** This needs no descriptor, unless another program has left files of its own there. */
+    void deleteSegment(Path segment) throws IOException {
+        BasicFileAttributes attributes = disk.stat(segment);
+        if (attributes != null && attributes.isDirectory()) {
+            disk.delete(segment.resolve(ENTRIES));
+            deleteTree(segment);
+        }
+    }
+
+    private void deleteTree(Path path) throws IOException {
+        try {
+            disk.delete(path);
+        } catch (DirectoryNotEmptyException e) {
+            for (Path child : disk.list(path)) {
+                deleteTree(child);
+            }
+            disk.delete(path);
+        }
     }
 }

@@ -3,8 +3,8 @@ package io.workerbridge.journal;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Collections;
 import java.util.List;
 import java.util.Objects;
 import java.util.function.Consumer;
@@ -25,6 +25,10 @@ public final class JournalReader implements AutoCloseable {
     private @Nullable SegmentScanner ahead;
     private long aheadNumber;
     private long expected;
+
+    /** The segments as they were last listed. */
+    private List<Long> numbers = List.of();
+
     private boolean endChecked;
 
     /** Where a look for the next entry went wrong, if it did. */
@@ -42,7 +46,11 @@ public final class JournalReader implements AutoCloseable {
 
     /** Opens a journal at its first entry. */
     public static JournalReader open(Path directory) {
-        JournalFiles files = new JournalFiles(directory);
+        return open(new JournalFiles(directory));
+    }
+
+    static JournalReader open(JournalFiles files) {
+        Path directory = files.directory();
         try {
             requireJournal(files);
             Identity identity = Identity.read(files);
@@ -59,10 +67,12 @@ public final class JournalReader implements AutoCloseable {
 
     static void requireJournal(JournalFiles files) throws IOException {
         Path directory = files.directory();
-        if (Files.notExists(directory)) {
+        if (!files.disk.exists(directory)) {
             throw new JournalException("there is no journal at " + directory + ": no such directory");
         }
-        if (files.segments().isEmpty() && Files.notExists(files.identity()) && Files.notExists(files.position())) {
+        if (!files.disk.exists(files.identity())
+                && !files.disk.exists(files.position())
+                && files.segments().isEmpty()) {
             throw new JournalException(directory + " holds no journal; name the directory that the worker writes to");
         }
     }
@@ -82,9 +92,12 @@ public final class JournalReader implements AutoCloseable {
         return identity.runs();
     }
 
-    /** The sequences that a repair gave up. They are no longer damage. */
+    /**
+     * The sequences that a repair gave up, or that a power cut took once they were acknowledged. They are no longer
+     * damage.
+     */
     public List<SequenceRange> lost() {
-        return identity.lost();
+        return identity.lost().stream().filter(range -> !range.isEmpty()).toList();
     }
 
     /** The oldest sequence that retention has left, which is one past the last if it has left none. */
@@ -104,39 +117,24 @@ public final class JournalReader implements AutoCloseable {
 
     /** The last sequence now, or 0. It is found by bisection, and the last entry that was returned becomes invalid. */
     public long lastSequence() {
-        return unchecked(() -> {
-            long last = 0;
-            List<Long> numbers = files.segments();
-            for (int i = numbers.size() - 1; i >= 0 && last == 0; i--) {
-                try (SegmentScanner scanner = files.scan(numbers.get(i), entry)) {
-                    last = scanner == null ? 0 : scanner.seek(Long.MAX_VALUE);
-                }
-            }
-            return Math.max(last, Math.max(position.synced(), position.first() - 1));
-        });
+        return unchecked(() -> Math.max(survey().lastSequence(), Math.max(position.synced(), position.first() - 1)));
     }
 
     /** The bytes that the entries from a sequence on take. The last entry that was returned becomes invalid. */
     public long bytesFrom(long sequence) {
-        return unchecked(() -> {
-            long bytes = 0;
-            for (long number : files.segments()) {
-                try (SegmentScanner scanner = files.scan(number, entry)) {
-                    if (scanner != null && scanner.seek(Long.MAX_VALUE) >= sequence) {
-                        long end = scanner.position();
-                        scanner.seek(sequence);
-                        bytes += scanner.next() ? end - entry.position() : 0;
-                    }
-                }
-            }
-            return bytes;
-        });
+        return unchecked(() -> survey().bytesFrom(sequence));
     }
 
     /** The disk that the journal takes. */
     public long diskBytes() {
-        return unchecked(() -> files.stateBytes()
-                + files.segments().stream().mapToLong(files::bytesOf).sum());
+        return unchecked(() -> files.stateBytes() + survey().diskBytes());
+    }
+
+    /**
+     * A sequence before which every entry is older than a time. It is found by bisection, whatever the clock has done.
+     */
+    public long firstSequenceSince(long timeNs) {
+        return unchecked(() -> survey().firstSequenceSince(timeNs, position.first()));
     }
 
     /** Whether a writer has the journal open now. */
@@ -150,15 +148,13 @@ public final class JournalReader implements AutoCloseable {
         expected = Math.max(sequence, position.first());
         endChecked = false;
         try {
-            List<Long> numbers = files.segments();
-            for (int i = numbers.size() - 1; i >= 0; i--) {
-                current = files.scan(numbers.get(i), entry);
-                if (current != null && current.next() && entry.sequence() <= expected) {
-                    currentNumber = numbers.get(i);
-                    current.seek(expected);
-                    return;
-                }
-                closeScanners();
+            Survey survey = survey();
+            numbers = survey.numbers();
+            long number = survey.segmentOf(expected);
+            current = number == 0 ? null : files.scan(number, entry);
+            if (current != null) {
+                currentNumber = number;
+                current.seek(expected);
             }
         } catch (IOException e) {
             throw unreadable(e);
@@ -177,7 +173,7 @@ public final class JournalReader implements AutoCloseable {
             }
             // The state is read before the entries, so that it promises none which the second look cannot see.
             refresh();
-            if (!found && endChecked && expected > position.synced()) {
+            if (!found && endChecked && expected > position.synced() && !look(false)) {
                 return null;
             }
             found = look(true);
@@ -220,15 +216,14 @@ public final class JournalReader implements AutoCloseable {
         if (current != null && look(current, pastDamage)) {
             return true;
         }
-        for (long number : files.segments()) {
-            if (number > currentNumber) {
-                aheadNumber = number;
-                ahead = files.scan(number, entry);
-                if (ahead != null && look(ahead, pastDamage)) {
-                    return true;
-                }
-                closeAhead();
+        int index = Collections.binarySearch(numbers, currentNumber);
+        for (long number : numbers.subList(index < 0 ? -index - 1 : index + 1, numbers.size())) {
+            aheadNumber = number;
+            ahead = files.scan(number, entry);
+            if (ahead != null && look(ahead, pastDamage)) {
+                return true;
             }
+            closeAhead();
         }
         return false;
     }
@@ -264,7 +259,7 @@ public final class JournalReader implements AutoCloseable {
         // Debris at the very end was an entry once, though nothing says that it was ever synced.
         long lastLost = !found && suspectFile != null && end == expected ? expected : end - 1;
         SequenceRange lost = new SequenceRange(expected, lastLost);
-        if (!lost.isEmpty() || suspectFile != null) {
+        if (!lost.isEmpty() || (suspectFile != null && !identity.hasScarBefore(end))) {
             Path lastGood = current != null ? current.file() : files.directory();
             long lastGoodOffset = current != null ? current.position() : 0;
             boolean unsynced = expected > position.synced();
@@ -296,6 +291,11 @@ public final class JournalReader implements AutoCloseable {
         }
         identity = stored != null ? stored : identity;
         expected = identity.skipLost(Math.max(expected, position.first()));
+        numbers = files.segments();
+    }
+
+    private Survey survey() throws IOException {
+        return new Survey(files, files.segments(), entry);
     }
 
     private void closeAhead() {

@@ -16,6 +16,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.function.LongConsumer;
+import java.util.stream.LongStream;
 
 /**
  * Makes a damaged journal whole again. Each damaged segment is rewritten with every whole entry that it has, under the
@@ -32,7 +33,11 @@ public final class JournalRepair {
 
     private JournalRepair(JournalFiles files) {
         this.files = files;
-        originals = files.directory().resolve("damaged-" + System.currentTimeMillis());
+        originals = LongStream.iterate(System.currentTimeMillis(), ms -> ms + 1)
+                .mapToObj(ms -> files.directory().resolve("damaged-" + ms))
+                .filter(path -> !Files.exists(path))
+                .findFirst()
+                .orElseThrow();
     }
 
     /**
@@ -41,8 +46,13 @@ public final class JournalRepair {
      * @param onProgress is told the sequence of each whole entry as it is checked
      */
     public static JournalRepair run(Path directory, LongConsumer onProgress) {
+        return run(new JournalFiles(directory), onProgress);
+    }
+
+    static JournalRepair run(JournalFiles files, LongConsumer onProgress) {
         ChronicleRuntime.prepare();
-        JournalRepair repair = new JournalRepair(new JournalFiles(directory));
+        Path directory = files.directory();
+        JournalRepair repair = new JournalRepair(files);
         try {
             JournalReader.requireJournal(repair.files);
             WriterLock lock = WriterLock.acquire(repair.files);
@@ -121,7 +131,7 @@ public final class JournalRepair {
         Identity identity;
         Position position;
         long last;
-        try (JournalReader reader = JournalReader.open(files.directory())) {
+        try (JournalReader reader = JournalReader.open(files)) {
             identity = reader.identity();
             position = reader.position();
             last = Math.max(position.synced(), position.first() - 1);
@@ -144,6 +154,7 @@ public final class JournalRepair {
         List<SequenceRange> lost = damage.stream()
                 .map(each -> new SequenceRange(
                         each.lost().first(), Math.min(each.lost().last(), end)))
+                .filter(range -> !range.isEmpty())
                 .toList();
         identity.withLost(lost, position.first()).store(files);
         handOver(files.identity());
@@ -170,29 +181,32 @@ public final class JournalRepair {
 
     private void rewrite(long number, Identity identity) throws IOException {
         Path draft = files.directory().resolve("repair");
-        JournalFiles.deleteSegment(draft);
+        files.deleteSegment(draft);
         EntryEncoder encoder = new EntryEncoder(identity.salt());
         try (Window window = new Window();
-                SegmentWriter writer = SegmentWriter.create(draft, identity.id())) {
+                SegmentWriter writer =
+                        SegmentWriter.create(files.disk, draft, EntryFormat.MAX_PAYLOAD + (256L << 20))) {
             Entry entry = new Entry(window, identity.salt());
             Batch copy = new Copy(entry);
-            try (SegmentScanner scanner = new SegmentScanner(files.entries(number), entry)) {
+            try (SegmentScanner scanner = new SegmentScanner(files.disk.openToRead(files.entries(number)), entry)) {
                 while (scanner.next()) {
-                    long space = SegmentWriter.spaceFor(1, entry.end() - entry.position());
+                    long space = SegmentWriter.spaceFor(entry.end() - entry.position());
                     if (writer.room() < space) {
                         writer.prepare(writer.position() + space + WRITE_BYTES, WRITE_BYTES);
                     }
                     writer.append(encoder, entry.sequence(), entry.timeNs(), copy, 0);
                 }
             }
+            writer.trim();
+            writer.pinned().file.force();
         }
         Path rewritten = draft.resolve(JournalFiles.ENTRIES);
         handOver(rewritten);
-        JournalFiles.force(rewritten);
+
         keepOriginal(files.entries(number));
-        Files.move(rewritten, files.entries(number), StandardCopyOption.ATOMIC_MOVE);
-        JournalFiles.force(files.segment(number));
-        JournalFiles.deleteSegment(draft);
+        files.disk.rename(rewritten, files.entries(number));
+        files.disk.force(files.segment(number));
+        files.deleteSegment(draft);
     }
 
     /** A repair is often run as root, and the worker must still be able to open what it makes. */
@@ -205,11 +219,13 @@ public final class JournalRepair {
     }
 
     private void keepOriginal(Path file) throws IOException {
-        if (Files.exists(file)) {
+        if (files.disk.exists(file)) {
             Path kept = originals.resolve(files.directory().relativize(file));
-            JournalFiles.createPrivateDirectory(requireNonNull(kept.getParent()));
+            files.disk.makeDirectory(requireNonNull(kept.getParent()));
             Files.copy(file, kept, StandardCopyOption.COPY_ATTRIBUTES);
-            JournalFiles.force(kept);
+            for (Path path = kept; path != null && path.startsWith(files.directory()); path = path.getParent()) {
+                files.disk.force(path);
+            }
         }
     }
 

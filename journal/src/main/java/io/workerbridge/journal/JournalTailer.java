@@ -1,7 +1,10 @@
 package io.workerbridge.journal;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.support.Log;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
@@ -19,8 +22,15 @@ public final class JournalTailer implements AutoCloseable {
     private final Progress progress;
     private final boolean waitsForSync;
     private final Entry entry;
+    private final Patience patience;
+    private final Window.Source mapping = this::readMapping;
     private @Nullable Segment segment;
-    private @Nullable Cursor cursor;
+
+    /** An open segment is read through its writer's mapping, from this position, and a closed one by a scanner. */
+    private @Nullable SegmentWriter writer;
+
+    private long position;
+    private @Nullable SegmentScanner scanner;
     private long next;
 
     JournalTailer(
@@ -31,6 +41,7 @@ public final class JournalTailer implements AutoCloseable {
         this.progress = progress;
         waitsForSync = sync == SyncMode.ALWAYS;
         entry = new Entry(new Window(), identity.salt());
+        patience = new Patience("read " + files.directory());
         segment = segments.enter(from, null);
         next = identity.skipLost(Math.max(from, progress.first()));
     }
@@ -51,17 +62,20 @@ public final class JournalTailer implements AutoCloseable {
             enterSegment();
         }
         long available = waitsForSync ? progress.synced() : progress.last();
-        try {
-            while (next <= available) {
-                if (read(available)) {
+        while (next <= available && !patience.isPausing()) {
+            try {
+                boolean found = read(available);
+                patience.onSuccess();
+                if (found) {
                     next++;
                     return entry;
                 }
+            } catch (IOException e) {
+                onFailure(e);
+                return null;
             }
-            return null;
-        } catch (IOException e) {
-            throw progress.fail(new JournalException("cannot read sequence " + next + " in " + files.directory(), e));
         }
+        return null;
     }
 
     @Override
@@ -83,21 +97,57 @@ public final class JournalTailer implements AutoCloseable {
             skipTo(available + 1, files.directory(), 0);
             return false;
         }
-        if (cursor == null) {
-            SegmentWriter writer = current.writer;
-            cursor = writer != null ? writer.tail(next - current.firstSequence, entry) : scan(current);
+        if (writer == null && scanner == null) {
+            open(current);
         }
-        if (cursor != null && cursor.next() && entry.sequence() == next) {
-            return true;
+        boolean found = writer != null ? readMapped() : scanner != null && scanner.next();
+        return (found && entry.sequence() == next) || readWithCare(current, available);
+    }
+
+    private void open(Segment current) throws IOException {
+        SegmentWriter open = current.writer;
+        if (open == null) {
+            scan(current);
+            return;
         }
-        return readWithCare(current, available);
+        position = next == current.firstSequence ? open.firstEntry() : find(current, open);
+        writer = open;
+        entry.window().lookAt(mapping);
+        entry.window().forget();
+    }
+
+    /** Where the next entry is in an open segment. */
+    private long find(Segment current, SegmentWriter open) throws IOException {
+        try (SegmentScanner seeker = files.scan(current.number, entry)) {
+            return seeker == null || seeker.seek(next, open.position()) == 0 ? 0 : seeker.position();
+        }
+    }
+
+    private boolean readMapped() throws IOException {
+        if (!entry.load(position)) {
+            return false;
+        }
+        position = entry.end();
+        return true;
+    }
+
+    private void readMapping(long from, ByteBuffer target) {
+        requireNonNull(writer).read(from, target);
+    }
+
+    private void onFailure(IOException failure) {
+        closeCursor();
+        try {
+            patience.onFailure(failure);
+        } catch (IOException e) {
+            throw progress.fail(new JournalException("cannot read sequence " + next + " in " + files.directory(), e));
+        }
     }
 
     /** Something is amiss, and only the scanner can tell a lost entry from a misled tailer. */
     private boolean readWithCare(Segment current, long available) throws IOException {
         closeCursor();
-        SegmentScanner scanner = scan(current);
-        cursor = scanner;
+        scan(current);
         long offset = scanner == null ? 0 : scanner.position();
         boolean found;
         do {
@@ -123,12 +173,11 @@ public final class JournalTailer implements AutoCloseable {
         next = sequence;
     }
 
-    private @Nullable SegmentScanner scan(Segment current) throws IOException {
-        SegmentScanner scanner = files.scan(current.number, entry);
+    private void scan(Segment current) throws IOException {
+        scanner = files.scan(current.number, entry);
         if (scanner != null && next > current.firstSequence) {
             scanner.seek(next);
         }
-        return scanner;
     }
 
     private void enterSegment() {
@@ -137,7 +186,8 @@ public final class JournalTailer implements AutoCloseable {
     }
 
     private void closeCursor() {
-        CloseHelper.close(cursor);
-        cursor = null;
+        CloseHelper.close(scanner);
+        scanner = null;
+        writer = null;
     }
 }

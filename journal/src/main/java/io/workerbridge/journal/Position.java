@@ -11,12 +11,12 @@ record Position(long first, long acknowledged, long synced) {
     static final Position START = new Position(1, 0, 0);
 
     static @Nullable Position read(JournalFiles files) throws IOException {
-        ByteBuffer record = StateFile.read(files.position());
+        ByteBuffer record = StateFile.read(files.disk, files.position());
         return record == null ? null : new Position(record.getLong(), record.getLong(), record.getLong());
     }
 
     void create(JournalFiles files) throws IOException {
-        StateFile.create(files.position(), toRecord(), 0);
+        StateFile.create(files.disk, files.position(), toRecord(), 0);
     }
 
     ByteBuffer toRecord() {

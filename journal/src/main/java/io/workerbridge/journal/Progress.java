@@ -35,7 +35,7 @@ final class Progress implements AutoCloseable {
     }
 
     void first(long sequence) {
-        first = sequence;
+        first = Math.max(first, sequence);
     }
 
     long last() {
@@ -94,27 +94,29 @@ final class Progress implements AutoCloseable {
         }
     }
 
-    /** Makes sure that no restart will look for the entries up to an acknowledged sequence. */
-    void forget(long sequence) throws IOException {
-        store();
-        if (forced.acknowledged() < sequence) {
-            force();
-        }
+    /** Up to which sequence no restart, even after a power cut, will look for the entries. */
+    long forgotten() {
+        return forced.acknowledged();
+    }
+
+    /** Whether the file is as it was last written here. */
+    synchronized boolean isAsStored() throws IOException {
+        return file.holds(stored.toRecord());
     }
 
     @Override
-    public void close() throws IOException {
+    public void close() {
         file.close();
     }
 
     private static StateFile openStored(JournalFiles files, Position position) throws IOException {
-        try (StateFile file = new StateFile(files.position())) {
+        try (StateFile file = new StateFile(files.disk, files.position())) {
             if (file.fits(position.toRecord())) {
                 file.writeAndForce(position.toRecord());
             } else {
                 position.create(files);
             }
         }
-        return new StateFile(files.position());
+        return new StateFile(files.disk, files.position());
     }
 }

@@ -1,16 +1,12 @@
 package io.workerbridge.journal;
 
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
-
-import io.workerbridge.support.Log;
 import java.io.IOException;
+import java.nio.file.AccessDeniedException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Objects;
 import java.util.Set;
-import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
@@ -20,6 +16,7 @@ import org.jspecify.annotations.Nullable;
  * @param lastSequence the last sequence that stays used
  * @param lastStoredSequence the last sequence that can be read, which is lower if the end was damaged
  * @param nextSegment a number that no segment has had
+ * @param timeMark for the next segment
  */
 record Recovery(
         Identity identity,
@@ -27,54 +24,94 @@ record Recovery(
         List<Segment> segments,
         long lastSequence,
         long lastStoredSequence,
-        long nextSegment) {
-    private static final Log LOG = Log.of(Journal.class);
-
+        long nextSegment,
+        TimeMark timeMark) {
     /** How much of what is acknowledged but unsynced is checked for a tear. It bounds the time to start. */
     private static final long ACKNOWLEDGED_BYTES_CHECKED = 512L << 20;
+
+    /** A segment that holds an entry, with what its ends say. */
+    private record Found(
+            Segment segment, long firstTimeNs, @Nullable TimeMark mark) {}
 
     /** Checks what is unacknowledged, cuts off a torn tail and begins a run. If it refuses, it has changed nothing. */
     static Recovery of(JournalFiles files, long nowNs) throws IOException {
         List<Long> numbers = files.segments();
-        if (numbers.isEmpty() && Files.notExists(files.identity()) && isUnused(Position.read(files))) {
-            Position.START.create(files);
-            Identity.random().store(files);
-            JournalFiles.force(Objects.requireNonNullElse(
-                    files.directory().toAbsolutePath().getParent(), files.directory()));
+        if (numbers.isEmpty() && !files.disk.exists(files.identity()) && isUnused(Position.read(files))) {
+            create(files);
         }
-        try (JournalReader reader = JournalReader.open(files.directory())) {
-            Position stored = reader.position();
-            List<Segment> segments = survey(files, numbers, reader.identity().salt());
-            Tail tail = new Tail(files, stored);
-            tail.scan(reader, scanStart(segments, stored));
-            segments.removeIf(segment -> segment.firstSequence > tail.lastStored);
-            cut(files, numbers, segments, tail);
+        Identity before;
+        Position stored;
+        try (JournalReader reader = JournalReader.open(files)) {
+            before = reader.identity();
+            stored = reader.position();
+        }
+        List<Found> found = survey(files, numbers, before.salt());
+        // A power cut can keep a deletion and lose the position that told of it.
+        long oldest = found.isEmpty() ? Long.MAX_VALUE : found.get(0).segment.firstSequence;
+        long first = Math.max(
+                stored.first(),
+                Math.min(
+                                oldest - 1,
+                                found.isEmpty()
+                                        ? Math.min(stored.acknowledged(), stored.synced())
+                                        : stored.acknowledged())
+                        + 1);
+        int start = scanStart(found, stored);
+        long from = start == 0 ? first : Math.max(first, found.get(start).segment.firstSequence);
+        TimeMark mark = start == 0 ? null : found.get(start).mark;
+        Tail tail = Tail.scan(
+                files,
+                before,
+                new Position(first, stored.acknowledged(), stored.synced()),
+                mark != null ? mark : new TimeMark(from, Long.MIN_VALUE),
+                from);
 
-            long last = Math.max(tail.lastStored, Math.max(stored.synced(), stored.first() - 1));
-            long end = last;
-            for (int i = segments.size() - 1; i >= 0; i--) {
-                segments.get(i).lastSequence = end;
-                segments.get(i).closedBytes = files.bytesOf(segments.get(i).number);
-                end = segments.get(i).firstSequence - 1;
-            }
-            long acknowledged = Math.min(stored.acknowledged(), last);
-            Position position = new Position(
-                    Math.max(stored.first(), Math.min(end, acknowledged) + 1), acknowledged, stored.synced());
-            Identity identity =
-                    reader.identity().withLost(List.of(), position.first()).withRun(nowNs / 1000, last + 1);
-            identity.store(files);
-            long nextSegment = numbers.isEmpty() ? 1 : numbers.get(numbers.size() - 1) + 1;
-            return new Recovery(identity, position, segments, last, tail.lastStored, nextSegment);
-        }
+        found.removeIf(each -> each.segment.firstSequence > tail.lastStored());
+        long last = Math.max(tail.lastStored(), Math.max(stored.synced(), first - 1));
+        bound(found, last, tail, nowNs);
+        cut(files, numbers, found, tail);
+
+        long acknowledged = Math.min(stored.acknowledged(), last);
+        Position position = new Position(
+                found.isEmpty() ? Math.max(first, acknowledged + 1) : first, acknowledged, stored.synced());
+        Identity identity = before.withLost(tail.holes(), position.first()).withRun(nowNs, last + 1);
+        identity.store(files);
+        long nextSegment = numbers.isEmpty() ? 1 : numbers.get(numbers.size() - 1) + 1;
+        return new Recovery(
+                identity,
+                position,
+                found.stream().map(Found::segment).toList(),
+                last,
+                tail.lastStored(),
+                nextSegment,
+                tail.timeMark());
     }
 
     private static boolean isUnused(@Nullable Position position) {
         return position == null || position.equals(Position.START);
     }
 
-    /** The segments that hold an entry, each with its first sequence. */
-    private static List<Segment> survey(JournalFiles files, List<Long> numbers, long salt) throws IOException {
-        List<Segment> segments = new ArrayList<>();
+    /**
+     * The directory's own name is forced before the identity is there, since only a start that finds none comes here.
+     */
+    private static void create(JournalFiles files) throws IOException {
+        Position.START.create(files);
+        for (Path parent = files.directory().toAbsolutePath().getParent();
+                parent != null;
+                parent = parent.getParent()) {
+            try {
+                if (Files.isWritable(parent)) {
+                    files.disk.force(parent);
+                }
+            } catch (AccessDeniedException e) {
+                // It may be written but not read, and there is no other way to force it.
+            }
+        }
+        Identity.random().store(files);
+    }
+
+    private static List<Found> survey(JournalFiles files, List<Long> numbers, long salt) throws IOException {
+        List<Found> found = new ArrayList<>();
         try (Window window = new Window()) {
             Entry entry = new Entry(window, salt);
             for (long number : numbers) {
@@ -82,92 +119,68 @@ record Recovery(
                     if (scanner != null && scanner.next()) {
                         Segment segment = new Segment(number);
                         segment.firstSequence = entry.sequence();
-                        segment.lastTimeNs =
-                                Files.getLastModifiedTime(scanner.file()).to(NANOSECONDS);
-                        segment.closedBytes = files.bytesOf(number);
-                        segments.add(segment);
+                        long timeNs = entry.timeNs();
+                        TimeMark mark = scanner.timeMark();
+                        segment.end = scanner.end();
+                        found.add(new Found(segment, timeNs, mark));
                     }
                 }
             }
         }
-        return segments;
+        return found;
     }
 
-    /** The start of the oldest segment that has to be checked. The newest always is. */
-    private static long scanStart(List<Segment> segments, Position stored) {
+    /** The index of the oldest segment that has to be checked. The newest always is. */
+    private static int scanStart(List<Found> found, Position stored) {
         long allowance = ACKNOWLEDGED_BYTES_CHECKED;
-        for (int i = segments.size() - 1; i >= 0; i--) {
-            long before = segments.get(i).firstSequence - 1;
+        for (int i = found.size() - 1; i > 0; i--) {
+            long before = found.get(i).segment.firstSequence - 1;
             if (before <= stored.acknowledged()) {
-                allowance -= segments.get(i).closedBytes;
+                allowance -= found.get(i).segment.end;
                 // The newest segment's first entry may be unfinished, so the one before it is checked too.
                 if (before < stored.synced() || allowance < 0) {
-                    return before + 1;
+                    return i;
                 }
             }
         }
-        return 1;
+        return 0;
+    }
+
+    /** Gives each segment its last sequence and its age. One from the future, as after a step of the clock, is new. */
+    private static void bound(List<Found> found, long last, Tail tail, long nowNs) {
+        long end = last;
+        long endNs = tail.lastTimeNs();
+        for (int i = found.size() - 1; i >= 0; i--) {
+            Found each = found.get(i);
+            each.segment.lastSequence = end;
+            each.segment.sealedNs = System.nanoTime() - Math.max(0, nowNs - Math.max(endNs, each.firstTimeNs));
+            end = each.segment.firstSequence - 1;
+            endNs = each.firstTimeNs;
+        }
     }
 
     /** Removes whatever follows the last entry, so that no later run can mistake it for one of its own. */
-    private static void cut(JournalFiles files, List<Long> numbers, List<Segment> kept, Tail tail) throws IOException {
-        Set<Long> keptNumbers = kept.stream().map(segment -> segment.number).collect(Collectors.toSet());
+    private static void cut(JournalFiles files, List<Long> numbers, List<Found> kept, Tail tail) throws IOException {
+        Set<Long> keptNumbers = kept.stream().map(each -> each.segment.number).collect(Collectors.toSet());
         for (long number : numbers) {
             if (!keptNumbers.contains(number)) {
-                JournalFiles.deleteSegment(files.segment(number));
+                files.deleteSegment(files.segment(number));
             }
         }
-        if (tail.file != null) {
-            JournalFiles.trim(tail.file, tail.end);
-            if (tail.tear != null) {
-                JournalFiles.force(tail.file);
+        for (Found each : kept) {
+            Path entries = files.entries(each.segment.number);
+            boolean isLast = tail.endsIn(entries);
+            each.segment.end = isLast ? tail.end() : each.segment.end;
+            long unsyncedFrom = tail.unsyncedFrom(each.segment);
+            if (isLast) {
+                try (DiskFile file = files.disk.openToWrite(entries)) {
+                    JournalFiles.trim(file, each.segment.end);
+                }
+            }
+            if (isLast || unsyncedFrom < each.segment.end) {
+                Resync.ensure(files.disk, entries, Math.min(unsyncedFrom, each.segment.end), each.segment.end);
             }
         }
-        JournalFiles.force(files.directory());
-    }
-
-    /** Finds where the journal ends, and judges the damage on the way. */
-    private static final class Tail implements Consumer<Damage> {
-        private final JournalFiles files;
-        private final Position stored;
-        private long lastStored;
-        private @Nullable Path file;
-        private long end;
-        private @Nullable Damage tear;
-
-        Tail(JournalFiles files, Position stored) {
-            this.files = files;
-            this.stored = stored;
-        }
-
-        void scan(JournalReader reader, long from) {
-            reader.seek(from);
-            lastStored = Math.max(from, stored.first()) - 1;
-            for (Entry entry = reader.next(this); entry != null && tear == null; entry = reader.next(this)) {
-                lastStored = entry.sequence();
-                file = reader.currentFile();
-                end = entry.end();
-            }
-            if (tear != null) {
-                SequenceRange cut = new SequenceRange(
-                        tear.lost().first(), Math.max(tear.lost().last(), reader.lastSequence()));
-                LOG.warn("cutting off a torn tail, as a power cut leaves, and with it {}: {}", cut, tear);
-            }
-        }
-
-        @Override
-        public void accept(Damage damage) {
-            SequenceRange lost = damage.lost();
-            long firstOwed = Math.max(lost.first(), stored.acknowledged() + 1);
-            if (firstOwed <= Math.min(lost.last(), stored.synced())) {
-                throw new JournalDamagedException(files.directory(), damage.toString());
-            }
-            // What was acknowledged is owed to nobody, so its loss is no reason to give up the entries behind it.
-            if (lost.last() > Math.max(stored.synced(), stored.acknowledged())) {
-                tear = tear == null ? damage : tear;
-            } else {
-                LOG.warn("the journal is damaged, but no unacknowledged result is lost: {}", damage);
-            }
-        }
+        files.disk.force(files.directory());
     }
 }

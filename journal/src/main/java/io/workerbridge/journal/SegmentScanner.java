@@ -2,34 +2,31 @@ package io.workerbridge.journal;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.channels.FileChannel;
 import java.nio.file.Path;
-import java.nio.file.StandardOpenOption;
 import java.util.OptionalLong;
-import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Reads a segment's file without Chronicle, whose tailers stop in silence at damage and need a writable directory to
  * be sure of anything. It trusts only stamps and checksums.
  */
-final class SegmentScanner implements Cursor, Window.Source {
-    private final Path file;
-    private final FileChannel channel;
+final class SegmentScanner implements Window.Source, AutoCloseable {
+    private final DiskFile file;
     private final Entry entry;
     private final Window window;
     private long position;
     private long stoppedAt;
     private boolean stoppedAtDebris;
 
-    SegmentScanner(Path file, Entry entry) throws IOException {
+    /** Takes over the file. */
+    SegmentScanner(DiskFile file, Entry entry) {
         this.file = file;
-        this.channel = FileChannel.open(file, StandardOpenOption.READ);
         this.entry = entry;
         this.window = entry.window();
     }
 
     Path file() {
-        return file;
+        return file.path();
     }
 
     /** The end of the last entry that was accepted. */
@@ -47,8 +44,8 @@ final class SegmentScanner implements Cursor, Window.Source {
         return stoppedAtDebris;
     }
 
-    @Override
-    public boolean next() throws IOException {
+    /** Loads the next whole entry, and says whether there was one. */
+    boolean next() throws IOException {
         if (!walk() && !search(position)) {
             return false;
         }
@@ -79,13 +76,18 @@ final class SegmentScanner implements Cursor, Window.Source {
 
     /** Loads the first whole entry from a position on, whatever lies between. */
     boolean search(long from) throws IOException {
-        return search(from, JournalFiles.realLength(channel.size()));
+        return search(from, file.size());
     }
 
     /** Moves to the end of the last entry below a sequence, and gives that entry's sequence, or 0 if there is none. */
     long seek(long sequence) throws IOException {
+        return seek(sequence, file.size());
+    }
+
+    /** The same among the entries that begin before a position. */
+    long seek(long sequence, long before) throws IOException {
         long low = 0;
-        long high = JournalFiles.realLength(channel.size());
+        long high = before;
         while (high - low > Window.CAPACITY) {
             long middle = (low + high) / 2 & -EntryFormat.ALIGNMENT;
             if (search(middle, high) && entry.sequence() < sequence && !entry.isUncommitted()) {
@@ -105,6 +107,23 @@ final class SegmentScanner implements Cursor, Window.Source {
         return below;
     }
 
+    /** Where the entries end. A trimmed file says so in its last word, and any other is searched. */
+    long end() throws IOException {
+        long size = file.size();
+        ByteBuffer last = file.read(Math.max(0, size - EntryFormat.WORD), EntryFormat.WORD);
+        if (last.remaining() == EntryFormat.WORD && last.getInt() == EntryFormat.END_OF_FILE) {
+            return size - EntryFormat.WORD;
+        }
+        seek(Long.MAX_VALUE);
+        return position;
+    }
+
+    /** The mark before the entry that was just loaded, if it is the segment's first and has one. */
+    @Nullable
+    TimeMark timeMark() throws IOException {
+        return TimeMark.before(entry.position(), file);
+    }
+
     /** The salt of the file's first entry, if the framing leads to something that could be one. */
     OptionalLong guessSalt() throws IOException {
         walk();
@@ -115,16 +134,12 @@ final class SegmentScanner implements Cursor, Window.Source {
 
     @Override
     public void read(long from, ByteBuffer target) throws IOException {
-        long offset = from - target.position();
-        int count = 1;
-        while (count > 0 && target.hasRemaining()) {
-            count = channel.read(target, offset + target.position());
-        }
+        file.read(from, target);
     }
 
     @Override
     public void close() {
-        CloseHelper.quietClose(channel);
+        file.close();
     }
 
     private boolean walkOnce() throws IOException {

@@ -1,108 +1,76 @@
 package io.workerbridge.journal;
 
 import java.io.IOException;
-import java.io.RandomAccessFile;
 import java.nio.ByteBuffer;
-import java.nio.channels.FileChannel;
+import java.nio.MappedByteBuffer;
+import java.nio.file.FileAlreadyExistsException;
 import java.nio.file.Path;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.concurrent.atomic.AtomicReference;
-import net.openhft.chronicle.bytes.Bytes;
-import net.openhft.chronicle.bytes.SyncMode;
-import net.openhft.chronicle.core.io.BackgroundResourceReleaser;
-import net.openhft.chronicle.queue.ExcerptAppender;
-import net.openhft.chronicle.queue.ExcerptTailer;
-import net.openhft.chronicle.queue.RollCycles;
-import net.openhft.chronicle.queue.impl.single.SingleChronicleQueue;
-import net.openhft.chronicle.queue.impl.single.SingleChronicleQueueBuilder;
-import net.openhft.chronicle.wire.DocumentContext;
-import org.agrona.CloseHelper;
+import org.agrona.BufferUtil;
 import org.agrona.concurrent.UnsafeBuffer;
-import org.jspecify.annotations.Nullable;
 
 /**
- * A segment that is open for appending: a Chronicle Queue of its own, whose clock stands still so that it never rolls.
- * It is built whole in the background, and never opened for writing again. Chronicle therefore never meets a dead
- * writer's lock, a half-made file, damage or a clock that stepped back.
+ * A segment that is open for appending: a Chronicle Queue of one file, whose documents are written straight into a
+ * mapping. It is made in the background, and never opened for writing again.
  *
  * <p>One thread at a time appends, and another may {@link #prepare} beside it.
  */
 final class SegmentWriter implements AutoCloseable {
-    static final String CHRONICLE_TABLE = SingleChronicleQueue.QUEUE_METADATA_FILE;
-    static final int INITIAL_BYTES = 32 << 10;
+    static final int INITIAL_BYTES = 16 << 10;
 
-    /** One mapping holds any segment, so an append never maps. Only what is prepared takes memory or disk. */
-    static final long MAPPED_BYTES = 3L << 30;
+    /** The largest piece in which Linux keeps and maps a file. */
+    static final int HUGE_PAGE = 2 << 20;
 
-    private static final int INDEX_COUNT = 1024;
-    private static final int INDEX_SPACING = 32;
-    private static final int INDEX_BYTES = INDEX_COUNT * Long.BYTES + 512;
-    private static final int TABLE_BYTES = 8 << 10;
-    private static final ByteBuffer ZEROS = ByteBuffer.allocateDirect(1 << 20);
+    private static final ByteBuffer ZEROS = ByteBuffer.allocateDirect(HUGE_PAGE);
 
-    private final Path entries;
-    private final FileChannel channel;
-    private final SingleChronicleQueue queue;
-    private final ExcerptAppender appender;
-    private final UnsafeBuffer mapping;
-    private final UnsafeBuffer document = new UnsafeBuffer();
-    private final AtomicReference<@Nullable ExcerptTailer> readyTailer = new AtomicReference<>();
-    private final AtomicLong position = new AtomicLong();
+    private final PinnedFile pinned;
+    private final DiskFile file;
+    private final AtomicLong position;
+    private final UnsafeBuffer mapping = new UnsafeBuffer();
+    private final AtomicInteger lastEntry = new AtomicInteger();
+    private final long firstEntry;
     private volatile long prepared = INITIAL_BYTES;
 
-    private SegmentWriter(Path entries, FileChannel channel, SingleChronicleQueue queue, long journalId)
-            throws IOException {
-        this.entries = entries;
-        this.channel = channel;
-        this.queue = queue;
-        queue.storeForCycle(0, 0, true, null).close();
-        appender = queue.createAppender();
-        appender.singleThreadedCheckDisabled(true);
-        try (DocumentContext context = appender.writingDocument(true)) {
-            context.wire().write("workerBridgeFormat").int32(StateFile.FORMAT_VERSION);
-            context.wire().write("journalId").int64(journalId);
-            Bytes<?> bytes = context.wire().bytes();
-            position.set(EntryFormat.align((int) bytes.writePosition()));
-            mapping = new UnsafeBuffer(bytes.addressForWrite(0), Integer.MAX_VALUE);
-        }
-        readyTailer.set(newTailer());
-        // Chronicle made the file as long as its mapping. Without that hole, nothing can read ahead into it.
-        channel.truncate(INITIAL_BYTES);
+    private SegmentWriter(PinnedFile pinned, int headBytes) {
+        this.pinned = pinned;
+        file = pinned.file;
+        position = new AtomicLong(headBytes);
+        firstEntry = (long) headBytes + TimeMark.BYTES;
     }
 
-    /** Makes a segment. Every byte that Chronicle will touch is written first, where a full disk is an exception. */
-    static SegmentWriter create(Path segment, long journalId) throws IOException {
-        Path entries = segment.resolve(JournalFiles.ENTRIES);
-        FileChannel channel = null;
-        SingleChronicleQueue queue = null;
+    /** Makes a segment that can grow to a size. If that fails, the caller deletes what there is of it. */
+    static SegmentWriter create(Disk disk, Path segment, long capacity) throws IOException {
+        if (disk.exists(segment.resolve(JournalFiles.ENTRIES))) {
+            throw new FileAlreadyExistsException(segment.toString(), null, "someone else has put a segment there");
+        }
+        disk.makeDirectory(segment);
+        ByteBuffer head = QueueHead.get(disk, segment);
+        SegmentWriter writer = new SegmentWriter(
+                PinnedFile.of(disk, disk.create(segment.resolve(JournalFiles.ENTRIES))), head.remaining());
         try {
-            JournalFiles.createPrivateDirectory(segment);
-            try (RandomAccessFile table = JournalFiles.openPrivate(segment.resolve(CHRONICLE_TABLE))) {
-                table.write(new byte[TABLE_BYTES]);
-            }
-            RandomAccessFile file = JournalFiles.openPrivate(entries);
-            channel = file.getChannel();
-            file.write(new byte[INITIAL_BYTES]);
-            queue = SingleChronicleQueueBuilder.binary(segment)
-                    .rollCycle(RollCycles.FAST_DAILY)
-                    .timeProvider(() -> 0)
-                    .blockSize(MAPPED_BYTES)
-                    .indexCount(INDEX_COUNT)
-                    .indexSpacing(INDEX_SPACING)
-                    .syncMode(SyncMode.NONE)
-                    .storeFileListener((cycle, released) -> {})
-                    .build();
-            return new SegmentWriter(entries, channel, queue, journalId);
+
+            writer.file.write(0, ByteBuffer.allocate(INITIAL_BYTES).put(head).clear());
+            writer.widen(capacity);
+            return writer;
         } catch (IOException | RuntimeException e) {
-            CloseHelper.quietCloseAll(queue, channel);
-            JournalFiles.deleteSegment(segment);
+            writer.close();
             throw e;
         }
     }
 
-    /** The space that entries need, with the index pages that Chronicle may put among them. */
-    static long spaceFor(int count, long storedBytes) {
-        return storedBytes + (count / (INDEX_COUNT * INDEX_SPACING) + 2L) * INDEX_BYTES;
+    /** The space that entries need, with the mark before a segment's first and the word that ends its file. */
+    static long spaceFor(long storedBytes) {
+        return storedBytes + TimeMark.BYTES + EntryFormat.WORD;
+    }
+
+    PinnedFile pinned() {
+        return pinned;
+    }
+
+    /** Where the first entry is, in a segment that has its mark. */
+    long firstEntry() {
+        return firstEntry;
     }
 
     /** The end of the last entry. */
@@ -110,13 +78,27 @@ final class SegmentWriter implements AutoCloseable {
         return position.get();
     }
 
-    /** The length of the file, all of which has disk behind it. */
+    /** How much of the file has disk behind it. */
     long prepared() {
         return prepared;
     }
 
+    /** How far it can be prepared. */
+    long capacity() {
+        return mapping.capacity();
+    }
+
     long room() {
         return prepared - position.get();
+    }
+
+    /** Raises the capacity, while nobody appends or tails. */
+    void widen(long capacity) throws IOException {
+        MappedByteBuffer wider = file.map(capacity);
+        BufferUtil.free(mapping.byteBuffer());
+        mapping.wrap(wider);
+        // Without the hole that mapping made, nothing can read ahead into it.
+        file.truncate(prepared);
     }
 
     /**
@@ -124,67 +106,52 @@ final class SegmentWriter implements AutoCloseable {
      * kernel sizes its pages by the writes: large ones fault less, and small ones are cheaper to force.
      */
     void prepare(long length, int writeBytes) throws IOException {
-        long from = prepared;
-        while (from < length) {
+        for (long from = prepared; from < length; from = prepared) {
             int count = (int) Math.min(length - from, writeBytes - from % writeBytes);
-            from += channel.write(ZEROS.slice(0, count), from);
-            prepared = from;
+            file.write(from, ZEROS.slice(0, count));
+            prepared = from + count;
         }
+    }
+
+    /** Call before the first entry. */
+    void mark(TimeMark mark) {
+        int start = (int) position.getPlain();
+        mapping.putBytes(start, mark.encode(), 0, TimeMark.BYTES);
+        position.setRelease((long) start + TimeMark.BYTES);
     }
 
     /** Appends an entry for which there is {@link #room}. If the batch throws, nothing is appended. */
     void append(EntryEncoder encoder, long sequence, long timeNs, Batch batch, int index) {
-        int length = EntryFormat.storedLength(batch.headerLength(index) + batch.bodyLength(index));
-        int begun = encoder.begin(sequence, timeNs, batch, index);
-        long start = nextDocument();
-        if (length <= EntryEncoder.STAGE_BYTES) {
-            // A document context finds its place in the index anew each time, which costs more than this copy.
-            appender.writeBytes(encoder.finishStaged(start));
-        } else {
-            try (DocumentContext context = appender.writingDocument()) {
-                try {
-                    context.wire().bytes().writeSkip(length - EntryFormat.WORD);
-                    document.wrap(mapping, (int) start, length);
-                    encoder.finishInto(document, start, batch, index, begun);
-                } catch (RuntimeException | Error e) {
-                    context.rollbackOnClose();
-                    throw e;
-                }
-            }
-        }
-        if (mapping.getInt((int) start) != length - EntryFormat.WORD) {
-            throw new IllegalStateException("Chronicle did not put the entry at byte " + start + " of " + entries);
-        }
-        position.setRelease(start + length);
-    }
-
-    /** Where Chronicle will put the next entry: after the last, and after any index page that it added then. */
-    private long nextDocument() {
         int start = (int) position.getPlain();
-        for (int word = mapping.getInt(start); EntryFormat.isMetaData(word); word = mapping.getInt(start)) {
-            start += EntryFormat.documentLength(word);
+        position.setRelease((long) start + encoder.write(mapping, start, sequence, timeNs, batch, index));
+        lastEntry.setRelease(start);
+    }
+
+    /** Whether the file still has the last entry, which it has not if an older copy was written over it. */
+    boolean hasLastEntry() throws IOException {
+        ByteBuffer word = file.read(lastEntry.get(), EntryFormat.WORD);
+        return word.remaining() == EntryFormat.WORD && word.getInt() != 0;
+    }
+
+    /** Puts committed bytes from a position into the target, as many as it takes. */
+    void read(long from, ByteBuffer target) {
+        int count = (int) Math.min(target.remaining(), position.get() - from);
+        if (count > 0) {
+            mapping.getBytes((int) from, target, count);
         }
-        return start;
     }
 
-    /** A cursor before the segment's n-th entry. It must be closed before the writer is. */
-    Cursor tail(long entriesToSkip, Entry entry) {
-        ExcerptTailer ready = readyTailer.getAndSet(null);
-        return new MappedCursor(ready != null ? ready : newTailer(), entriesToSkip, entry);
+    /** Frees the space that was not used. */
+    void trim() throws IOException {
+        JournalFiles.trim(file, position.get());
     }
 
-    /** Unmaps the segment, and frees the space that it did not use. */
+    /** Appends and tailers have ended. */
     @Override
-    public void close() throws IOException {
-        queue.close();
-        BackgroundResourceReleaser.releasePendingResources();
-        channel.close();
-        JournalFiles.trim(entries, position.get());
-    }
-
-    private ExcerptTailer newTailer() {
-        ExcerptTailer tailer = queue.createTailer();
-        tailer.singleThreadedCheckDisabled(true);
-        return tailer;
+    public void close() {
+        ByteBuffer mapped = mapping.byteBuffer();
+        mapping.wrap(new byte[0]);
+        BufferUtil.free(mapped);
+        pinned.close();
     }
 }

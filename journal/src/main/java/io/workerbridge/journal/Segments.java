@@ -4,19 +4,30 @@ import static java.util.Objects.requireNonNull;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
  * The segments of a running journal: the sealed ones, the live one that takes appends, and a spare that is ready to
- * follow it. No method touches the disk, so the lock is held for moments.
+ * follow it. No method waits for the disk, and none takes longer for there being many segments.
  */
 final class Segments {
+    /** Held to append to the live segment, and to change which one that is. */
+    final ReentrantLock appendLock = new ReentrantLock();
+
     private final List<Segment> inOrder;
+    private final List<Segment> withWriters = new ArrayList<>();
+    private final List<Segment> awaitingSync = new ArrayList<>();
+    private final AtomicLong appendedBytes = new AtomicLong();
+    private long closedBytes;
     private volatile @Nullable Segment live;
     private volatile @Nullable Segment spare;
 
     Segments(List<Segment> recovered) {
         inOrder = new ArrayList<>(recovered);
+        closedBytes = recovered.stream().mapToLong(Segment::bytes).sum();
     }
 
     @Nullable
@@ -29,41 +40,71 @@ final class Segments {
         return spare;
     }
 
-    void spare(Segment segment) {
+    /** The bytes that this run has appended. */
+    long appendedBytes() {
+        return appendedBytes.get();
+    }
+
+    /** Counts more, under the append lock, and gives the sum. */
+    long onAppended(long bytes) {
+        long sum = appendedBytes.getPlain() + bytes;
+        appendedBytes.setRelease(sum);
+        return sum;
+    }
+
+    synchronized void addSpare(Segment segment, boolean willBeSynced) {
+        withWriters.add(segment);
+        if (willBeSynced) {
+            segment.unsynced = segment.openWriter().pinned().file.share();
+            awaitingSync.add(segment);
+        }
         spare = segment;
     }
 
-    /** All but the spare, oldest first. */
-    synchronized List<Segment> snapshot() {
-        return List.copyOf(inOrder);
+    synchronized int count() {
+        return inOrder.size();
     }
 
-    /** The same with the spare, taken together so that a roll can neither hide it nor show it twice. */
-    synchronized List<Segment> snapshotWithSpare() {
-        List<Segment> all = new ArrayList<>(inOrder);
-        Segment next = spare;
-        if (next != null) {
-            all.add(next);
-        }
-        return all;
+    /** The disk that they all take. */
+    synchronized long bytes() {
+        return closedBytes + withWriters.stream().mapToLong(Segment::bytes).sum();
     }
 
-    /** Ends the live segment. The caller keeps appends out. */
-    synchronized void seal(long lastSequence, long nowNs) {
+    /** What can be appended without more disk. */
+    synchronized long preparedRoom() {
+        return withWriters.stream()
+                .filter(segment -> segment.lastSequence == Segment.OPEN_ENDED)
+                .mapToLong(segment -> segment.openWriter().room())
+                .sum();
+    }
+
+    /** Those that are mapped, the spare too. */
+    synchronized List<Segment> withWriters() {
+        return List.copyOf(withWriters);
+    }
+
+    /** Up to so many, from the one that holds a sequence or the first after it. */
+    synchronized List<Segment> from(long sequence, int most) {
+        int index = indexOf(sequence);
+        return List.copyOf(inOrder.subList(index, index + Math.min(most, inOrder.size() - index)));
+    }
+
+    /** Ends the live segment. The caller holds the append lock. */
+    synchronized void seal(long lastSequence) {
         Segment sealed = live;
         if (sealed != null) {
-            sealed.lastTimeNs = nowNs;
+            sealed.sealedNs = System.nanoTime();
             sealed.lastSequence = lastSequence;
             live = null;
         }
     }
 
-    /** Makes the spare live. The caller keeps appends out. */
-    synchronized Segment roll(long lastSequence, long nowNs) {
+    /** Makes the spare live. The caller holds the append lock. */
+    synchronized Segment roll(long lastSequence) {
         Segment next = requireNonNull(spare);
-        seal(lastSequence, nowNs);
+        seal(lastSequence);
         next.firstSequence = lastSequence + 1;
-        next.firstTimeNs = nowNs;
+        next.begunNs = System.nanoTime();
         inOrder.add(next);
         live = next;
         spare = null;
@@ -73,14 +114,12 @@ final class Segments {
     /** Moves a tailer to the segment that holds a sequence, or the first after it, which is then kept for it. */
     synchronized @Nullable Segment enter(long sequence, @Nullable Segment left) {
         leave(left);
-        for (int i = 0; i < inOrder.size(); i++) {
-            Segment segment = inOrder.get(i);
-            if (segment.lastSequence >= sequence) {
-                segment.tailers++;
-                return segment;
-            }
+        int index = indexOf(sequence);
+        if (index == inOrder.size()) {
+            return null;
         }
-        return null;
+        inOrder.get(index).tailers++;
+        return inOrder.get(index);
     }
 
     synchronized void leave(@Nullable Segment segment) {
@@ -95,22 +134,60 @@ final class Segments {
         if (writer == null || segment.lastSequence == Segment.OPEN_ENDED || segment.tailers > 0) {
             return null;
         }
-        segment.closedBytes = segment.bytes();
+        segment.end = writer.position();
         segment.writer = null;
+        withWriters.remove(segment);
+        closedBytes += segment.bytes();
         return writer;
     }
 
-    /** Removes the oldest segment if it is closed, acknowledged, free of tailers and no newer than a time. */
-    synchronized @Nullable Segment removeOldest(Progress progress, long newestTimeNs) {
+    /** The descriptor that wrote a segment, for the caller to force and close, or null if it is no longer kept. */
+    synchronized @Nullable DiskFile shareUnsynced(Segment segment) {
+        return segment.unsynced == null ? null : segment.unsynced.share();
+    }
+
+    /** Gives up the descriptors of the sealed segments up to a sequence, for the caller to close. */
+    synchronized List<DiskFile> takeDescriptors(long sequence) {
+        List<DiskFile> taken = new ArrayList<>();
+        while (!awaitingSync.isEmpty() && awaitingSync.get(0).lastSequence <= sequence) {
+            Segment segment = awaitingSync.remove(0);
+            taken.add(requireNonNull(segment.unsynced));
+            segment.unsynced = null;
+        }
+        return taken;
+    }
+
+    synchronized void onGone(Segment segment) {
+        closedBytes -= segment.bytes();
+        segment.isGone = true;
+    }
+
+    /** Removes the oldest segment if it is closed, free of tailers and meets a condition. */
+    synchronized @Nullable Segment removeOldest(Progress progress, Predicate<Segment> condition) {
         Segment oldest = inOrder.isEmpty() ? null : inOrder.get(0);
-        if (oldest == null
-                || oldest.writer != null
-                || oldest.tailers > 0
-                || oldest.lastSequence > progress.acknowledged()
-                || oldest.lastTimeNs > newestTimeNs) {
+        if (oldest == null || oldest.writer != null || oldest.tailers > 0 || !condition.test(oldest)) {
             return null;
         }
         progress.first(oldest.lastSequence + 1);
         return inOrder.remove(0);
+    }
+
+    /** A segment that was removed counts until its files are gone. */
+    synchronized void onDeleted(Segment segment) {
+        closedBytes -= segment.bytes();
+    }
+
+    private int indexOf(long sequence) {
+        int low = 0;
+        int high = inOrder.size();
+        while (low < high) {
+            int middle = (low + high) >>> 1;
+            if (inOrder.get(middle).lastSequence >= sequence) {
+                high = middle;
+            } else {
+                low = middle + 1;
+            }
+        }
+        return low;
     }
 }

@@ -5,11 +5,10 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.io.RandomAccessFile;
 import java.nio.ByteBuffer;
-import java.nio.file.Files;
+import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
-import java.nio.file.StandardCopyOption;
+import java.nio.file.attribute.BasicFileAttributes;
 import java.util.Arrays;
 import java.util.zip.CRC32C;
 import org.jspecify.annotations.Nullable;
@@ -31,37 +30,48 @@ final class StateFile implements AutoCloseable {
     private static final int PAGE = 4096;
     private static final int LARGEST_FILE = 64 << 20;
 
-    private final RandomAccessFile file;
+    private final DiskFile file;
     private final long half;
 
-    StateFile(Path path) throws IOException {
-        file = JournalFiles.openPrivate(path);
-        half = file.length() / 2;
+    StateFile(Disk disk, Path path) throws IOException {
+        BasicFileAttributes attributes = disk.stat(path);
+        half = attributes == null ? 0 : attributes.size() / 2;
+        file = disk.openToWrite(path);
     }
 
     /** Makes or replaces the file in one step, with room for the record to grow. */
-    static void create(Path path, ByteBuffer record, int roomToGrow) throws IOException {
+    static void create(Disk disk, Path path, ByteBuffer record, int roomToGrow) throws IOException {
         byte[] copy = envelop(record);
         byte[] half = Arrays.copyOf(copy, (copy.length + roomToGrow + PAGE - 1) / PAGE * PAGE);
         Path draft = path.resolveSibling(path.getFileName() + ".new");
-        try (RandomAccessFile file = JournalFiles.openPrivate(draft)) {
-            file.setLength(0);
-            file.write(half);
-            file.write(half);
-            file.getFD().sync();
+        try (DiskFile file = disk.create(draft)) {
+            file.truncate(0);
+            file.write(0, ByteBuffer.wrap(half));
+            file.write(half.length, ByteBuffer.wrap(half));
+            file.force();
         }
-        Files.move(draft, path, StandardCopyOption.ATOMIC_MOVE);
-        JournalFiles.force(requireNonNull(path.toAbsolutePath().getParent()));
+        disk.rename(draft, path);
+        disk.force(requireNonNull(path.toAbsolutePath().getParent()));
     }
 
     /** The first whole copy of the record, or null if there is none. */
-    static @Nullable ByteBuffer read(Path path) throws IOException {
-        if (Files.notExists(path) || Files.size(path) > LARGEST_FILE) {
+    static @Nullable ByteBuffer read(Disk disk, Path path) throws IOException {
+        try (DiskFile file = disk.openToRead(path)) {
+            return read(file);
+        } catch (NoSuchFileException e) {
+            return null;
+        }
+    }
+
+    static @Nullable ByteBuffer read(DiskFile file) throws IOException {
+        Path path = file.path();
+        long size = file.size();
+        if (size > LARGEST_FILE) {
             return null;
         }
         // A reader beside the writer may catch both copies in mid-write, but not time after time.
         for (int attempt = 0; attempt < 3; attempt++) {
-            ByteBuffer bytes = ByteBuffer.wrap(Files.readAllBytes(path));
+            ByteBuffer bytes = file.read(0, (int) size);
             int half = bytes.limit() / 2;
             ByteBuffer record = open(path, bytes.slice(0, bytes.limit()));
             record = record != null ? record : open(path, bytes.slice(half, half));
@@ -70,6 +80,11 @@ final class StateFile implements AutoCloseable {
             }
         }
         return null;
+    }
+
+    /** Whether the file, whoever last wrote to it, holds a record. */
+    boolean holds(ByteBuffer record) throws IOException {
+        return record.equals(read(file));
     }
 
     boolean fits(ByteBuffer record) {
@@ -93,17 +108,16 @@ final class StateFile implements AutoCloseable {
     }
 
     void force() throws IOException {
-        file.getFD().sync();
+        file.force();
     }
 
     @Override
-    public void close() throws IOException {
+    public void close() {
         file.close();
     }
 
     private void writeAt(long position, byte[] bytes) throws IOException {
-        file.seek(position);
-        file.write(bytes);
+        file.write(position, ByteBuffer.wrap(bytes));
     }
 
     private static byte[] envelop(ByteBuffer record) {

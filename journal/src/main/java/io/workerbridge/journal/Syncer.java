@@ -14,30 +14,26 @@ final class Syncer implements AutoCloseable {
     private static final long STORE_INTERVAL_NS = MILLISECONDS.toNanos(100);
     private static final long FORCE_INTERVAL_NS = SECONDS.toNanos(1);
 
-    /** How a file or a directory reaches the disk. */
-    interface Disk {
-        void force(Path path) throws IOException;
-    }
-
     private final SyncMode mode;
     private final JournalFiles files;
     private final Segments segments;
     private final Progress progress;
-    private final Disk disk;
+    private final Guard guard;
+    private final Patience patience;
     private final Thread thread = Daemons.named("sync").newThread(this::run);
     private long lastNamedSegment = -1;
     private volatile boolean running = true;
 
-    Syncer(SyncMode mode, JournalFiles files, Segments segments, Progress progress, Disk disk) {
+    Syncer(SyncMode mode, JournalFiles files, Segments segments, Progress progress, Guard guard) {
         this.mode = mode;
         this.files = files;
         this.segments = segments;
         this.progress = progress;
-        this.disk = disk;
+        this.guard = guard;
+        patience = new Patience("open what is to be forced in " + files.directory());
     }
 
     void start() {
-
         thread.start();
     }
 
@@ -52,20 +48,27 @@ final class Syncer implements AutoCloseable {
         running = false;
         LockSupport.unpark(thread);
         Uninterruptibly.await(thread::join);
-        if (progress.failure() == null) {
-            forceEntries();
+        try {
+            if (progress.failure() == null && !forceEntries()) {
+                throw new IOException("the last results could not be forced, since their files would not open");
+            }
+            if (!guard.hasLostFiles()) {
+                progress.force();
+            }
+        } finally {
+            segments.takeDescriptors(Segment.OPEN_ENDED).forEach(DiskFile::close);
         }
-        progress.force();
     }
 
     private void run() {
         try {
             long forceAtNs = System.nanoTime() + FORCE_INTERVAL_NS;
-            while (running) {
+            while (running && progress.failure() == null) {
                 boolean due = mode != SyncMode.NEVER && System.nanoTime() - forceAtNs >= 0;
                 if (due) {
                     forceAtNs = System.nanoTime() + FORCE_INTERVAL_NS;
                     forceEntries();
+                    segments.takeDescriptors(progress.synced()).forEach(DiskFile::close);
                     progress.force();
                 } else if (mode == SyncMode.ALWAYS) {
                     forceEntries();
@@ -79,31 +82,54 @@ final class Syncer implements AutoCloseable {
         }
     }
 
-    private void forceEntries() throws IOException {
+    /** Says false if something would not open, which is no failed force, and is tried again. */
+    private boolean forceEntries() throws IOException {
         long last = progress.last();
-        long synced = progress.synced();
-        if (last > synced) {
-            for (Segment segment : segments.snapshot()) {
-                if (segment.lastSequence > synced && segment.firstSequence <= last) {
-                    force(segment);
+        if (last > progress.synced()) {
+            for (Segment segment : segments.from(progress.synced() + 1, Integer.MAX_VALUE)) {
+                if (segment.firstSequence <= last && !force(segment)) {
+                    return false;
                 }
             }
+            patience.onSuccess();
             progress.synced(last);
         }
+        return true;
     }
 
-    private void force(Segment segment) throws IOException {
-        try {
-            disk.force(files.entries(segment.number));
-            if (segment.number > lastNamedSegment) {
-                disk.force(files.segment(segment.number));
-                disk.force(files.directory());
-                lastNamedSegment = segment.number;
-            }
-        } catch (NoSuchFileException e) {
-            if (segment.lastSequence >= progress.first()) {
-                throw e;
+    private boolean force(Segment segment) throws IOException {
+        try (DiskFile kept = segments.shareUnsynced(segment)) {
+            if (kept != null) {
+                kept.force();
+            } else if (!force(files.entries(segment.number), segment)) {
+                return false;
             }
         }
+        if (segment.number > lastNamedSegment) {
+            if (!force(files.segment(segment.number), segment) || !force(files.directory(), segment)) {
+                return false;
+            }
+            lastNamedSegment = segment.number;
+        }
+        return true;
+    }
+
+    private boolean force(Path path, Segment segment) throws IOException {
+        DiskFile file;
+        try {
+            file = files.disk.openToRead(path);
+        } catch (NoSuchFileException e) {
+            if (segment.lastSequence > progress.acknowledged()) {
+                throw e;
+            }
+            return true;
+        } catch (IOException e) {
+            patience.onFailure(e);
+            return false;
+        }
+        try (file) {
+            file.force();
+        }
+        return true;
     }
 }

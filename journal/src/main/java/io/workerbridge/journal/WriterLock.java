@@ -3,17 +3,17 @@ package io.workerbridge.journal;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import java.io.IOException;
-import java.io.RandomAccessFile;
-import java.nio.channels.FileChannel;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
-import java.nio.file.StandardOpenOption;
 import java.util.HashSet;
 import java.util.Set;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/** One writer for each directory. The operating system frees the lock when its process dies, however it dies. */
+/**
+ * One writer for each directory. The operating system frees a lock when its process dies, however it dies. A lock lives
+ * and dies with its file's name, so the state files, without which nobody can start, are locked too.
+ */
 final class WriterLock implements AutoCloseable {
     /** Closing any descriptor of a file drops the process's lock on it, so a holder must not open it again. */
     private static final Set<Path> HELD_HERE = new HashSet<>();
@@ -21,10 +21,13 @@ final class WriterLock implements AutoCloseable {
     private static final int ATTEMPTS = 20;
     private static final long RETRY_NS = MILLISECONDS.toNanos(10);
 
+    private final JournalFiles files;
     private final Path directory;
-    private final RandomAccessFile file;
+    private PinnedFile file;
+    private int failedRenewals;
 
-    private WriterLock(Path directory, RandomAccessFile file) {
+    private WriterLock(JournalFiles files, Path directory, PinnedFile file) {
+        this.files = files;
         this.directory = directory;
         this.file = file;
     }
@@ -44,18 +47,22 @@ final class WriterLock implements AutoCloseable {
     }
 
     static synchronized boolean isHeld(JournalFiles files) throws IOException {
-        if (HELD_HERE.contains(files.directory().toRealPath())) {
-            return true;
+        return HELD_HERE.contains(files.directory().toRealPath()) || isLocked(files.disk, files.lock());
+    }
+
+    /** Locks the file again, and makes it anew if it was removed. Says false if someone else keeps it. */
+    boolean renew() throws IOException {
+        if (!file.isInPlace()) {
+            PinnedFile fresh = PinnedFile.of(files.disk, files.disk.create(files.lock()));
+            file.close();
+            file = fresh;
         }
-        try (FileChannel channel = FileChannel.open(files.lock(), StandardOpenOption.READ)) {
-            return channel.tryLock(0, Long.MAX_VALUE, true) == null;
-        } catch (NoSuchFileException e) {
-            return false;
-        }
+        failedRenewals = file.lock() ? 0 : failedRenewals + 1;
+        return failedRenewals < ATTEMPTS;
     }
 
     @Override
-    public void close() throws IOException {
+    public void close() {
         synchronized (WriterLock.class) {
             HELD_HERE.remove(directory);
             file.close();
@@ -63,20 +70,30 @@ final class WriterLock implements AutoCloseable {
     }
 
     private static synchronized @Nullable WriterLock tryAcquire(JournalFiles files, Path directory) throws IOException {
-        if (HELD_HERE.contains(directory)) {
+        if (HELD_HERE.contains(directory)
+                || isLocked(files.disk, files.position())
+                || isLocked(files.disk, files.identity())) {
             return null;
         }
-        RandomAccessFile file = JournalFiles.openPrivate(files.lock());
+        PinnedFile file = PinnedFile.of(files.disk, files.disk.create(files.lock()));
         try {
-            if (file.getChannel().tryLock() == null) {
+            if (!file.lock()) {
                 return null;
             }
             HELD_HERE.add(directory);
-            return new WriterLock(directory, file);
+            return new WriterLock(files, directory, file);
         } finally {
             if (!HELD_HERE.contains(directory)) {
                 file.close();
             }
+        }
+    }
+
+    private static boolean isLocked(Disk disk, Path path) throws IOException {
+        try (DiskFile file = disk.openToRead(path)) {
+            return file.tryLock(0, Long.MAX_VALUE, true) == null;
+        } catch (NoSuchFileException e) {
+            return false;
         }
     }
 }

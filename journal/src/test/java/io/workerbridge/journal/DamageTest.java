@@ -100,12 +100,16 @@ class DamageTest {
         Spot spot = locate(directory, VICTIM);
         Journals.setPosition(directory, 20, 30);
         harm.inflict(spot);
+        long run;
+        try (JournalReader reader = JournalReader.open(directory)) {
+            run = reader.runs().get(0).number();
+        }
         long last;
         try (Journal journal = Journal.open(config(directory, MIB))) {
             last = journal.lastSequence();
             assertThat(last).isBetween(30L, VICTIM - 1L);
 
-            assertThat(journal.firstSequenceAfterRun(journal.run() - 1)).isEqualTo(last + 1);
+            assertThat(journal.firstSequenceAfterRun(run)).isEqualTo(last + 1);
             append(journal, 3, 77);
             assertThat(tail(journal, last + 1)).isEqualTo(range(last + 1, last + 3));
         }
@@ -173,7 +177,7 @@ class DamageTest {
         Files.createDirectories(files.segment(50));
         Files.createDirectories(files.segment(51));
         Files.write(files.entries(51), new byte[] {0, 0, 0, (byte) 0x80});
-        Journals.truncate(files.entries(51), SegmentWriter.MAPPED_BYTES * 5 / 4);
+        Journals.truncate(files.entries(51), 15L << 28);
         assertThat(Journals.readUndamaged(directory)).isEqualTo(range(1, 10));
         try (Journal journal = Journal.open(config(directory, MIB))) {
             assertThat(append(journal, 1, 5)).isEqualTo(11);

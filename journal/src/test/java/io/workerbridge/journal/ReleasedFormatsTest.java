@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipInputStream;
 import org.junit.jupiter.api.io.TempDir;
@@ -27,9 +28,18 @@ class ReleasedFormatsTest {
             }
         }
         assertThat(Journals.readUndamaged(directory)).isEqualTo(Journals.range(1, 100));
+        List<Run> runs;
+        try (JournalReader reader = JournalReader.open(directory)) {
+            runs = reader.runs();
+        }
         try (Journal journal = Journal.open(Journals.config(directory, Journals.MIB))) {
             assertThat(journal.acknowledgedSequence()).isEqualTo(40);
-            assertThat(journal.firstSequenceAfterRun(0)).isEqualTo(1);
+            assertThat(runs)
+                    .hasSize(2)
+                    .allMatch(run -> journal.knowsRun(run.number()) && run.startedNs() == run.number() * 1000);
+            assertThat(runs.get(0).firstSequence()).isEqualTo(1);
+            assertThat(journal.firstSequenceAfterRun(runs.get(1).number())).isEqualTo(101);
+            assertThat(journal.run()).isGreaterThan(runs.get(1).number());
             Journals.append(journal, 1, 1);
             assertThat(Journals.tail(journal, 1)).isEqualTo(Journals.range(1, 101));
         }

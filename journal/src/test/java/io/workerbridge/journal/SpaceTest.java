@@ -175,7 +175,7 @@ class SpaceTest {
         // Newest first, so that space which moves from an old segment to a new one is not counted twice.
         return files.segments().stream()
                 .sorted(Comparator.reverseOrder())
-                .mapToLong(files::bytesOf)
+                .mapToLong(number -> files.entries(number).toFile().length() + Budget.SEGMENT_OVERHEAD_BYTES)
                 .sum();
     }
 

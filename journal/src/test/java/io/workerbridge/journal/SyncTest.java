@@ -13,6 +13,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.atomic.AtomicBoolean;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -25,7 +26,7 @@ class SyncTest {
     @Test
     void alwaysShowsNothingBeforeItIsForcedAndSharesOneForce() {
         Semaphore disk = new Semaphore(0);
-        try (Journal journal = Journal.open(config(SyncMode.ALWAYS), path -> {
+        try (Journal journal = open(config(SyncMode.ALWAYS), path -> {
                     forced.add(path);
                     disk.acquireUninterruptibly();
                 });
@@ -49,7 +50,7 @@ class SyncTest {
 
     @Test
     void intervalForcesEverySegmentAndItsNameInTheBackground() throws IOException {
-        try (Journal journal = Journal.open(config(SyncMode.INTERVAL), forced::add)) {
+        try (Journal journal = open(config(SyncMode.INTERVAL), forced::add)) {
             append(journal, 200, 1000);
             assertThat(Journals.tail(journal, 1)).isEqualTo(range(1, 200));
             await().until(() -> Position.read(new JournalFiles(directory)).synced() == 200);
@@ -63,7 +64,7 @@ class SyncTest {
     @Test
     void neverForcesOnlyAtClose() throws IOException {
         JournalFiles files = new JournalFiles(directory);
-        try (Journal journal = Journal.open(config(SyncMode.NEVER), forced::add)) {
+        try (Journal journal = open(config(SyncMode.NEVER), forced::add)) {
             journal.acknowledge(append(journal, 5, 10));
             await().during(Duration.ofMillis(1300))
                     .until(() -> Position.read(files).equals(new Position(1, 5, 0)));
@@ -74,7 +75,7 @@ class SyncTest {
 
     @Test
     void aFailedForceStopsTheJournalAndNothingIsShown() {
-        try (Journal journal = Journal.open(config(SyncMode.ALWAYS), path -> {
+        try (Journal journal = open(config(SyncMode.ALWAYS), path -> {
             throw new IOException("Input/output error");
         })) {
             append(journal, 1, 10);
@@ -87,5 +88,21 @@ class SyncTest {
 
     private JournalConfig config(SyncMode mode) {
         return new JournalConfig(directory, mode, MIB, Duration.ofDays(1));
+    }
+
+    private interface OnForce {
+        void force(Path path) throws IOException;
+    }
+
+    /** Hears of the forces of segments and of their names, once the journal is open. */
+    private static Journal open(JournalConfig config, OnForce onForce) {
+        AtomicBoolean isOpen = new AtomicBoolean();
+        Journal journal = Journal.open(config, new Disk((call, path, position, length) -> {
+            if (call == Disk.Call.FORCE && isOpen.get() && !path.endsWith("position")) {
+                onForce.force(path);
+            }
+        }));
+        isOpen.set(true);
+        return journal;
     }
 }

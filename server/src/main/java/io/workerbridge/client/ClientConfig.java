@@ -12,6 +12,8 @@ import org.jspecify.annotations.Nullable;
 
 /** The settings of a {@link WorkerClient}. Immutable. */
 public final class ClientConfig {
+    private static final LongSupplier STEADY = EpochClock::nowNs;
+
     final String host;
     final int port;
     final @Nullable SSLContext tls;
@@ -27,6 +29,9 @@ public final class ClientConfig {
     final boolean resendsAfterShutdown;
     final boolean acknowledgesEarlierResults;
     final LongSupplier clock;
+
+    /** For timeouts, which must not follow a step of the controller's clock. */
+    final LongSupplier timer;
 
     private ClientConfig(Builder builder) {
         require(0 < builder.port && builder.port <= 0xFFFF, "the port must be from 1 to 65535", builder.port);
@@ -55,11 +60,16 @@ public final class ClientConfig {
         answerTimeout = builder.answerTimeout;
         acknowledgesEarlierResults = builder.acknowledgesEarlierResults;
         clock = builder.clock;
+        timer = builder.timer;
     }
 
     /** Starts from the defaults. The host is looked up again for each connection. */
     public static Builder builder(String host, int port) {
         return new Builder(host, port);
+    }
+
+    boolean hasOwnClock() {
+        return !clock.equals(timer);
     }
 
     String worker() {
@@ -88,7 +98,8 @@ public final class ClientConfig {
         private boolean waitsForTurn;
         private boolean resendsAfterShutdown;
         private boolean acknowledgesEarlierResults = true;
-        private LongSupplier clock = EpochClock::nowNs;
+        private LongSupplier clock = STEADY;
+        private LongSupplier timer = STEADY;
 
         private Builder(String host, int port) {
             this.host = requireNonNull(host, "host");
@@ -178,9 +189,19 @@ public final class ClientConfig {
             return this;
         }
 
-        /** The clock, in epoch nanoseconds, of this controller's windows and timings. {@link EpochClock} by default. */
+        /**
+         * The clock, in epoch nanoseconds, of this controller's windows and timings. {@link EpochClock} by default. It
+         * may step.
+         */
         public Builder clock(LongSupplier epochNanos) {
             clock = requireNonNull(epochNanos, "clock");
+            return this;
+        }
+
+        /** Sets the clock too. */
+        Builder timer(LongSupplier nanos) {
+            timer = nanos;
+            clock = nanos;
             return this;
         }
 

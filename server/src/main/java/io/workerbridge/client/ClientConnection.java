@@ -1,5 +1,6 @@
 package io.workerbridge.client;
 
+import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
@@ -22,6 +23,7 @@ import java.io.EOFException;
 import java.io.IOException;
 import java.net.SocketTimeoutException;
 import java.util.function.BooleanSupplier;
+import java.util.function.LongSupplier;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
 
@@ -37,6 +39,9 @@ final class ClientConnection implements AutoCloseable {
 
     private static final long LONE_ACK_INTERVAL_NS = MILLISECONDS.toNanos(5);
 
+    private static final long LARGEST_STEP_NS = MILLISECONDS.toNanos(50);
+    private static final long PROMPT_NS = MICROSECONDS.toNanos(20);
+
     private final Link link;
     private final ClientConfig config;
     private final Ledger ledger;
@@ -46,6 +51,11 @@ final class ClientConnection implements AutoCloseable {
     private final FrameReader reader;
     private final FrameWriter writer;
     private final long openedNs;
+
+    /** How far the controller's clock, which stamps the frames, is ahead of the timer. */
+    private long clockAheadNs;
+
+    private final LongSupplier wireClock;
     private @Nullable Welcome welcome;
     private @Nullable Goodbye goodbye;
     private boolean caughtUp;
@@ -76,9 +86,11 @@ final class ClientConnection implements AutoCloseable {
         reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync);
         writer = new FrameWriter(clockSync);
         openedNs = nowNs;
+        clockAheadNs = measureClock();
+        wireClock = () -> config.timer.getAsLong() + clockAheadNs;
         sentNs = nowNs;
         results.hello().encode(writer.newHeader());
-        writer.add(FrameType.HELLO, 0, Payload.EMPTY, nowNs);
+        writer.add(FrameType.HELLO, 0, Payload.EMPTY, nowNs + clockAheadNs);
     }
 
     boolean isWelcomed() {
@@ -96,22 +108,23 @@ final class ClientConnection implements AutoCloseable {
     }
 
     int poll(long nowNs) throws IOException {
+        followClock();
         int work = send(nowNs);
-        int bytes = reader.fill(link, config.clock);
+        int bytes = reader.fill(link, wireClock);
         int frames = 0;
         long laterNs = nowNs;
         for (;
                 frames < FRAMES_PER_POLL && laterNs - nowNs < NS_PER_POLL && !closing.getAsBoolean() && reader.next();
                 frames++) {
             onFrame(reader.type(), laterNs);
-            laterNs = config.clock.getAsLong();
+            laterNs = config.timer.getAsLong();
         }
         if (bytes + frames > 0) {
             // Callbacks have probably submitted more.
             ledger.collect(laterNs);
             return work + bytes + frames + send(laterNs);
         }
-        if (nowNs - Math.max(openedNs, reader.readNs()) > Liveness.SILENCE_LIMIT_NS) {
+        if (nowNs - Math.max(openedNs, reader.readNs() - clockAheadNs) > Liveness.SILENCE_LIMIT_NS) {
             throw new SocketTimeoutException("nothing was received for 10 s");
         }
         return work;
@@ -120,12 +133,34 @@ final class ClientConnection implements AutoCloseable {
     /** Acknowledges what was processed, if the socket will take that now, and closes. */
     @Override
     public void close() {
-        long nowNs = config.clock.getAsLong();
+        long nowNs = config.timer.getAsLong();
         if (isAckOwed() && writer.hasRoom()) {
             acknowledge(nowNs);
             flush();
         }
         CloseHelper.closeAll(link, reader, writer);
+    }
+
+    /** Both ends remember the offset from before a step, and a new connection is how both forget it. */
+    private void followClock() throws IOException {
+        long aheadNs = measureClock();
+        if (Math.abs(aheadNs - clockAheadNs) > LARGEST_STEP_NS) {
+            throw new IOException("the controller's clock has stepped");
+        }
+        clockAheadNs = aheadNs;
+    }
+
+    /** It reads again if it was held up between the clocks. */
+    private long measureClock() {
+        long aheadNs = 0;
+        for (int attempt = 0; config.hasOwnClock() && attempt < 10; attempt++) {
+            long beforeNs = config.timer.getAsLong();
+            aheadNs = config.clock.getAsLong() - beforeNs;
+            if (config.timer.getAsLong() - beforeNs < PROMPT_NS) {
+                break;
+            }
+        }
+        return aheadNs;
     }
 
     private void onFrame(int type, long nowNs) throws IOException {
@@ -176,7 +211,7 @@ final class ClientConnection implements AutoCloseable {
             if (isAckOwed() && nowNs - acknowledgedNs >= (hasActions ? ACK_INTERVAL_NS : LONE_ACK_INTERVAL_NS)) {
                 acknowledge(nowNs);
             } else if (nowNs - sentNs >= Liveness.HEARTBEAT_INTERVAL_NS && writer.isFlushed()) {
-                writer.addBare(FrameType.HEARTBEAT, 0, nowNs);
+                writer.addBare(FrameType.HEARTBEAT, 0, nowNs + clockAheadNs);
             }
             for (Pending item = sendable(nowNs); item != null && writer.hasRoom(); item = sendable(nowNs)) {
                 send(item, welcome.maxBodyBytes(), nowNs);
@@ -207,7 +242,7 @@ final class ClientConnection implements AutoCloseable {
             sentActionBytes += header.length() + body.length();
             ledger.onSent(item);
             quarantine.onSent(item, nowNs);
-            writer.add(FrameType.of(item.action.type()), item.sequence, body, nowNs);
+            writer.add(FrameType.of(item.action.type()), item.sequence, body, nowNs + clockAheadNs);
         }
     }
 
@@ -234,6 +269,6 @@ final class ClientConnection implements AutoCloseable {
     private void acknowledge(long nowNs) {
         acknowledged = results.acknowledgeable();
         acknowledgedNs = nowNs;
-        writer.addBare(FrameType.ACK, acknowledged, nowNs);
+        writer.addBare(FrameType.ACK, acknowledged, nowNs + clockAheadNs);
     }
 }

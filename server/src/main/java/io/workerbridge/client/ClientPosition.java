@@ -23,7 +23,7 @@ public record ClientPosition(long journalId, long run, long sequence) {
      */
     public static ClientPosition parse(String text) {
         Matcher parts =
-                Pattern.compile("([0-9a-f]{16}):(\\d{1,18}):(\\d{1,18})").matcher(text.strip());
+                Pattern.compile("([0-9a-f]{16}):(\\d{1,19}):(\\d{1,18})").matcher(text.strip());
         if (!parts.matches()) {
             throw new IllegalArgumentException("not a position, which is JOURNAL:RUN:SEQUENCE: " + Text.brief(text));
         }

@@ -101,17 +101,8 @@ final class Ledger {
     void collect(long nowNs) {
         collectedNs = nowNs;
         for (Pending item = inbox.poll(); item != null; item = inbox.poll()) {
-            item.sequence = ++lastSequence;
             item.sinceNs = nowNs;
-            item.previous = newest;
-            if (newest == null) {
-                oldest = item;
-            } else {
-                newest.next = item;
-            }
-            newest = item;
-            unsent = unsent == null ? item : unsent;
-            bySequence.put(item.sequence, item);
+            append(item);
         }
         for (Pending item = withdrawn.poll(); item != null; item = withdrawn.poll()) {
             if (bySequence.containsKey(item.sequence)) {
@@ -132,6 +123,21 @@ final class Ledger {
     void onSent(Pending item) {
         unsent = item.next;
         lastSentSequence = Math.max(lastSentSequence, item.sequence);
+    }
+
+    /** Has an action sent first. That gives each a new sequence, so it is only for a run that has had none of them. */
+    void moveToFront(Pending first) {
+        List<Pending> items = upTo(Long.MAX_VALUE);
+        long sentBefore =
+                items.stream().filter(item -> item.sequence <= lastSentSequence).count();
+        items.remove(first);
+        items.add(0, first);
+        bySequence.clear();
+        oldest = null;
+        newest = null;
+        unsent = null;
+        lastSentSequence = lastSequence + sentBefore;
+        items.forEach(this::append);
     }
 
     /** The unanswered actions up to a sequence. */
@@ -216,6 +222,20 @@ final class Ledger {
             release(item);
             report(item, cause);
         }
+    }
+
+    private void append(Pending item) {
+        item.sequence = ++lastSequence;
+        item.previous = newest;
+        item.next = null;
+        if (newest == null) {
+            oldest = item;
+        } else {
+            newest.next = item;
+        }
+        newest = item;
+        unsent = unsent == null ? item : unsent;
+        bySequence.put(item.sequence, item);
     }
 
     private void withdraw(Pending item) {

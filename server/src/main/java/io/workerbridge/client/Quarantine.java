@@ -45,13 +45,13 @@ final class Quarantine {
         aloneFrom = Math.max(1, limit / 2);
     }
 
-    /** Whether the next action may join those in flight. Older ones have seen at least as many crashes. */
+    /** Whether the next action may join those in flight. */
     boolean admits(Pending next, long nowNs) {
         Pending last = next.previous;
-        if (last == null || last.crashes < groupedFrom) {
+        if (last == null || Math.max(last.crashes, next.crashes) < groupedFrom) {
             return true;
         }
-        int most = last.crashes >= aloneFrom ? 1 : GROUP;
+        int most = Math.max(last.crashes, next.crashes) >= aloneFrom ? 1 : GROUP;
         int inFlight = 0;
         for (Pending item = last;
                 item != null && item.sequence > excusedUpTo && inFlight < most;
@@ -95,8 +95,9 @@ final class Quarantine {
         if (first.crashes < aloneFrom) {
             patienceNs = FIRST_PATIENCE_NS;
         } else if (suspects.size() > 1) {
-            // It was meant to be alone, so the culprit takes longer to kill than was allowed for.
+            // It was meant to be alone. Either it takes longer to kill than was allowed for, or it is only slow.
             patienceNs = Math.min(Math.max(patienceNs, 2 * lastedNs), LONGEST_PATIENCE_NS);
+            ledger.moveToFront(suspects.get(suspects.size() - 1));
         }
         suspects.forEach(item -> item.crashes++);
         if (suspects.size() == 1 && ++first.crashesAlone >= aloneFrom && first.crashes >= limit) {

@@ -69,7 +69,7 @@ final class Session {
             return 0;
         }
         try {
-            return ended || closing ? 0 : pollOnce(config.clock.getAsLong());
+            return ended || closing ? 0 : pollOnce(config.timer.getAsLong());
         } finally {
             if (closing) {
                 endAsClosed();

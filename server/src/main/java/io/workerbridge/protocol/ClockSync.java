@@ -1,5 +1,9 @@
 package io.workerbridge.protocol;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.workerbridge.api.EpochClock;
+
 /** Estimates how far this end's clock is ahead of the peer's, from the quickest recent frame in each direction. */
 public final class ClockSync {
     /** The clock delta word of an end that has received nothing yet. */
@@ -7,12 +11,42 @@ public final class ClockSync {
 
     static final int WINDOW = 1024;
 
+    /** Less than this is no step, but the jitter of a network or a scheduler. */
+    private static final long SMALLEST_STEP_NS = MILLISECONDS.toNanos(50);
+
     private final SlidingMinimum local = new SlidingMinimum();
     private final SlidingMinimum remote = new SlidingMinimum();
 
+    private long lastTimestampNs = Long.MIN_VALUE / 2;
+    private long roundTripNs;
+
+    /** The peer's clock has stepped, and what it says of this end's frames is still from before that. */
+    private boolean remoteIsStale;
+
+    /** How far this end's clock, which never steps, is ahead of the wall clock. */
+    private long wallLagNs;
+
+    /** Looks at the wall clock, which an operator may have stepped since this process set its own from it. */
+    public void followWallClock() {
+        long lagNs = EpochClock.nowNs() - MILLISECONDS.toNanos(System.currentTimeMillis());
+        wallLagNs = Math.abs(lagNs) > SMALLEST_STEP_NS ? lagNs : 0;
+    }
+
     void onFrame(long readNs, long timestampNs, long clockDelta) {
+        boolean steppedBack = timestampNs < lastTimestampNs - SMALLEST_STEP_NS;
+        lastTimestampNs = timestampNs;
+        if (steppedBack) {
+            local.clear();
+        }
         local.add(readNs - timestampNs);
         remote.add(clockDelta);
+        if (remote.value() != UNKNOWN) {
+            // The offset cancels out of this sum, which no round trip can make negative.
+            long sumNs = local.value() + remote.value();
+            remoteIsStale = (remoteIsStale || steppedBack || sumNs < -SMALLEST_STEP_NS)
+                    && Math.abs(sumNs - roundTripNs) > SMALLEST_STEP_NS;
+            roundTripNs = remoteIsStale ? roundTripNs : sumNs;
+        }
     }
 
     /** The word to put in the frames that this end sends. */
@@ -21,7 +55,11 @@ public final class ClockSync {
     }
 
     public long offsetNs() {
-        return remote.value() == UNKNOWN ? 0 : local.value() / 2 - remote.value() / 2;
+        if (remote.value() == UNKNOWN) {
+            // A peer that gives no word is taken to share this end's time, as it was at the start or as it is now.
+            return wallLagNs != 0 && Math.abs(local.value() - wallLagNs) < Math.abs(local.value()) ? wallLagNs : 0;
+        }
+        return remoteIsStale ? local.value() - roundTripNs / 2 : local.value() / 2 - remote.value() / 2;
     }
 
     /** The candidates for the minimum, rising from the oldest, so that each sample costs constant time. */
@@ -43,6 +81,10 @@ public final class ClockSync {
             }
             values[tail & MASK] = value;
             addedAt[tail++ & MASK] = count++;
+        }
+
+        void clear() {
+            head = tail;
         }
 
         long value() {

@@ -89,6 +89,7 @@ final class Connection {
     }
 
     void onTime(long nowNs) {
+        wire.clockSync.followWallClock();
         context.counters().clockOffsetNs.setRelease(wire.reader.clockOffsetNs());
         if (conversation.expectsBytes() && nowNs - wire.heardNs() > Liveness.SILENCE_LIMIT_NS) {
             close(new Goodbye(Goodbye.PROTOCOL_ERROR, "nothing was received for 10 s"), nowNs);

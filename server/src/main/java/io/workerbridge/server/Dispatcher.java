@@ -105,6 +105,9 @@ final class Dispatcher {
             worker.sendActions(List.of(action));
         } catch (Throwable thrown) {
             // If the journal failed under the worker, the action should run again after the restart, not fail.
+            if (thrown instanceof InternalError) {
+                journal.inspect();
+            }
             journal.checkHealth();
             onWorkerError(action, thrown);
         } finally {

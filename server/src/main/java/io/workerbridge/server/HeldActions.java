@@ -1,14 +1,13 @@
 package io.workerbridge.server;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.api.ActionRef;
-import io.workerbridge.protocol.FrameType;
+import io.workerbridge.api.ActionType;
 import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
 import java.lang.ref.WeakReference;
-import java.util.ArrayDeque;
-import java.util.Arrays;
-import java.util.Deque;
-import java.util.HashMap;
+import java.util.EnumMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -23,15 +22,7 @@ import org.jspecify.annotations.Nullable;
  */
 @SuppressWarnings("NonAtomicVolatileUpdate") // The figures are written under the lock, and read without it.
 final class HeldActions {
-    private static final int REMEMBERED_IDS = 1024;
-
-    /** What the worker's answers have shown it to keep of an action until then. */
-    enum Habit {
-        UNKNOWN,
-        /** So a reference that it has let go of is an action that it will never answer. */
-        KEEPS_REFS,
-        KEEPS_LESS
-    }
+    private static final int REMEMBERED_WRITE_OFFS = 4096;
 
     private record Key(long controllerId, long sequence) {
         Key(ActionRef ref) {
@@ -42,15 +33,17 @@ final class HeldActions {
     /** An action's charge. It keeps nothing of the action alive. */
     static final class Held extends WeakReference<ActionRef> {
         final long receivedNs;
+        final long bareId;
+        private final ActionType type;
         private final Key key;
-        private final long bareId;
         private final int bytes;
 
         private Held(ActionRef ref, int bytes, ReferenceQueue<ActionRef> dropped) {
             super(ref, dropped);
             this.bytes = bytes;
             key = new Key(ref);
-            bareId = bareId(ref);
+            bareId = BareIds.of(ref);
+            type = ref.type();
             receivedNs = ref.receivedNs();
         }
     }
@@ -60,19 +53,20 @@ final class HeldActions {
     private final Map<Key, Held> table = new LinkedHashMap<>();
     private final ReferenceQueue<ActionRef> dropped = new ReferenceQueue<>();
 
-    /** Made at the first answer by bare id, since most workers give none. */
-    private @Nullable Map<Long, Deque<Held>> byBareId;
+    /** No longer charged, but their first answers are still awaited. */
+    private final Map<Key, Held> writtenOff = new LinkedHashMap<>();
 
-    private final long[] answeredBareIds = new long[REMEMBERED_IDS];
-    private long answeredBareIdCount;
+    private final BareIds bareIds = new BareIds();
 
-    /** Every action received from then on that is not in the table has been answered. */
+    /** By type, whether every answer so far has brought back the very reference that the worker was given. */
+    private final Map<ActionType, Boolean> keepsRefs = new EnumMap<>(ActionType.class);
+
+    /** Every action received from then on that is in neither table has been answered. */
     private long completeFromNs;
 
     private volatile int count;
     private volatile long bytes;
     private volatile long answers;
-    private volatile Habit habit = Habit.UNKNOWN;
 
     // Written by the I/O thread without a lock. Only it, and threads that it gave the action, can match them.
     private @Nullable ActionRef dispatching;
@@ -100,8 +94,9 @@ final class HeldActions {
         return answers;
     }
 
-    Habit habit() {
-        return habit;
+    /** Whether the worker is sure to have let go of an action for good. Others may keep just an id and an input. */
+    synchronized boolean isSurelyDropped(Held held) {
+        return held.refersTo(null) && keepsRefs.getOrDefault(held.type, false);
     }
 
     /** An action of any size is taken while there is any room, so none is too large for an idle worker. */
@@ -128,7 +123,7 @@ final class HeldActions {
     /** The action that is being dispatched, if this is the I/O thread and a bare id names it. */
     ActionRef resolve(ActionRef bare) {
         ActionRef current = dispatching;
-        return current != null && isIoThread() && bareId(current) == bareId(bare) ? current : bare;
+        return current != null && isIoThread() && BareIds.of(current) == BareIds.of(bare) ? current : bare;
     }
 
     /** Whether an action is known to have its result. One that this run knows nothing of is taken to have none. */
@@ -146,15 +141,15 @@ final class HeldActions {
     }
 
     /** Notes that a later answer by this id alone is a second one, unless another action has the id by then. */
-    void rememberBareId(ActionRef ref) {
-        answeredBareIds[(int) (answeredBareIdCount++ % REMEMBERED_IDS)] = bareId(ref);
+    synchronized void rememberBareId(ActionRef ref) {
+        bareIds.onAnswered(BareIds.of(ref));
     }
 
-    /** Gives up on the actions whose references were collected since the last call, if it is wanted. */
-    int writeOffDropped(boolean wanted) {
+    /** Gives up on the actions whose references were collected since the last call, if they are surely dropped. */
+    int writeOffDropped() {
         int total = 0;
         for (Reference<?> each = dropped.poll(); each != null; each = dropped.poll()) {
-            total += wanted && writeOff((Held) each) ? 1 : 0;
+            total += isSurelyDropped((Held) each) && writeOff((Held) each) ? 1 : 0;
         }
         return total;
     }
@@ -181,8 +176,13 @@ final class HeldActions {
         if (!held.equals(table.get(held.key))) {
             return false;
         }
-        completeFromNs = Math.max(completeFromNs, held.receivedNs + 1);
         remove(held);
+        writtenOff.put(held.key, held);
+        if (writtenOff.size() > REMEMBERED_WRITE_OFFS) {
+            Held forgotten = writtenOff.remove(writtenOff.keySet().iterator().next());
+            completeFromNs = Math.max(completeFromNs, requireNonNull(forgotten).receivedNs + 1);
+            bareIds.forgetAnswers(forgotten.bareId);
+        }
         return true;
     }
 
@@ -195,9 +195,7 @@ final class HeldActions {
                 remove(twin);
             }
             table.put(held.key, held);
-            if (byBareId != null) {
-                index(byBareId, held);
-            }
+            bareIds.add(held);
             count = table.size();
             bytes += actionBytes;
         }
@@ -211,23 +209,27 @@ final class HeldActions {
             return isSameAction(dispatching, answeredEarly);
         }
         if (ref.controllerId() != 0) {
-            return ref.answeredNs() == 0 && ref.receivedNs() >= completeFromNs;
+            return ref.answeredNs() == 0 && ref.receivedNs() >= completeFromNs && findWrittenOff(ref) == null;
         }
-        int remembered = (int) Math.min(answeredBareIdCount, REMEMBERED_IDS);
-        return Arrays.stream(answeredBareIds, 0, remembered).anyMatch(id -> id == bareId(ref));
+        return bareIds.wasAnsweredLately(BareIds.of(ref)) && findWrittenOff(ref) == null;
     }
 
-    // A copy of the reference says that the worker did not keep it.
     private synchronized void settle(ActionRef ref) {
         Held held = find(ref);
         if (held != null) {
-            habit = held.refersTo(ref) && habit != Habit.KEEPS_LESS ? Habit.KEEPS_REFS : Habit.KEEPS_LESS;
             answers++;
             remove(held);
         } else if (isDispatching(ref)) {
             answeredEarly = dispatching;
         } else {
-            return;
+            held = findWrittenOff(ref);
+            if (held == null) {
+                return;
+            }
+            writtenOff.remove(held.key);
+        }
+        if (held != null) {
+            keepsRefs.merge(held.type, held.refersTo(ref), Boolean::logicalAnd);
         }
         if (ref.controllerId() == 0) {
             rememberBareId(ref);
@@ -235,31 +237,23 @@ final class HeldActions {
     }
 
     private @Nullable Held find(ActionRef ref) {
-        if (ref.controllerId() != 0) {
-            return table.get(new Key(ref));
-        }
-        if (byBareId == null) {
-            byBareId = new HashMap<>();
-            for (Held held : table.values()) {
-                index(byBareId, held);
-            }
-        }
-        Deque<Held> namesakes = byBareId.get(bareId(ref));
-        return namesakes == null ? null : namesakes.peekFirst();
+        return ref.controllerId() != 0 ? table.get(new Key(ref)) : bareIds.oldest(BareIds.of(ref), table.values());
+    }
+
+    private @Nullable Held findWrittenOff(ActionRef ref) {
+        return ref.controllerId() != 0
+                ? writtenOff.get(new Key(ref))
+                : writtenOff.values().stream()
+                        .filter(held -> held.bareId == BareIds.of(ref))
+                        .findFirst()
+                        .orElse(null);
     }
 
     private void remove(Held held) {
         table.remove(held.key);
-        if (byBareId != null) {
-            byBareId.computeIfPresent(
-                    held.bareId, (id, namesakes) -> namesakes.remove(held) && namesakes.isEmpty() ? null : namesakes);
-        }
+        bareIds.remove(held);
         count = table.size();
         bytes -= held.bytes;
-    }
-
-    private static void index(Map<Long, Deque<Held>> index, Held held) {
-        index.computeIfAbsent(held.bareId, id -> new ArrayDeque<>(1)).addLast(held);
     }
 
     private boolean isInline(ActionRef ref) {
@@ -273,7 +267,7 @@ final class HeldActions {
     private boolean isDispatching(ActionRef ref) {
         ActionRef current = dispatching;
         return current != null
-                && (ref.controllerId() == 0 ? bareId(ref) == bareId(current) : isSameAction(ref, current));
+                && (ref.controllerId() == 0 ? BareIds.of(ref) == BareIds.of(current) : isSameAction(ref, current));
     }
 
     private static boolean isSameAction(@Nullable ActionRef ref, @Nullable ActionRef other) {
@@ -281,9 +275,5 @@ final class HeldActions {
                 && other != null
                 && ref.sequence() == other.sequence()
                 && ref.controllerId() == other.controllerId();
-    }
-
-    private static long bareId(ActionRef ref) {
-        return (long) ref.id() << Integer.SIZE | FrameType.of(ref.type());
     }
 }

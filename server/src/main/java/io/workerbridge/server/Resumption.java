@@ -22,11 +22,15 @@ record Resumption(long from, long acknowledged, @Nullable Goodbye refusal) {
         if (hello.controllerId() == 0) {
             return refused(Goodbye.PROTOCOL_ERROR, "HELLO has no controller id");
         }
-        if (hello.journalId() != journal.id()) {
+        long reusedFrom = hello.journalId() == journal.id() ? journal.firstSequenceAfterRun(hello.run()) : 0;
+        if (reusedFrom == 0) {
             return new Resumption(journal.acknowledgedSequence() + 1, 0, null);
         }
         long last = hello.lastSequence();
-        long reusedFrom = journal.firstSequenceAfterRun(hello.run());
+        if (!journal.knowsRun(hello.run())) {
+            // A restore took that run away. What came before it is the same, but nothing is taken on its word.
+            return new Resumption(Math.min(reusedFrom - 1, Math.max(0, last)) + 1, 0, null);
+        }
         if (reusedFrom <= last && reusedFrom != Long.MAX_VALUE) {
             return new Resumption(reusedFrom, reusedFrom - 1, null);
         }

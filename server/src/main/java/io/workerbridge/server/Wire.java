@@ -15,6 +15,7 @@ final class Wire {
     final String peer;
     final FrameReader reader;
     final FrameWriter writer;
+    final ClockSync clockSync = new ClockSync();
     private final Counters counters;
     private final LongSupplier clock;
     private long sentNs;
@@ -25,7 +26,7 @@ final class Wire {
         peer = admitted.peer();
         counters = context.counters();
         clock = context.config().clock;
-        ClockSync clockSync = new ClockSync();
+        clockSync.followWallClock();
         reader = new FrameReader(Prefix.Sender.CONTROLLER, context.config().maxBodyBytes, clockSync);
         writer = new FrameWriter(clockSync);
         ByteBuffer firstBytes = admitted.firstBytes();

@@ -1,6 +1,7 @@
 package io.workerbridge.server;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
@@ -244,11 +245,15 @@ public final class WorkerServer implements Controller, AutoCloseable {
     /** The runner would carry on after an exception, but the agent has handled all that it safely can. */
     private void onFatalError(Throwable error) {
         onFailure(error);
-        context.log().error("the I/O thread failed", error);
+        if (!(failure.get() instanceof JournalException)) {
+            context.log().error("the I/O thread failed", error);
+        }
         throw new IllegalStateException(error);
     }
 
-    private void onFailure(Throwable error) {
+    private void onFailure(Throwable thrown) {
+        // A mapping whose file was cut short faults, and the JVM may throw that anywhere afterwards.
+        Throwable error = thrown instanceof InternalError ? requireNonNullElse(journal.inspect(), thrown) : thrown;
         if (failure.compareAndSet(null, error)) {
             context.log().error("stopping: {}", Text.reason(error));
         }

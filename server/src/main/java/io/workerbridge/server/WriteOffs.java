@@ -26,13 +26,12 @@ final class WriteOffs {
 
     /** For a thread that may wait for a collection. */
     void onTime(long nowNs) {
-        boolean keepsRefs = held.habit() == HeldActions.Habit.KEEPS_REFS;
-        report(held.writeOffDropped(keepsRefs));
+        report(held.writeOffDropped());
         if (!held.isFull() || held.answers() != answers) {
             answers = held.answers();
             waitingSinceNs = nowNs;
         } else if (nowNs - waitingSinceNs >= patienceNs) {
-            onStandstill(keepsRefs);
+            onStandstill();
             waitingSinceNs = nowNs;
         }
         if (nowNs >= ageCheckAtNs && held.oldestNs() < nowNs - LONGEST_HOLD_NS && hasSpareHeap()) {
@@ -42,9 +41,9 @@ final class WriteOffs {
     }
 
     /** Nothing moves, so nothing is allocated, and no collection would come by itself. */
-    private void onStandstill(boolean keepsRefs) {
+    private void onStandstill() {
         System.gc();
-        int freed = keepsRefs || hasSpareHeap() ? held.writeOff(action -> action.refersTo(null)) : 0;
+        int freed = held.writeOff(hasSpareHeap() ? action -> action.refersTo(null) : held::isSurelyDropped);
         patienceNs = freed > 0 ? FIRST_PATIENCE_NS : Math.min(2 * patienceNs, LONGEST_PATIENCE_NS);
         report(freed);
     }

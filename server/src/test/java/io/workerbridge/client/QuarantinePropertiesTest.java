@@ -107,6 +107,21 @@ class QuarantinePropertiesTest {
     }
 
     @Example
+    void aCulpritIsFoundBehindAnActionThatIsNeverAnswered() {
+        Play play = new Play(20);
+        while (play.ledger.size() > 1 && play.restarts <= 8) {
+            Pending item = play.run(1);
+            if (item != null && item.action.id() == 1) {
+                play.restart(null);
+            } else if (item != null && item.action.id() > 1) {
+                play.answer(item);
+            }
+        }
+        assertThat(play.condemned()).containsExactly(1);
+        assertThat(play.ledger.size()).isEqualTo(1);
+    }
+
+    @Example
     void orderlyRestartsDoNotCount() {
         Play play = new Play(1);
         while (play.restarts < 50) {

@@ -247,7 +247,7 @@ class WorkerClientTest extends ServerFixture {
         server.close();
         CompletableFuture<Result> late = client(clientConfig()
                         .answerTimeout(Duration.ofHours(1))
-                        .clock(() -> EpochClock.nowNs() + skewNs.get()))
+                        .timer(() -> EpochClock.nowNs() + skewNs.get()))
                 .submit(infer(1));
         await().until(() -> events.stream().anyMatch(event -> event.contains("refused")));
         await().until(() -> skewNs.addAndGet(HOURS.toNanos(2)) > 0 && late.isDone());
@@ -259,7 +259,7 @@ class WorkerClientTest extends ServerFixture {
         AtomicLong skewNs = new AtomicLong();
         ServerSocket worker = closing(new ServerSocket(0, 5, InetAddress.getLoopbackAddress()));
         WorkerClient client = client(ClientConfig.builder("127.0.0.1", worker.getLocalPort())
-                .clock(() -> EpochClock.nowNs() + skewNs.get()));
+                .timer(() -> EpochClock.nowNs() + skewNs.get()));
         CompletableFuture<Result> future = client.submit(infer(1));
         assertThat(Frame.read(closing(worker.accept()).getInputStream()).type()).isEqualTo(200);
         skewNs.set(SECONDS.toNanos(11));

@@ -1,7 +1,11 @@
 package io.workerbridge.protocol;
 
+import static java.util.concurrent.TimeUnit.DAYS;
+import static java.util.concurrent.TimeUnit.HOURS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.within;
 
 import com.google.protobuf.CodedOutputStream;
 import com.google.protobuf.Descriptors.FieldDescriptor;
@@ -140,6 +144,24 @@ class CodecPropertiesTest {
                 .isEqualTo(message.getAllFields().keySet());
 
         assertThat(Oracle.encode(Oracle.decode(type, header.toByteArray()))).isEqualTo(message.toByteArray());
+    }
+
+    @Property(tries = 100, seed = "7")
+    void theOffsetIsRightFromTheFirstFrameAfterEachStepOfThePeersClock(@ForAll long seed) {
+        Random random = new Random(seed);
+        ClockSync here = new ClockSync();
+        ClockSync peer = new ClockSync();
+        long nowNs = DAYS.toNanos(1000);
+        long peerAheadNs = random.nextLong(HOURS.toNanos(1));
+        for (int frame = 0; frame < 4000; frame++) {
+            nowNs += 20_000;
+            peer.onFrame(nowNs + peerAheadNs + 5000, nowNs, here.clockDelta());
+            if (frame % 1300 == 100) {
+                peerAheadNs += (random.nextBoolean() ? 1 : -1) * random.nextLong(SECONDS.toNanos(1), DAYS.toNanos(1));
+            }
+            here.onFrame(nowNs + 15_000, nowNs + 10_000 + peerAheadNs, peer.clockDelta());
+            assertThat(here.offsetNs()).isCloseTo(-peerAheadNs, within(2L));
+        }
     }
 
     @Test

@@ -1,9 +1,7 @@
 package io.workerbridge.server;
 
-import static java.util.concurrent.TimeUnit.MINUTES;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
@@ -127,7 +125,9 @@ class BackPressureTest extends ServerFixture {
                     }
                 },
                 SECONDS.toNanos(5));
-        server.sendResult(echo(take()));
+        Result late = echo(take());
+        server.sendResult(late);
+        server.sendResult(late);
         assertThat(server.lastSequence()).isEqualTo(2);
     }
 
@@ -144,24 +144,24 @@ class BackPressureTest extends ServerFixture {
     }
 
     @Test
-    void byDefaultNoActionTimesOutInALineThatMoves() throws Exception {
+    void anActionThatWasWrittenOffGetsItsFirstAnswerByBareIdAndNoSecond() throws Exception {
         AtomicLong skewNs = new AtomicLong();
-        launchHolding(config().maxHeldActions(2));
-        WorkerClient client = closing(WorkerClient.connect(
-                clientConfig().clock(() -> EpochClock.nowNs() + skewNs.get()).build()));
-        List<CompletableFuture<Result>> futures = IntStream.range(0, 6)
-                .mapToObj(id -> client.submit(infer(id, 1)))
-                .toList();
+        launch(config().maxHeldActions(1).clock(() -> EpochClock.nowNs() + skewNs.get()), controller -> actions -> {});
+        RawController controller = connect();
+        controller.send(RawController.clearCacheFrame(7, 0));
+        awaitCounter("held_actions", 1);
+        server.sendResult(orphan(7));
+        awaitCounter("held_actions", 0);
+        controller.send(RawController.clearCacheFrame(7, 0));
+        await().until(() -> skewNs.addAndGet(SECONDS.toNanos(1)) > 0
+                && counter("abandoned_actions") > 0
+                && counter("actions:clear_cache") == 2
+                && counter("held_actions") == 0);
 
-        for (int i = 0; i < 5; i++) {
-            Action action = take();
-            skewNs.addAndGet(MINUTES.toNanos(6));
-            server.sendResult(echo(action));
-            assertThat(futures.get(i).get().status()).isZero();
-        }
+        server.sendResult(orphan(7));
+        server.sendResult(orphan(7));
 
-        skewNs.addAndGet(MINUTES.toNanos(17));
-        assertThatThrownBy(futures.get(5)::get).hasMessageContaining("no result");
+        assertThat(server.lastSequence()).isEqualTo(2);
     }
 
     private static Action infer(int id, int bytes) {

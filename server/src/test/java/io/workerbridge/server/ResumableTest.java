@@ -20,6 +20,8 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class ResumableTest extends ServerFixture {
     @Test
@@ -109,6 +111,35 @@ class ResumableTest extends ServerFixture {
         assertThat(Headers.ClearCacheResult.parseFrom(back.expect(105).header()).getActionId())
                 .isEqualTo(33);
         awaitCounter("acknowledged_sequence", 2);
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {1, 3})
+    void aPositionFromARunThatARestoreTookAwayIsNeverAnAcknowledgement(int lostRuns, @TempDir Path backup)
+            throws IOException {
+        launchEcho()
+                .sendResults(IntStream.range(0, 20).mapToObj(id -> orphan(id)).toList());
+        Headers.Welcome first = connect().hello(9);
+        connect().hello(9, first, 20);
+        closeAll();
+        copy(directory, backup.resolve("copy"));
+        Headers.Welcome lost = null;
+        for (int run = 0; run < lostRuns; run++) {
+            launchEcho()
+                    .sendResults(
+                            IntStream.range(0, 40).mapToObj(id -> orphan(id)).toList());
+            lost = connect().hello(9);
+            closeAll();
+        }
+        directory = backup.resolve("copy");
+
+        for (int run = 0; run < 4; run++) {
+            launchEcho();
+            assertThat(connect().hello(9, lost, 60).getNextSequence()).isEqualTo(21);
+            server.sendResults(IntStream.range(0, 50).mapToObj(id -> orphan(id)).toList());
+            closeAll();
+            assertThat(counter("acknowledged_sequence")).isEqualTo(20);
+        }
     }
 
     @Test

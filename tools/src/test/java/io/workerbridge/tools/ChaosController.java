@@ -53,6 +53,12 @@ public final class ChaosController {
         return Payload.wrap(bytes);
     }
 
+    static byte[] bytes(int seed, int length) {
+        byte[] bytes = new byte[length];
+        new SplittableRandom(seed).nextBytes(bytes);
+        return bytes;
+    }
+
     public static void main(String[] args) throws Exception {
         Path log = Path.of(args[1]);
         int firstId = Integer.parseInt(args[2]);

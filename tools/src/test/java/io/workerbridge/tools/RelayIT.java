@@ -68,7 +68,7 @@ class RelayIT extends Cli {
         Running relay = start("relay", closing(new Proxy()).port(), "--port", 0, "--timeout", "100ms");
         StrictController controller = closing(new StrictController(relay.port()));
         assertThat(((Result.Failure) controller.ask(new Action.ClearCache(0))).message())
-                .contains("no result from localhost:");
+                .contains("no result from the worker within 100 ms");
 
         assertThat(run("relay", "a", "b", "c", "--port", "1,2").complaint(2)).contains("3 workers and 2 ports");
         assertThat(run("relay", closing(new Proxy()).port(), "--port", relay.port())

@@ -1,9 +1,12 @@
 package io.workerbridge.tools.inspect;
 
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
 import io.workerbridge.journal.JournalReader;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.rows.Row;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.HashSet;
 import java.util.Set;
@@ -82,8 +85,10 @@ final class RowFilter implements Predicate<Row> {
         if (from > to || since.isAfter(until)) {
             throw new IllegalArgumentException(from > to ? "--from is past --to" : "--since is later than --until");
         }
-        return Math.max(
-                Math.max(from, journal.firstSequence()), unacknowledgedOnly ? journal.acknowledgedSequence() + 1 : 0);
+        long oldest = since.getEpochSecond() <= 0
+                ? journal.firstSequence()
+                : journal.firstSequenceSince(NANOSECONDS.convert(Duration.between(Instant.EPOCH, since)));
+        return Math.max(Math.max(from, oldest), unacknowledgedOnly ? journal.acknowledgedSequence() + 1 : 0);
     }
 
     long last() {

@@ -134,7 +134,7 @@ public final class StatCommand implements Subcommand {
                 journal.lost().stream()
                         .map(lost -> new TreeMap<>(Map.of("first", lost.first(), "last", lost.last())))
                         .toList());
-        journal.lost().forEach(lost -> line("lost", lost + ", given up by a repair"));
+        journal.lost().forEach(lost -> line("lost", lost + ", given up by a repair or after a power cut"));
 
         List<Run> runs = journal.runs();
         Timestamps exact = Timestamps.exact();
@@ -146,13 +146,13 @@ public final class StatCommand implements Subcommand {
                                 "run",
                                 run.number(),
                                 "started",
-                                exact.format(run.number() * 1000),
+                                exact.format(run.startedNs()),
                                 "first_sequence",
                                 run.firstSequence())))
                         .toList());
         line("runs", runs.size() + (runs.size() > RUNS_SHOWN ? ", the last " + RUNS_SHOWN + ":" : ""));
         for (Run run : runs.subList(Math.max(0, runs.size() - RUNS_SHOWN), runs.size())) {
-            line("", local.format(run.number() * 1000) + " from sequence " + run.firstSequence());
+            line("", local.format(run.startedNs()) + " from sequence " + run.firstSequence());
         }
     }
 

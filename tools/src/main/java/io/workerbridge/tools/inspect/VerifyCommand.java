@@ -44,7 +44,11 @@ public final class VerifyCommand implements Subcommand {
                 onProgress.accept(row.sequence());
             }
             progress.clear();
-            journal.lost().forEach(lost -> out.line("given up by an earlier repair: " + lost));
+            journal.lost()
+                    .forEach(lost -> out.line("given up by an earlier repair: " + lost
+                            + (lost.last() <= journal.acknowledgedSequence()
+                                    ? " (acknowledged; a power cut does this too)"
+                                    : "")));
             if (rows.damageCount() > 0) {
                 throw new Failure("the journal is damaged, and " + whole
                         + " results are whole; to salvage them, stop the worker and run: workerbridge repair "

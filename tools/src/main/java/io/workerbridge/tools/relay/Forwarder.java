@@ -1,6 +1,9 @@
 package io.workerbridge.tools.relay;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Action;
@@ -10,6 +13,8 @@ import io.workerbridge.client.UnansweredException;
 import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.RationedLog;
+import java.time.Duration;
+import java.util.ArrayList;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
@@ -20,6 +25,8 @@ import org.jspecify.annotations.Nullable;
 /** Sees that each action of one controller gets one reply, from the worker if it can be had. */
 final class Forwarder {
     private static final long STRAY_PATIENCE_NS = SECONDS.toNanos(5);
+    private static final long RETRY_NS = MILLISECONDS.toNanos(100);
+    private static final Duration USUAL_TIMEOUT = Duration.ofMinutes(10);
 
     private enum State {
         /** A predecessor's LoadWeights would otherwise finish after the ClearCache, and stay. */
@@ -38,8 +45,11 @@ final class Forwarder {
         @Nullable
         CompletableFuture<Result> future;
 
-        Open(Action action) {
+        final long takenNs;
+
+        Open(Action action, long takenNs) {
             this.action = action;
+            this.takenNs = takenNs;
         }
     }
 
@@ -50,9 +60,14 @@ final class Forwarder {
     private final RationedLog log;
     private final Set<Open> open = new LinkedHashSet<>();
     private final List<CompletableFuture<Result>> strays;
+    /** Evictions that the worker has not run. They are neither failed nor passed off as done, but sent again. */
+    private final List<Open> owedEvictions = new ArrayList<>();
+
     private final long beganNs;
     private State state;
     private long openBytes;
+    private long lineMovedNs;
+    private long retryAtNs;
 
     /**
      * @param strays actions of earlier controllers that change the cache and may still be running; this adds its own
@@ -81,7 +96,7 @@ final class Forwarder {
         int tooMuch = action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR;
         if (state == State.SHUTTING_DOWN) {
             refuse(action, Status.SHUTTING_DOWN, "the relay is shutting down");
-        } else if (upstream.isTaken()) {
+        } else if (upstream.isTaken() && !(action instanceof Action.EvictWeights)) {
             refuse(action, Status.RUNTIME_ERROR, "another controller has the worker");
         } else if (isInputDropped) {
             refuse(action, tooMuch, "the relay's heap has no room for the input");
@@ -92,12 +107,23 @@ final class Forwarder {
                     open.size() + " actions with " + openBytes
                             + " bytes of input are waiting in the relay, which is its limit");
         } else {
-            Open item = new Open(action);
+            Open item = new Open(action, action.ref().receivedNs());
             open.add(item);
             openBytes += ActionCodec.bodyOf(action).length();
-            if (state == State.FORWARDING) {
+            if (state == State.FORWARDING && upstream.isTaken()) {
+                owedEvictions.add(item);
+            } else if (state == State.FORWARDING) {
+                payEvictions();
                 forward(item);
             }
+        }
+    }
+
+    void onTime(long nowNs) {
+        if (nowNs >= retryAtNs) {
+            retryAtNs = nowNs + RETRY_NS;
+            payEvictions();
+            expire(nowNs);
         }
     }
 
@@ -154,10 +180,6 @@ final class Forwarder {
         }
         if (error != null) {
             state = State.AWAITING_STRAY_LOADS;
-            List.copyOf(open)
-                    .forEach(item -> close(
-                            item,
-                            replies.failure(item.action, Status.RUNTIME_ERROR, "not run: " + Text.reason(error))));
             return;
         }
         if (result instanceof Result.Failure failure) {
@@ -165,6 +187,49 @@ final class Forwarder {
         }
         state = State.FORWARDING;
         List.copyOf(open).forEach(this::forward);
+    }
+
+    private void expire(long nowNs) {
+        Duration timeout = requireNonNullElse(settings.timeout(), USUAL_TIMEOUT);
+        long lineNs = settings.timeout() == null ? lineMovedNs : Long.MIN_VALUE;
+        List<Open> overdue = open.stream()
+                .takeWhile(item -> nowNs - Math.max(item.takenNs, lineNs) > NANOSECONDS.convert(timeout))
+                .filter(item -> !(item.action instanceof Action.EvictWeights))
+                .toList();
+        for (Open item : overdue) {
+            close(
+                    item,
+                    replies.failure(
+                            item.action,
+                            Status.RUNTIME_ERROR,
+                            "no result from the worker within " + timeout.toMillis() + " ms" + upstream.trouble()));
+            if (item.future != null) {
+                item.future.cancel(false);
+            }
+        }
+    }
+
+    private void payEvictions() {
+        if (!owedEvictions.isEmpty() && !upstream.isTaken()) {
+            List<Open> owed = List.copyOf(owedEvictions);
+            owedEvictions.clear();
+            owed.forEach(this::forward);
+        }
+    }
+
+    /** Sent again behind a later load of the same weights, it would undo that. So then the two cancel out. */
+    private void owe(Open item, Action.EvictWeights evict) {
+        boolean isOvertaken = open.stream()
+                .dropWhile(other -> !other.equals(item))
+                .anyMatch(other -> other.future != null
+                        && other.action instanceof Action.LoadWeights load
+                        && load.modelId() == evict.modelId()
+                        && load.gpuId() == evict.gpuId());
+        if (isOvertaken) {
+            close(item, replies.failure(evict, Status.CANCELLED, "a later action loads those weights again"));
+        } else {
+            owedEvictions.add(item);
+        }
     }
 
     private void forward(Open item) {
@@ -178,25 +243,27 @@ final class Forwarder {
     }
 
     private void onOutcome(Open item, @Nullable Result result, @Nullable Throwable error) {
-        if (state == State.ENDED) {
+        if (!open.contains(item)) {
             return;
         }
-        if (result != null) {
+        UnansweredException.Reason reason = error instanceof UnansweredException cause ? cause.reason() : null;
+        boolean wasNotRun = reason == UnansweredException.Reason.REPLACED
+                || reason == UnansweredException.Reason.LOST
+                || (result instanceof Result.Failure failure
+                        && failure.message().startsWith("not run: "));
+        if (wasNotRun && item.action instanceof Action.EvictWeights evict) {
+            owe(item, evict);
+        } else if (result != null) {
+            lineMovedNs = open.iterator().next().equals(item) ? settings.clock().getAsLong() : lineMovedNs;
             close(item, replies.of(item.action, result));
-            return;
-        }
-        UnansweredException cause = (UnansweredException) requireNonNull(error);
-        if (item.action instanceof Action.EvictWeights && cause.reason() == UnansweredException.Reason.TIMED_OUT) {
-            forward(item);
         } else {
-            boolean isTooLarge =
-                    cause.reason() == UnansweredException.Reason.TOO_LARGE && item.action instanceof Action.Infer;
+            boolean isTooLarge = reason == UnansweredException.Reason.TOO_LARGE && item.action instanceof Action.Infer;
             close(
                     item,
                     replies.failure(
                             item.action,
                             isTooLarge ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR,
-                            Text.reason(cause)));
+                            Text.reason(requireNonNull(error))));
         }
     }
 

@@ -72,6 +72,9 @@ final class Peer implements AutoCloseable {
             return 0;
         }
         int bytes = holdsFirstAction ? 0 : reader.fill(link, settings.clock());
+        if (bytes > 0 || holdsFirstAction) {
+            clockSync.followWallClock();
+        }
         int frames = 0;
         for (; frames < FRAMES_PER_POLL && (holdsFirstAction || reader.next()); frames++) {
             holdsFirstAction = false;

@@ -157,12 +157,13 @@ public final class RelayCommand implements Subcommand {
                                 ? Math.min(maxActions, Integer.MAX_VALUE)
                                 : Math.min(MOST_ACTIONS, share / HEAP_BYTES_PER_ACTION)),
                 maxBytes != null ? maxBytes : Math.min(MOST_BYTES, share / 5),
+                timeout,
                 lifetime.shutdownTimeout().toNanos(),
                 EpochClock::nowNs);
     }
 
     private Supplier<ClientConfig.Builder> configsFor(InetSocketAddress worker) {
         Supplier<ClientConfig.Builder> configs = tls.configsFor(worker);
-        return () -> (timeout == null ? configs.get() : configs.get().answerTimeout(timeout)).crashLimit(crashLimit);
+        return () -> configs.get().crashLimit(crashLimit);
     }
 }

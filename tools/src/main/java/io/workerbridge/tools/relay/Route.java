@@ -92,6 +92,9 @@ final class Route implements AutoCloseable {
     void onTime(long nowNs) {
         accept();
         hearNewcomers(nowNs);
+        if (served != null) {
+            served.forwarder.onTime(nowNs);
+        }
         if (served != null && !listener.isOpen() && (served.forwarder.isIdle() || nowNs >= shutdownAtNs)) {
             dismiss("the relay is shutting down", nowNs);
         }

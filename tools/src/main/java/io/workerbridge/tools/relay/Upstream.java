@@ -8,6 +8,7 @@ import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.ClientLoop;
 import io.workerbridge.client.WorkerClient;
+import java.time.temporal.ChronoUnit;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
@@ -21,6 +22,7 @@ final class Upstream implements AutoCloseable {
     private WorkerClient client;
     private State state = State.OURS;
     private long returnAtNs;
+    private String trouble = "";
 
     private enum State {
         OURS,
@@ -37,6 +39,11 @@ final class Upstream implements AutoCloseable {
     /** Whether the worker is another controller's, so that an action should fail rather than wait. */
     boolean isTaken() {
         return state != State.OURS;
+    }
+
+    /** Why the worker is not connected, as the end of a sentence, or nothing if it is. */
+    String trouble() {
+        return trouble;
     }
 
     CompletableFuture<Result> submit(Action action) {
@@ -56,18 +63,25 @@ final class Upstream implements AutoCloseable {
         loop.close();
     }
 
-    /** The forwarder has bounds of its own, which never refuse an eviction first. */
+    /** The forwarder has bounds and a timeout of its own, which spare evictions. */
     private ClientConfig.Builder config() {
         return configs.get()
                 .loop(loop)
                 .clock(settings.clock())
                 .maxUnansweredActions(Integer.MAX_VALUE)
                 .maxUnansweredBytes(Long.MAX_VALUE)
+                .answerTimeout(ChronoUnit.CENTURIES.getDuration())
                 .resendAfterShutdown()
                 .listener(new ClientListener() {
                     @Override
                     public void onConnected(long backlog) {
                         state = State.OURS;
+                        trouble = "";
+                    }
+
+                    @Override
+                    public void onDisconnected(String reason) {
+                        trouble = "; " + reason;
                     }
 
                     @Override

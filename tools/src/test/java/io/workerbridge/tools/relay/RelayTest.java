@@ -25,7 +25,6 @@ import java.net.Socket;
 import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.function.LongSupplier;
 import org.agrona.concurrent.BackoffIdleStrategy;
@@ -41,7 +40,7 @@ class RelayTest extends Cli {
     @Test
     void windowsAndTimingsAreRightOnThreeClocks() throws Exception {
         LongSupplier controllerClock = () -> EpochClock.nowNs() - HOURS.toNanos(5);
-        launch(new RelaySettings(false, 10, 1000, 0, () -> EpochClock.nowNs() + HOURS.toNanos(3)));
+        launch(new RelaySettings(false, 10, 1000, null, 0, () -> EpochClock.nowNs() + HOURS.toNanos(3)));
         StrictController controller = closing(new StrictController(port, controllerClock));
         long startNs = controllerClock.getAsLong();
         controller.send(new Action.ClearCache(0));
@@ -124,14 +123,21 @@ class RelayTest extends Cli {
         assertThat(((Result.Failure) controller.read().result()).message()).contains("another controller");
         assertThat(((Result.Failure) controller.ask(infer(1))).message()).contains("another controller");
 
+        controller.send(new Action.EvictWeights(2, 0, 0));
         other.close();
-        CompletableFuture.runAsync(() -> server.sendResult(new Result.ClearCache(take().ref())));
-        await().until(() -> controller.ask(new Action.ClearCache(2)).status() == 0);
+        server.sendResult(new Result.Failure(take().ref(), Status.RUNTIME_ERROR, "not run: the journal is full"));
+        server.sendResult(new Result.EvictWeights(take().ref(), Timing.between(1, 8)));
+        assertThat(((Result.EvictWeights) controller.read().result()).timing().durationNs())
+                .as("it really ran")
+                .isEqualTo(7);
+        controller.send(new Action.ClearCache(3));
+        server.sendResult(new Result.ClearCache(take().ref()));
+        assertThat(controller.read().result().status()).isZero();
     }
 
     @Test
     void strangersDisplaceNobodyAndShutdownAnswersEverythingBeforeItsFin() throws Exception {
-        launch(new RelaySettings(false, 10, 1000, MINUTES.toNanos(2), EpochClock::nowNs));
+        launch(new RelaySettings(false, 10, 1000, null, MINUTES.toNanos(2), EpochClock::nowNs));
         StrictController controller = controller();
         controller.send(new Action.ClearCache(0));
         Action running = take();
@@ -154,7 +160,7 @@ class RelayTest extends Cli {
     }
 
     private static RelaySettings settings(boolean clearsCache, int maxActions) {
-        return new RelaySettings(clearsCache, maxActions, 1000, 0, EpochClock::nowNs);
+        return new RelaySettings(clearsCache, maxActions, 1000, null, 0, EpochClock::nowNs);
     }
 
     private void launch(RelaySettings settings) throws IOException {

@@ -80,6 +80,11 @@ record WeightsChange(Kind kind, int gpuId, int modelId, long sequence, long cont
         return bytes.putInt(0, checksum(bytes)).array();
     }
 
+    /** The same action, with no result up to a sequence. */
+    WeightsChange untold(long lastSequence) {
+        return new WeightsChange(Kind.UNTOLD, gpuId, modelId, lastSequence, controllerId, actionSequence);
+    }
+
     boolean isOf(ActionRef ref) {
         return controllerId != 0 && controllerId == ref.controllerId() && actionSequence == ref.sequence();
     }

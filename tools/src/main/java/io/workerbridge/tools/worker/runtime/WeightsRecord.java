@@ -36,6 +36,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class WeightsRecord implements AutoCloseable {
     private static final Log LOG = Log.of(WeightsRecord.class);
+    private static final int REMEMBERED_UNTOLD = 1024;
 
     private final Controller controller;
     private final Path directory;
@@ -65,11 +66,19 @@ final class WeightsRecord implements AutoCloseable {
         boolean restores = restore == Restore.WEIGHTS;
         if (restores) {
             changes.stream()
-                    .filter(change -> change.sequence() > last || change.kind() == WeightsChange.Kind.UNTOLD)
+                    .filter(change -> change.controllerId() != 0
+                            && (change.sequence() > last || change.kind() == WeightsChange.Kind.UNTOLD))
                     .forEach(untold::add);
+            untold.subList(0, Math.max(0, untold.size() - REMEMBERED_UNTOLD)).clear();
+            reportUndone(changes.subList(told, changes.size()));
             reportUnrecorded(told == 0 ? -1 : changes.get(told - 1).sequence(), last);
         }
         file.truncate(restores ? told : 0);
+        for (WeightsChange change : untold) {
+            if (change.sequence() > last) {
+                file.append(change.untold(last));
+            }
+        }
         mark();
         thread.scheduleWithFixedDelay(() -> tend(restores), 1, 1, SECONDS);
         return WeightsChange.replay(file.changes());
@@ -161,8 +170,7 @@ final class WeightsRecord implements AutoCloseable {
 
             @Override
             public void retract() {
-                file.replaceLast(new WeightsChange(
-                        WeightsChange.Kind.UNTOLD, gpuId, modelId, lastSequence(), ref.controllerId(), ref.sequence()));
+                file.replaceLast(file.changes().get(file.changes().size() - 1).untold(lastSequence()));
             }
         });
     }
@@ -189,6 +197,21 @@ final class WeightsRecord implements AutoCloseable {
 
     private long lastSequence() {
         return controller instanceof WorkerServer server ? server.lastSequence() : 0;
+    }
+
+    /**
+     * A kill leaves at most one change without its result. More than that were told, and a power cut took the telling.
+     */
+    private static void reportUndone(List<WeightsChange> undone) {
+        long count = undone.stream()
+                .filter(change -> change.controllerId() != 0 && change.kind() != WeightsChange.Kind.UNTOLD)
+                .count();
+        if (count > 0 && undone.size() > 1) {
+            LOG.warn(
+                    "cannot restore the last {} loads, evictions or clearings of weights: their results are"
+                            + " gone, as after a power cut",
+                    count);
+        }
     }
 
     /** A power cut can leave the journal ahead of the record, and a result does not say which weights it was for. */

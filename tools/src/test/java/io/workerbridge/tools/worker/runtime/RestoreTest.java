@@ -86,7 +86,7 @@ class RestoreTest extends Cli {
                 .ok();
 
         launch("weights");
-
+        launch("weights");
         assertThat(loaded()).isEqualTo("[[0], []]");
         succeed(new Action.EvictWeights(evict.ref(), 0, 0, 0, 1), new Action.LoadWeights(load.ref(), 1, 0, 0, 1, 0));
         assertThat(ask(evict(1, 0, 1)).status()).isEqualTo(Status.EVICT_WEIGHTS_TOO_LATE);

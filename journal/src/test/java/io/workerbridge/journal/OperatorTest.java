@@ -1,0 +1,251 @@
+package io.workerbridge.journal;
+
+import static java.util.concurrent.TimeUnit.HOURS;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.atomic.AtomicInteger;
+import net.openhft.chronicle.queue.ExcerptTailer;
+import net.openhft.chronicle.queue.impl.single.SingleChronicleQueue;
+import net.openhft.chronicle.queue.impl.single.SingleChronicleQueueBuilder;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+/** What an operator or another program may do to a journal's files, and what a host may lack. */
+class OperatorTest {
+    @TempDir
+    Path root;
+
+    private final FaultyDisk disk = new FaultyDisk();
+
+    @Test
+    void whatAFailedForceLeftInTheCacheIsWrittenAgainBeforeItIsTrusted() throws IOException {
+        JournalConfig config = new JournalConfig(directory(), SyncMode.ALWAYS, 64 * Journals.MIB, Duration.ofDays(1));
+        try (Journal journal = Journal.open(config, new Disk((call, path, position, length) -> {
+            if (call != Disk.Call.FORCE || path.endsWith(JournalFiles.ENTRIES)) {
+                disk.before(call, path, position, length);
+            }
+        }))) {
+            disk.fail(Disk.Call.FORCE, 0, 1);
+            Journals.append(journal, 1, 100_000);
+            await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth).hasMessageContaining("cannot force"));
+        }
+        try (Journal journal = Journal.open(config, new Disk(disk))) {
+            await().until(() -> Journals.tail(journal, 1).equals(List.of(1L)));
+        }
+
+        disk.cutPower(new JournalFiles(directory()));
+
+        assertThat(Journals.readUndamaged(directory())).containsExactly(1L);
+    }
+
+    @Test
+    void withNoDescriptorsItGoesOnAndDeletesNothing() {
+        Journals.write(directory(), 200, 1000, 100);
+        try (Journal journal = Journal.open(Journals.config(directory(), 64 * Journals.MIB), new Disk(disk));
+                JournalTailer tailer = journal.tailer(101)) {
+            disk.fail(Disk.Call.OPEN, 0, Integer.MAX_VALUE);
+            Journals.append(journal, 100, 1000);
+            await().pollInSameThread()
+                    .during(Duration.ofMillis(1500))
+                    .until(() -> tailer.poll() == null && journal.shortage() == null);
+
+            disk.fail(null, 0, 0);
+            List<Long> tailed = new ArrayList<>();
+            await().pollInSameThread().until(() -> tailed.addAll(Journals.drain(tailer::poll)) && tailed.size() == 200);
+            await().until(() -> journal.syncedSequence() == 300);
+            journal.checkHealth();
+        }
+        assertThat(Journals.readUndamaged(directory())).isEqualTo(Journals.range(1, 300));
+    }
+
+    @ParameterizedTest
+    @CsvSource(
+            delimiter = '|',
+            value = {
+                "rm -r journal | was removed or moved",
+                "mv journal elsewhere | was removed or moved",
+                "cp -a journal copy; mv journal old; mv copy journal | was re",
+                "rm journal/identity | identity was removed",
+                "rm journal/position | position was removed",
+                "cp journal/position p; mv p journal/position | position was replaced",
+                "cp backup/identity journal | identity was overwritten",
+                "rm -r journal/segment-000000000002 | has unacknowledged results, and was removed",
+                "truncate -s 9000 journal/segment-000000000002/* | has unacknowledged results, and was cut short",
+                "rm $live | was removed",
+                "cp $live x; mv x $live | was replaced",
+                "truncate -s 0 $live | was ",
+                "dd if=/dev/zero of=$live bs=4k count=8 conv=notrunc | was overwritten",
+                "rm -r $(tail -n 1 <(ls -d journal/segment-*)) | was removed"
+            })
+    void aJournalThatCanNoLongerKeepItsPromiseStopsAndSaysWhy(String deed, String cause) throws Exception {
+        Journals.write(directory(), 200, 1000, 10);
+        shell("cp -a journal backup");
+        try (Journal journal = Journal.open(Journals.config(directory(), 64 * Journals.MIB))) {
+            Journals.append(journal, 5, 1000);
+            await().until(() ->
+                    Journals.locate(directory(), 205).file().getParent().compareTo(lastSegment()) < 0);
+
+            shell("live=" + Journals.locate(directory(), 205).file() + "; " + deed);
+
+            await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth).hasMessageContaining(cause));
+            assertThatThrownBy(() -> Journals.append(journal, 1, 1)).isInstanceOf(JournalException.class);
+        }
+    }
+
+    @Test
+    void itGoesOnWithoutItsLockFileOrAnAcknowledgedSegment() throws Exception {
+        Journals.write(directory(), 200, 1000, 150);
+        try (Journal journal = Journal.open(Journals.config(directory(), Journals.MIB))) {
+            shell("rm -r journal/lock journal/segment-000000000001; touch journal/segment-000000000002/stray");
+
+            await().until(() -> Files.exists(directory().resolve("lock"))
+                    && Position.read(new JournalFiles(directory())).first() > 1);
+            for (int i = 0; i < 2000; i++) {
+                journal.acknowledge(Journals.append(journal, 1, 1000));
+            }
+        }
+        assertThat(Journals.readUndamaged(directory())).endsWith(2200L);
+        assertThat(directory().resolve("segment-000000000002")).doesNotExist();
+    }
+
+    @Test
+    void aSegmentThatChroniclesToolsHaveMadeLongerCountsByItsEntries() throws IOException {
+        Journals.write(directory(), 200, 1000, 150);
+        JournalFiles files = new JournalFiles(directory());
+        long read = 0;
+        for (long number : files.segments()) {
+            try (SingleChronicleQueue queue = SingleChronicleQueueBuilder.binary(files.segment(number))
+                            .build();
+                    ExcerptTailer tailer = queue.createTailer()) {
+                read += tailer.toEnd().index();
+                assertThat(tailer.moveToIndex(3) && tailer.readBytes(bytes -> {}))
+                        .isTrue();
+                assertThat(queue.dump()).contains("workerBridgeFormat: 1", "latest:");
+            }
+        }
+        assertThat(read).isEqualTo(200);
+        assertThat(Files.size(files.entries(1))).isGreaterThan(64 * Journals.MIB);
+
+        try (Journal journal = Journal.open(Journals.config(directory(), Journals.MIB));
+                JournalReader reader = JournalReader.open(directory())) {
+            assertThat(journal.shortage()).isNull();
+            assertThat(reader.diskBytes()).isLessThan(Journals.MIB);
+            assertThat(Journals.tail(journal, 1)).isEqualTo(Journals.range(1, 200));
+        }
+    }
+
+    @Test
+    void whatAPowerCutTookOfAcknowledgedEntriesIsNoDamageAfterTheNextStart() throws IOException {
+        Journals.write(directory(), 200, 1000, 0);
+        Journals.Spot middle = Journals.locate(directory(), 20);
+        Journals.Spot head = Journals.locate(directory(), 100);
+        Journals.zero(middle.file(), middle.offset() + 100, 4096);
+        Journals.zero(head.file(), 0, 512);
+        Journals.setPosition(directory(), 190, 10);
+
+        Journal.open(Journals.config(directory(), Journals.MIB)).close();
+
+        assertThat(Journals.readUndamaged(directory())).hasSize(195).endsWith(200L);
+    }
+
+    @Test
+    void aSearchByTimeMissesNothingThoughTheClockStepped() throws IOException {
+        Random random = new Random(1);
+        List<Long> times = new ArrayList<>();
+        for (int run = 0; run < 3; run++) {
+            try (Journal journal = Journal.open(Journals.config(directory(), 4 * Journals.MIB))) {
+                for (int i = 0; i < 300; i++) {
+                    long stepNs = random.nextInt(100) == 0 ? -HOURS.toNanos(random.nextInt(100)) : 0;
+                    journal.append(at(System.nanoTime() + HOURS.toNanos(300L * run + i) + stepNs));
+                }
+            }
+        }
+        try (JournalReader reader = JournalReader.open(directory())) {
+            for (Entry entry = reader.next(damage -> {}); entry != null; entry = reader.next(damage -> {})) {
+                times.add(entry.timeNs());
+            }
+            for (long timeNs : times) {
+                long first = 1 + times.stream().takeWhile(each -> each < timeNs).count();
+                assertThat(reader.firstSequenceSince(timeNs)).isBetween(first - 100, first);
+            }
+        }
+    }
+
+    @Test
+    void aStartAndAReadListTheDirectoryOnlyAFewTimesHoweverManySegmentsThereAre() {
+        AtomicInteger listings = new AtomicInteger();
+        Disk counting = new Disk((call, path, position, length) -> listings.addAndGet(call == Disk.Call.LIST ? 1 : 0));
+        for (int run = 0; run < 40; run++) {
+            Journals.write(directory(), 1, 10, 0);
+        }
+
+        Journal.open(Journals.config(directory(), 64 * Journals.MIB), counting).close();
+
+        assertThat(listings.get()).isLessThan(10);
+    }
+
+    private static Batch at(long nanoTime) {
+        Batch bytes = Journals.batch(new byte[3000]);
+        return new Batch() {
+            @Override
+            public long nanoTime() {
+                return nanoTime;
+            }
+
+            @Override
+            public int size() {
+                return 1;
+            }
+
+            @Override
+            public int type(int index) {
+                return 7;
+            }
+
+            @Override
+            public int headerLength(int index) {
+                return 0;
+            }
+
+            @Override
+            public int bodyLength(int index) {
+                return 3000;
+            }
+
+            @Override
+            public void copyTo(int index, int offset, ByteBuffer target, int length) {
+                bytes.copyTo(index, offset, target, length);
+            }
+        };
+    }
+
+    private Path lastSegment() throws IOException {
+        JournalFiles files = new JournalFiles(directory());
+        return files.segment(Collections.max(files.segments()));
+    }
+
+    private Path directory() {
+        return root.resolve("journal");
+    }
+
+    private void shell(String script) throws Exception {
+        assertThat(new ProcessBuilder("bash", "-ec", script)
+                        .directory(root.toFile())
+                        .start()
+                        .waitFor())
+                .isZero();
+    }
+}

@@ -1,0 +1,218 @@
+package io.workerbridge.tools;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.Payload;
+import io.workerbridge.api.Result;
+import io.workerbridge.client.ClientConfig;
+import io.workerbridge.client.ClientListener;
+import io.workerbridge.client.WorkerClient;
+import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.SyncMode;
+import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Proxy;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.BitSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.ToLongFunction;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+
+/**
+ * Real power cuts: ext4 on an image of the test's own, shut down without flushing its log. This needs the right to
+ * mount, and Python for the ioctl. {@code scripts/soak} runs it for longer.
+ */
+@Tag("long")
+class PowerCutIT extends Cli {
+    private static final int CUTS = Integer.getInteger("chaos.cuts", 10);
+    private static final long SEED = Long.getLong("chaos.seed", 1);
+    private static final int WINDOW = 16;
+
+    private final List<String> broken = new CopyOnWriteArrayList<>();
+    private final BitSet answered = new BitSet();
+    private String image = "image";
+    private Proxy network;
+    private volatile boolean finishing;
+
+    @Test
+    void noPromiseBreaks() throws Exception {
+        mountNewImage("64M");
+        WorkerClient client = connect();
+        AtomicInteger nextId = new AtomicInteger();
+        IntStream.range(0, WINDOW).forEach(i -> submitOnAndOn(client, nextId));
+        Random random = new Random(SEED);
+        Map<String, Integer> seen = new TreeMap<>();
+
+        for (int cut = 0; cut < CUTS; cut++) {
+            SyncMode sync = cut % 2 == 0 ? SyncMode.ALWAYS : SyncMode.INTERVAL;
+            Running worker = startWorker(
+                    "--sync",
+                    sync,
+                    "--max-journal",
+                    (8 << random.nextInt(3)) + "m",
+                    "--retain",
+                    random.nextBoolean() ? "1h" : "0");
+            network.leadTo(worker.port());
+            int target = nextId.get() + 1 + random.nextInt(300);
+            await().until(() -> nextId.get() > target || !broken.isEmpty());
+            // The instant of the cut is the fault itself, and it must sometimes come after a sync.
+            worker.process().waitFor(random.nextInt(1 << random.nextInt(12)), MILLISECONDS);
+            assertThat(worker.process().isAlive()).as(worker.log()).isTrue();
+            assertThat(worker.log()).doesNotContain("damaged");
+            long promised = inJournal(JournalReader::syncedSequence);
+
+            cutPower(worker);
+
+            await().until(() -> !client.isConnected());
+            promised = sync == SyncMode.ALWAYS
+                    ? Math.max(promised, client.position().sequence())
+                    : promised;
+            String log = startWorker().stop().ok().err();
+            assertThat(log).doesNotContain("damaged");
+            Stream.of("torn tail", "a power cut took")
+                    .filter(log::contains)
+                    .forEach(what -> seen.merge(what, 1, Integer::sum));
+            run("verify", journal()).ok();
+            assertThat(inJournal(JournalReader::lastSequence)).as("promise 1").isGreaterThanOrEqualTo(promised);
+            assertThat(broken).isEmpty();
+        }
+        finishing = true;
+        network.leadTo(startWorker().port());
+        await().until(() -> client.unanswered() == 0);
+
+        assertThat(broken).isEmpty();
+        assertThat(answered.cardinality()).isEqualTo(nextId.get());
+        assertThat(inJournal(JournalReader::firstSequence))
+                .as("retention was at work")
+                .isGreaterThan(1);
+        System.out.printf(
+                "chaos: seed %d, %d power cuts, %s: %d results, none lost or duplicated%n",
+                SEED, CUTS, seen, nextId.get());
+    }
+
+    @Test
+    void aResultThatIsDeliveredAfterAFailedForceSurvivesAPowerCut() throws Exception {
+        Outcome outer = shell("mkdir outer; mount -t tmpfs -o size=150m tmpfs outer");
+        assumeTrue(outer.status() == 0, "cannot mount: " + outer.err());
+        closing(() -> unmount("outer"));
+        image = "outer/image";
+        mountNewImage("128M");
+        // Everything but the blocks for data must have room in the outer file system, or ext4 itself would give up.
+        shell("dd if=" + image + " of=" + image + " bs=1M count=16 conv=notrunc")
+                .ok();
+        WorkerClient client = connect();
+        Running failing = startWorker("--sync", "always");
+        network.leadTo(failing.port());
+        shell("cat /dev/zero > outer/filler || true").ok();
+
+        CompletableFuture<Result> last;
+        int id = 0;
+        do {
+            last = client.submit(new Action.Infer(id++, 0, 0, 1, Payload.wrap(ChaosController.bytes(id, 3_000_000))));
+            CompletableFuture.anyOf(last, failing.process().onExit()).get();
+        } while (last.isDone());
+        assertThat(failing.finish().err()).contains("cannot force");
+        Files.delete(directory.resolve("outer/filler"));
+        Running restarted = startWorker("--sync", "always");
+        network.leadTo(restarted.port());
+        assertThat(last.get().status()).isZero();
+
+        cutPower(restarted);
+
+        assertThat(run("verify", journal()).ok().out()).contains("ok: " + id + " results");
+    }
+
+    @Override
+    protected Path journal() {
+        return directory.resolve("disk/journal");
+    }
+
+    private WorkerClient connect() throws IOException {
+        network = closing(new Proxy());
+        ClientListener listener = new ClientListener() {
+            @Override
+            public void onGap(long first, long last) {
+                broken.add("a gap from " + first + " to " + last);
+            }
+        };
+        return closing(WorkerClient.connect(
+                ClientConfig.builder("127.0.0.1", network.port())
+                        .listener(listener)
+                        .build(),
+                results -> {
+                    if (answered.get(results.get(0).actionId())) {
+                        broken.add("a second result for " + results.get(0).actionId());
+                    }
+                    answered.set(results.get(0).actionId());
+                }));
+    }
+
+    private void submitOnAndOn(WorkerClient client, AtomicInteger nextId) {
+        int id = nextId.getAndIncrement();
+        Payload input = ChaosController.input(id);
+        client.submit(new Action.Infer(id, 0, 0, 1, input)).whenComplete((result, error) -> {
+            if (!(result instanceof Result.Infer infer && infer.output().equals(input)) && !isRefusalForRoom(result)) {
+                broken.add("action " + id + " got " + result + " " + error);
+            } else if (!finishing) {
+                submitOnAndOn(client, nextId);
+            }
+        });
+    }
+
+    /** The worker outlives its disk for a moment. */
+    private static boolean isRefusalForRoom(Result result) {
+        return result instanceof Result.Failure failure && failure.message().startsWith("not run: the journal");
+    }
+
+    private Running startWorker(Object... options) {
+        network.leadTo(0);
+        Running worker = serve(Stream.concat(Stream.of("--worker", "echo", "--journal", journal()), Stream.of(options))
+                .toArray());
+        worker.port();
+        return worker;
+    }
+
+    private long inJournal(ToLongFunction<JournalReader> question) {
+        try (JournalReader reader = JournalReader.open(journal())) {
+            return question.applyAsLong(reader);
+        }
+    }
+
+    private void mountNewImage(String size) {
+        Outcome mounted = shell("python3 -V; mkdir disk; truncate -s " + size + " " + image
+                + "; mkfs.ext4 -q -m 0 -b 4096 -E nodiscard " + image + "; mount -o loop " + image + " disk");
+        assumeTrue(mounted.status() == 0, "cannot mount: " + mounted.err());
+        closing(() -> unmount("disk"));
+    }
+
+    /** The ioctl is EXT4_IOC_SHUTDOWN, with the flag that skips the log. It must reach no file system but ours. */
+    private void cutPower(Running worker) {
+        shell("[ \"$(losetup -n -O BACK-FILE \"$(findmnt -n -o SOURCE --mountpoint disk)\")\" = \"$(realpath "
+                        + image + ")\" ]\n"
+                        + "python3 -c 'import fcntl, os, struct; fcntl.ioctl(os.open(\"disk\","
+                        + " os.O_RDONLY), 0x8004587D, struct.pack(\"I\", 2))'")
+                .ok();
+        worker.kill();
+        shell("umount disk; mount -o loop " + image + " disk").ok();
+    }
+
+    private void unmount(String name) throws Exception {
+        new ProcessBuilder("umount", "--lazy", directory.resolve(name).toString())
+                .start()
+                .waitFor();
+    }
+}
