@@ -1,6 +1,7 @@
 package io.workerbridge.tools.bench;
 
 import io.aeron.Aeron;
+import io.aeron.FragmentAssembler;
 import io.aeron.Publication;
 import io.aeron.Subscription;
 import io.aeron.driver.MediaDriver;
@@ -25,7 +26,7 @@ final class AeronExchange implements Exchange {
     private final Aeron aeron = connect(driver);
     private final UnsafeBuffer request = new UnsafeBuffer(ByteBuffer.allocateDirect(Contender.REQUEST_BYTES));
     private final FragmentHandler handler =
-            (buffer, offset, length, header) -> this.onReply.accept(buffer.getInt(offset));
+            assembled((buffer, offset, length, header) -> this.onReply.accept(buffer.getInt(offset)));
     private final Publication requests;
     private final Subscription replies;
     private IntConsumer onReply = id -> {};
@@ -54,6 +55,11 @@ final class AeronExchange implements Exchange {
                 .dirDeleteOnShutdown(true);
     }
 
+    /** Only large messages come in fragments, so only they pay for assembling. */
+    static FragmentHandler assembled(FragmentHandler whole) {
+        return Contender.IS_LARGE ? new FragmentAssembler(whole) : whole;
+    }
+
     static Aeron connect(MediaDriver driver) {
         return Aeron.connect(new Aeron.Context()
                 .aeronDirectoryName(driver.aeronDirectoryName())
@@ -76,7 +82,7 @@ final class AeronExchange implements Exchange {
     public void send(int id) {
         request.putInt(0, id);
         while (requests.offer(request) < 0) {
-            driver.sharedAgentInvoker().invoke();
+            poll(onReply);
         }
     }
 

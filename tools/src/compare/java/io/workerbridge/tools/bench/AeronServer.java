@@ -54,7 +54,45 @@ public final class AeronServer {
                 aeron.conductorAgentInvoker().invoke();
             }
             System.out.println(ChildServer.READY + "127.0.0.1:" + port);
-            serve(driver, archive, aeron, requests, replies);
+            long recording = RecordingPos.getRecordingId(
+                    aeron.countersReader(),
+                    RecordingPos.findCounterIdBySession(
+                            aeron.countersReader(),
+                            replies.sessionId(),
+                            archive.context().archiveId()));
+            serve(
+                    driver,
+                    archive,
+                    aeron,
+                    requests,
+                    replies,
+                    new Purger(control, recording, Archive.Configuration.segmentFileLength()));
+        }
+    }
+
+    /** Holds the archive to the limit by deleting its oldest segments, as the journal does. */
+    private static final class Purger {
+        private final AeronArchive control;
+        private final long recording;
+        private final long segmentBytes;
+        private long start;
+
+        Purger(AeronArchive control, long recording, long segmentBytes) {
+            this.control = control;
+            this.recording = recording;
+            this.segmentBytes = segmentBytes;
+        }
+
+        void onPosition(long position) {
+            if (position - start > Math.max(Contender.LIMIT_BYTES, 2 * segmentBytes)) {
+                start += segmentBytes;
+                control.archiveProxy()
+                        .purgeSegments(
+                                recording,
+                                start,
+                                control.context().aeron().nextCorrelationId(),
+                                control.controlSessionId());
+            }
         }
     }
 
@@ -71,19 +109,25 @@ public final class AeronServer {
     }
 
     private static void serve(
-            MediaDriver driver, Archive archive, Aeron aeron, Subscription requests, Publication replies) {
+            MediaDriver driver,
+            Archive archive,
+            Aeron aeron,
+            Subscription requests,
+            Publication replies,
+            Purger purger) {
         UnsafeBuffer reply = new UnsafeBuffer(ByteBuffer.allocateDirect(Contender.REPLY_BYTES));
-        FragmentHandler answer = (buffer, offset, length, header) -> {
+        FragmentHandler answer = AeronExchange.assembled((buffer, offset, length, header) -> {
             reply.putInt(0, buffer.getInt(offset));
             while (replies.offer(reply) < 0 && running) {
                 archive.invoker().invoke();
             }
-        };
+        });
         long answeredNs = System.nanoTime();
         for (int polls = 1; running; polls++) {
             // The driver goes first after an answer, so that the reply is on its way before it is recorded.
             if (requests.poll(answer, AeronExchange.FRAGMENTS_PER_POLL) > 0) {
                 driver.sharedAgentInvoker().invoke();
+                purger.onPosition(replies.position());
                 polls = 0;
             } else if (polls == POLLS_BEFORE_CLOCK) {
                 answeredNs = System.nanoTime();

@@ -5,6 +5,7 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.client.ClientConfig;
+import io.workerbridge.journal.SyncMode;
 import io.workerbridge.tools.process.ChildServer;
 import io.workerbridge.tools.process.Scratch;
 import java.io.BufferedReader;
@@ -18,11 +19,20 @@ import java.util.concurrent.LinkedBlockingQueue;
 
 /** One system's two ends. For each line on standard input it takes a turn and prints its figures. Then it rests. */
 public final class Contender {
-    static final int REQUEST_BYTES = 50;
-    static final int REPLY_BYTES = 83;
+    /** The size of each request and reply, or 0 for the small ones of a ClearCache. */
+    private static final int SIZE = Integer.getInteger("compare.size", 0);
 
-    private static final Workload CLOSED = new Workload(Workload.Mode.CLOSED, false, 0, 1, 1, 1);
-    private static final Workload PIPELINED = new Workload(Workload.Mode.PIPELINED, false, 0, 256, 1, 1);
+    /** The most that each system may keep on the disk. */
+    static final long LIMIT_BYTES = Long.getLong("compare.limit", 1L << 30);
+
+    static final boolean IS_LARGE = SIZE > 0;
+    static final int REQUEST_BYTES = IS_LARGE ? SIZE : 50;
+    static final int REPLY_BYTES = IS_LARGE ? SIZE : 83;
+
+    private static final Workload CLOSED =
+            new Workload(IS_LARGE ? Workload.Mode.FIXED_RATE : Workload.Mode.CLOSED, IS_LARGE, SIZE, 1, 400, 1);
+    private static final Workload PIPELINED =
+            new Workload(Workload.Mode.PIPELINED, IS_LARGE, SIZE, IS_LARGE ? 4 : 256, 1, 1);
 
     /** A whole second, so that each measure holds one of Worker Bridge's syncs. */
     private static final long MEASURE_NS = SECONDS.toNanos(1);
@@ -58,10 +68,13 @@ public final class Contender {
     private static Callable<Exchange> spinningServer(String system, Scratch scratch) throws IOException {
         Path log = scratch.resolve("server.log");
         if (system.equals("floor")) {
-            int port = scratch.own(ChildServer.main(FloorServer.class, log)).port();
+            int port = FloorServer.start(scratch, IS_LARGE ? SyncMode.INTERVAL : null, LIMIT_BYTES);
             return () -> new FloorExchange(port, REQUEST_BYTES, REPLY_BYTES, 0);
         }
-        int port = scratch.own(ChildServer.worker(scratch.resolve("journal"), log, List.of("--worker", "echo")))
+        int port = scratch.own(ChildServer.worker(
+                        scratch.resolve("journal"),
+                        log,
+                        List.of("--worker", "echo", "--max-journal", Long.toString(LIMIT_BYTES))))
                 .port();
         return () -> BridgeExchange.connect(ClientConfig.builder("127.0.0.1", port), CLOSED);
     }

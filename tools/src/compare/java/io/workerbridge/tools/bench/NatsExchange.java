@@ -27,7 +27,7 @@ import java.util.function.IntConsumer;
 public final class NatsExchange implements Exchange {
     private static final String REQUESTS = "actions";
     private static final String REPLIES = "results";
-    private static final int REPLIES_PER_ACK = 256;
+    private static final int REPLIES_PER_ACK = Contender.IS_LARGE ? 4 : 256;
 
     private final Process broker;
     private final Connection connection;
@@ -60,6 +60,7 @@ public final class NatsExchange implements Exchange {
                         .name(REPLIES)
                         .subjects(REPLIES)
                         .storageType(StorageType.File)
+                        .maxBytes(Contender.LIMIT_BYTES)
                         .build());
         ConsumerConfiguration consumer = ConsumerConfiguration.builder()
                 .durable("controller")

@@ -138,6 +138,16 @@ public final class BenchCommand implements Subcommand {
             description = "Measure a plain controller through a relay that idles so, against one with no relay.")
     private @Nullable Idle relay;
 
+    @Option(
+            names = "--fill",
+            description = "First fill the started worker's journal to its limit, where it spends its life.")
+    private boolean fill;
+
+    @Option(
+            names = "--storing-floor",
+            description = "Have the floor write each reply to a file first, with the worker's sync mode and limit.")
+    private boolean storingFloor;
+
     @Option(names = "--dir", paramLabel = "DIR", description = "Where the started worker's journal goes, for the run.")
     private Path directory = Scratch.systemTemporaryDirectory();
 
@@ -189,15 +199,23 @@ public final class BenchCommand implements Subcommand {
                                 "127.0.0.1",
                                 startWorker(scratch, "journal", List.of("--warm-up", "0"))
                                         .port()));
-        int floorPort = scratch.own(ChildServer.main(FloorServer.class, scratch.resolve("floor.log")))
-                .port();
-        return new Benchmark(workload, worker, floorPort).run(warmup, duration, turns, progress);
+        long limit = requireNonNullElse(maxJournal, 4L << 30);
+        Benchmark benchmark = new Benchmark(
+                workload,
+                worker,
+                FloorServer.start(scratch, storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null, limit));
+        if (fill) {
+            progress.accept("filling");
+            benchmark.fill(limit, storingFloor);
+        }
+        return benchmark.run(warmup, duration, turns, progress);
     }
 
     private Workload workload() {
-        if (address != null && (sync != null || output != null || maxJournal != null || !serveOptions.isEmpty())) {
+        if (address != null
+                && (sync != null || output != null || maxJournal != null || fill || !serveOptions.isEmpty())) {
             throw new IllegalArgumentException(
-                    "--sync, --max-journal, --output and --serve-option set up a started worker, not one at"
+                    "--sync, --max-journal, --fill, --output and --serve-option set up a started worker, not one at"
                             + " an address");
         }
         if (turns < 1 || duration.isZero() || Math.max(input, output == null ? 0 : output) > 64 << 20) {
@@ -227,7 +245,8 @@ public final class BenchCommand implements Subcommand {
     private String describeStartedWorker() throws IOException {
         return "sync "
                 + Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name().toLowerCase(Locale.ROOT) + " on "
-                + Files.getFileStore(directory).type();
+                + Files.getFileStore(directory).type() + (fill ? ", at its limit" : "")
+                + (storingFloor ? "; the floor stores" : "");
     }
 
     private ChildServer startWorker(Scratch scratch, String journal, List<String> more) throws IOException {

@@ -14,6 +14,7 @@ import org.HdrHistogram.Histogram;
 /** Measures a worker and the floor in turns. Each turn has its own connection, so the other side is parked. */
 final class Benchmark {
     private static final int RECONNECTS_PER_TURN = 20;
+    private static final int FILLING_BYTES = 256 << 10;
 
     private final Workload workload;
     private final Supplier<ClientConfig.Builder> worker;
@@ -42,6 +43,27 @@ final class Benchmark {
         this.workload = workload;
         this.worker = worker;
         this.floorPort = floorPort;
+    }
+
+    /**
+     * Stores so many bytes on both sides, so that they are measured as they spend their lives: deleting as they write.
+     */
+    void fill(long bytes, boolean floorStores) throws IOException {
+        Workload large = new Workload(Workload.Mode.PIPELINED, true, FILLING_BYTES, 4, 1, 1);
+        int each;
+        try (BridgeExchange exchange = BridgeExchange.connect(worker.get(), large)) {
+            Driver.run(exchange, large, Long.MAX_VALUE, 1, new Side(""));
+            each = exchange.resultBytes();
+        }
+        Workload filling = each > FILLING_BYTES ? large : new Workload(Workload.Mode.PIPELINED, true, 0, 64, 1, 1);
+        int count = (int) Math.min(Integer.MAX_VALUE, bytes / each);
+        try (Exchange exchange = BridgeExchange.connect(worker.get(), filling)) {
+            Driver.run(exchange, filling, Long.MAX_VALUE, count, new Side(""));
+        }
+        try (Exchange exchange = new FloorExchange(floorPort, 1, FILLING_BYTES, 0)) {
+            Driver.run(
+                    exchange, large, Long.MAX_VALUE, floorStores ? (int) (bytes / FILLING_BYTES) + 1 : 1, new Side(""));
+        }
     }
 
     Outcome run(Duration warmup, Duration duration, int turns, Consumer<String> progress) throws IOException {

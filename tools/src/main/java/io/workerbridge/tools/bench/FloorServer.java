@@ -1,7 +1,9 @@
 package io.workerbridge.tools.bench;
 
+import io.workerbridge.journal.SyncMode;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.process.ChildServer;
+import io.workerbridge.tools.process.Scratch;
 import java.io.DataInputStream;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -11,10 +13,13 @@ import java.net.StandardSocketOptions;
 import java.nio.ByteBuffer;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
+import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
 
 /**
- * The floor's far end: a spinning NIO loop that answers each request with a reply, and parses and stores nothing. A
- * connection opens with three ints: the bytes in a request, the bytes in a reply, and the replies to send unasked.
+ * The floor's far end: a spinning NIO loop that answers each request with a reply, and parses nothing. Given a
+ * directory, a sync mode and a limit, it writes the replies to a file before it sends them. A connection opens with
+ * three ints: the bytes in a request, the bytes in a reply, and the replies to send unasked.
  */
 public final class FloorServer {
     static final int OPENING_BYTES = 3 * Integer.BYTES;
@@ -23,11 +28,27 @@ public final class FloorServer {
     private final ByteBuffer in = ByteBuffer.allocateDirect(BUFFER_BYTES);
     private final ByteBuffer out = ByteBuffer.allocateDirect(BUFFER_BYTES);
 
-    private FloorServer() {}
+    private final @Nullable FloorStore store;
+
+    private FloorServer(@Nullable FloorStore store) {
+        this.store = store;
+    }
+
+    /** Starts one that stores, or with no sync mode one that does not, and gives its port. */
+    static int start(Scratch scratch, @Nullable SyncMode sync, long maxBytes) throws IOException {
+        String[] storing = sync == null
+                ? new String[0]
+                : new String[] {scratch.resolve("floor").toString(), sync.name(), Long.toString(maxBytes)};
+        return scratch.own(ChildServer.main(FloorServer.class, scratch.resolve("floor.log"), storing))
+                .port();
+    }
 
     public static void main(String[] args) throws IOException {
         ChildServer.onEndOfStdin(() -> System.exit(0));
-        FloorServer server = new FloorServer();
+        FloorServer server = new FloorServer(
+                args.length == 0
+                        ? null
+                        : new FloorStore(Path.of(args[0]), SyncMode.valueOf(args[1]), Long.parseLong(args[2])));
         try (ServerSocketChannel listener = ServerSocketChannel.open(StandardProtocolFamily.INET)) {
             listener.bind(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0));
             System.out.println(ChildServer.READY + Text.address((InetSocketAddress) listener.getLocalAddress()));
@@ -50,7 +71,11 @@ public final class FloorServer {
         long partial = 0;
         for (int count = 0; count >= 0; count = channel.read(in.clear())) {
             partial += count;
-            owed += partial / requestBytes * replyBytes;
+            long replies = partial / requestBytes * replyBytes;
+            if (store != null && replies > 0) {
+                store.write(out, replies);
+            }
+            owed += replies;
             partial %= requestBytes;
             if (owed > 0) {
                 owed -= channel.write(out.clear().limit((int) Math.min(owed, BUFFER_BYTES)));

@@ -9,6 +9,7 @@ import io.workerbridge.api.Timing;
 import io.workerbridge.api.Worker;
 import io.workerbridge.api.WorkerState;
 import io.workerbridge.server.Rehearsal;
+import io.workerbridge.server.ThreadedWorker;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.tools.worker.BuiltInProvider;
 import io.workerbridge.tools.worker.Options;
@@ -18,9 +19,12 @@ import java.util.List;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
-/** Answers every action at once, on the calling thread, with success. For benchmarks and tests. */
+/**
+ * Answers every action at once, on the calling thread or on threads of its own, with success. For benchmarks and tests.
+ */
 public final class EchoProvider implements BuiltInProvider {
     private static final String OUTPUT_BYTES = "output-bytes";
+    private static final String THREADS = "threads";
     private static final WorkerState NOTHING = new WorkerState(0, 0, 0, List.of(), List.of());
 
     public EchoProvider() {}
@@ -32,11 +36,15 @@ public final class EchoProvider implements BuiltInProvider {
 
     @Override
     public Worker create(Context context) {
-        Options options = new Options(name(), context.options(), OUTPUT_BYTES);
+        Options options = new Options(name(), context.options(), OUTPUT_BYTES, THREADS);
         Payload fixedOutput = options.has(OUTPUT_BYTES)
                 ? Payload.wrap(new byte[options.integer(OUTPUT_BYTES, 0, context.maxOutputBytes(), 0)])
                 : null;
         Controller controller = context.controller();
+        int threads = options.integer(THREADS, 0, 256, 0);
+        if (threads > 0) {
+            return ThreadedWorker.start(name(), threads, controller, action -> answer(action, fixedOutput));
+        }
         return actions -> {
             for (int i = 0; i < actions.size(); i++) {
                 controller.sendResult(answer(actions.get(i), fixedOutput));
