@@ -1,15 +1,23 @@
 package io.workerbridge.journal;
 
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Objects;
 import java.util.zip.CRC32C;
+import org.agrona.concurrent.UnsafeBuffer;
+import org.jspecify.annotations.Nullable;
 
-/** A whole entry, whose checksum has been checked. It is valid until its reader or tailer next moves. */
+/**
+ * A whole entry: its checksum has been checked, unless it was stored a moment ago. It is valid until its reader or
+ * tailer next moves.
+ */
 public final class Entry {
     private final CRC32C checksum = new CRC32C();
     private final Window window;
     private final long salt;
+    private @Nullable UnsafeBuffer fresh;
     private long position;
     private int word;
     private int type;
@@ -51,6 +59,10 @@ public final class Entry {
     /** Puts {@code length} bytes of the header and then the body, from {@code offset} on, at the target's position. */
     public void copyTo(int offset, ByteBuffer target, int length) {
         Objects.checkFromIndexSize(offset, length, headerLength + bodyLength);
+        if (fresh != null) {
+            fresh.getBytes((int) position + EntryFormat.PAYLOAD + offset, target, length);
+            return;
+        }
         try {
             window.copy(position + EntryFormat.PAYLOAD + offset, target, length);
         } catch (IOException e) {
@@ -84,11 +96,28 @@ public final class Entry {
         return window.show(at, EntryFormat.PAYLOAD) && window.longAt(at + EntryFormat.STAMP) == (salt ^ at);
     }
 
+    /** Becomes an entry that was stored a moment ago, if one is at a position. It is read in place, and unchecked. */
+    boolean loadFresh(UnsafeBuffer mapping, int at) {
+        if (mapping.getLong(at + EntryFormat.STAMP, LITTLE_ENDIAN) != (salt ^ at)) {
+            return false;
+        }
+        fresh = mapping;
+        position = at;
+        word = mapping.getInt(at, LITTLE_ENDIAN);
+        type = mapping.getInt(at + EntryFormat.TYPE, LITTLE_ENDIAN);
+        sequence = mapping.getLong(at + EntryFormat.SEQUENCE, LITTLE_ENDIAN);
+        timeNs = mapping.getLong(at + EntryFormat.TIME, LITTLE_ENDIAN);
+        headerLength = mapping.getInt(at + EntryFormat.HEADER_LENGTH, LITTLE_ENDIAN);
+        bodyLength = mapping.getInt(at + EntryFormat.BODY_LENGTH, LITTLE_ENDIAN);
+        return (headerLength | bodyLength) >= 0 && isFramed();
+    }
+
     /** Becomes the entry at a position, and says whether a whole one is there. */
     boolean load(long at) throws IOException {
         if (!isStamped(at)) {
             return false;
         }
+        fresh = null;
         position = at;
         word = window.intAt(at);
         type = window.intAt(at + EntryFormat.TYPE);

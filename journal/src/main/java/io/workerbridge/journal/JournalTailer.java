@@ -15,12 +15,14 @@ import org.jspecify.annotations.Nullable;
  */
 public final class JournalTailer implements AutoCloseable {
     private static final Log LOG = Log.of(Journal.class);
+    private static final int FRESH_BYTES = 4 << 20;
 
     private final JournalFiles files;
     private final Identity identity;
     private final Segments segments;
     private final Progress progress;
     private final boolean waitsForSync;
+    private final long backlogEnd;
     private final Entry entry;
     private final Patience patience;
     private final Window.Source mapping = this::readMapping;
@@ -40,6 +42,7 @@ public final class JournalTailer implements AutoCloseable {
         this.segments = segments;
         this.progress = progress;
         waitsForSync = sync == SyncMode.ALWAYS;
+        backlogEnd = progress.last();
         entry = new Entry(new Window(), identity.salt());
         patience = new Patience("read " + files.directory());
         segment = segments.enter(from, null);
@@ -124,11 +127,17 @@ public final class JournalTailer implements AutoCloseable {
     }
 
     private boolean readMapped() throws IOException {
-        if (!entry.load(position)) {
+        SegmentWriter open = requireNonNull(writer);
+        if (!(isFresh(open) ? open.loadFresh(entry, position) : entry.load(position))) {
             return false;
         }
         position = entry.end();
         return true;
+    }
+
+    /** Whether the next entry has had no time to reach the disk and come back, so that a check would find nothing. */
+    private boolean isFresh(SegmentWriter open) {
+        return next > backlogEnd && next > progress.synced() && open.position() - position <= FRESH_BYTES;
     }
 
     private void readMapping(long from, ByteBuffer target) {

@@ -133,6 +133,10 @@ final class SegmentWriter implements AutoCloseable {
         return word.remaining() == EntryFormat.WORD && word.getInt() != 0;
     }
 
+    boolean loadFresh(Entry entry, long at) {
+        return entry.loadFresh(mapping, (int) at);
+    }
+
     /** Puts committed bytes from a position into the target, as many as it takes. */
     void read(long from, ByteBuffer target) {
         int count = (int) Math.min(target.remaining(), position.get() - from);

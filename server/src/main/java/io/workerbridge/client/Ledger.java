@@ -27,11 +27,14 @@ final class Ledger {
     private final Queue<Pending> withdrawn = new ManyToOneConcurrentLinkedQueue<>();
     private final AtomicInteger count = new AtomicInteger();
     private final AtomicLong bytes = new AtomicLong();
+    /** Filled only when a result comes out of turn, since most answer the oldest action. */
     private final Long2ObjectHashMap<Pending> bySequence = new Long2ObjectHashMap<>();
+
     private volatile @Nullable UnansweredException ended;
     private @Nullable Pending oldest;
     private @Nullable Pending newest;
     private @Nullable Pending unsent;
+    private @Nullable Pending unindexed;
     private long lastSequence;
     private long lastSentSequence;
     private long collectedNs;
@@ -105,7 +108,7 @@ final class Ledger {
             append(item);
         }
         for (Pending item = withdrawn.poll(); item != null; item = withdrawn.poll()) {
-            if (bySequence.containsKey(item.sequence)) {
+            if (find(item.sequence) != null) {
                 remove(item);
             }
         }
@@ -136,6 +139,7 @@ final class Ledger {
         oldest = null;
         newest = null;
         unsent = null;
+        unindexed = null;
         lastSentSequence = lastSequence + sentBefore;
         items.forEach(this::append);
     }
@@ -164,6 +168,12 @@ final class Ledger {
 
     @Nullable
     Pending find(long sequence) {
+        if (oldest != null && oldest.sequence == sequence) {
+            return oldest;
+        }
+        for (; unindexed != null && unindexed.sequence <= sequence; unindexed = unindexed.next) {
+            bySequence.put(unindexed.sequence, unindexed);
+        }
         return bySequence.get(sequence);
     }
 
@@ -235,7 +245,7 @@ final class Ledger {
         }
         newest = item;
         unsent = unsent == null ? item : unsent;
-        bySequence.put(item.sequence, item);
+        unindexed = unindexed == null ? item : unindexed;
     }
 
     private void withdraw(Pending item) {
@@ -255,7 +265,11 @@ final class Ledger {
     }
 
     private void remove(Pending item) {
-        bySequence.remove(item.sequence);
+        if (item.equals(unindexed)) {
+            unindexed = item.next;
+        } else if (!bySequence.isEmpty()) {
+            bySequence.remove(item.sequence);
+        }
         if (item.equals(unsent)) {
             unsent = item.next;
         }

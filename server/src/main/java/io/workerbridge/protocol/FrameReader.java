@@ -23,6 +23,9 @@ public final class FrameReader implements AutoCloseable {
     private ByteBuffer buffer =
             ByteBuffer.allocateDirect(CAPACITY).order(LITTLE_ENDIAN).limit(0);
     private long readNs;
+    private long sampledReadNs = Long.MIN_VALUE;
+    private long sampledTimestampNs;
+    private long sampledDelta;
 
     private boolean inFrame;
     private int type;
@@ -138,13 +141,23 @@ public final class FrameReader implements AutoCloseable {
         bodyLength = (int) buffer.getLong(at + Prefix.BODY_LENGTH);
         type = (int) buffer.getLong(at + Prefix.TYPE);
         messageId = buffer.getLong(at + Prefix.MESSAGE_ID);
-        clockSync.onFrame(readNs, buffer.getLong(at + Prefix.TIMESTAMP), buffer.getLong(at + Prefix.CLOCK_DELTA));
+        sampleClocks(buffer.getLong(at + Prefix.TIMESTAMP), buffer.getLong(at + Prefix.CLOCK_DELTA));
         buffer.position(at + Prefix.LENGTH);
         body = NO_BYTES;
         header = headerLength <= usualHeader.length ? usualHeader : allocateHeader();
         body = bodyLength == 0 ? NO_BYTES : tryAllocate(bodyLength);
         filled = 0;
         return true;
+    }
+
+    /** Frames that were sent and read together make one sample. */
+    private void sampleClocks(long timestampNs, long clockDelta) {
+        if (readNs != sampledReadNs || timestampNs != sampledTimestampNs || clockDelta != sampledDelta) {
+            sampledReadNs = readNs;
+            sampledTimestampNs = timestampNs;
+            sampledDelta = clockDelta;
+            clockSync.onFrame(readNs, timestampNs, clockDelta);
+        }
     }
 
     private byte[] allocateHeader() throws ProtocolException {

@@ -231,11 +231,39 @@ public final class HeaderReader {
     }
 
     private long varint(int limit) throws ProtocolException {
-        long result = 0;
-        for (int shift = 0; shift < Long.SIZE && position < limit; shift += 7) {
-            byte next = bytes[position++];
+        int at = position;
+        if (at < limit && bytes[at] >= 0) {
+            position = at + 1;
+            return bytes[at];
+        }
+        if (limit - at <= Long.BYTES) {
+            return varintByBytes(0, 0, limit);
+        }
+        long word = (long) HeaderWriter.LONGS.get(bytes, at);
+        long ends = ~word & HeaderWriter.CONTINUATIONS;
+        long low = gather(word & (ends ^ (ends - 1)));
+        if (ends == 0) {
+            position = at + Long.BYTES;
+            return varintByBytes(low, 7 * Long.BYTES, limit);
+        }
+        position = at + Long.numberOfTrailingZeros(ends) / Byte.SIZE + 1;
+        return low;
+    }
+
+    /** Closes up eight groups of seven bits, all at once. */
+    private static long gather(long word) {
+        long groups = (word & 0x007F_007F_007F_007FL) | (word & 0x7F00_7F00_7F00_7F00L) >>> 1;
+        groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x3FFF_0000_3FFF_0000L) >>> 2;
+        return (groups & 0x0000_0000_0FFF_FFFFL) | (groups & 0x0FFF_FFFF_0000_0000L) >>> 4;
+    }
+
+    private long varintByBytes(long low, int lowBits, int limit) throws ProtocolException {
+        long result = low;
+        for (int shift = lowBits, at = position; shift < Long.SIZE && at < limit; shift += 7) {
+            byte next = bytes[at++];
             result |= (next & 0x7FL) << shift;
             if (next >= 0) {
+                position = at;
                 return result;
             }
         }

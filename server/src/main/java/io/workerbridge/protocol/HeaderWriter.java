@@ -16,6 +16,7 @@ public final class HeaderWriter {
     static final int FIXED64 = 1;
     static final int DELIMITED = 2;
     static final int FIXED32 = 5;
+    static final long CONTINUATIONS = 0x8080_8080_8080_8080L;
     static final VarHandle LONGS = MethodHandles.byteArrayViewVarHandle(long[].class, LITTLE_ENDIAN);
 
     private static final int USUAL_BYTES = 16 << 10;
@@ -121,23 +122,28 @@ public final class HeaderWriter {
     }
 
     private void putVarint(long value) {
-        byte[] out = bytes;
-        int at = length;
-        long rest = value;
-        if (rest >>> 56 != 0) {
-            // An instant: eight full groups of seven bits, spread into bytes all at once.
-            long groups = (rest & 0x0000_0000_0FFF_FFFFL) | (rest & 0x00FF_FFFF_F000_0000L) << 4;
-            groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x0FFF_C000_0FFF_C000L) << 2;
-            groups = (groups & 0x007F_007F_007F_007FL) | (groups & 0x3F80_3F80_3F80_3F80L) << 1;
-            LONGS.set(out, at, groups | 0x8080_8080_8080_8080L);
-            at += Long.BYTES;
-            rest >>>= 56;
+        if (value >>> 7 == 0) {
+            bytes[length++] = (byte) value;
+        } else if (value >>> 56 == 0) {
+            int last = (Long.SIZE - 1 - Long.numberOfLeadingZeros(value)) / 7;
+            LONGS.set(bytes, length, spread(value) | (CONTINUATIONS & ((1L << last * Byte.SIZE) - 1)));
+            length += last + 1;
+        } else {
+            LONGS.set(bytes, length, spread(value) | CONTINUATIONS);
+            length += Long.BYTES;
+            // The top bit of a negative number reads as a continuation, so its tenth byte is always 1.
+            bytes[length++] = (byte) (value >>> 56);
+            if (value < 0) {
+                bytes[length++] = 1;
+            }
         }
-        for (; (rest & ~0x7FL) != 0; rest >>>= 7) {
-            out[at++] = (byte) (rest | 0x80);
-        }
-        out[at] = (byte) rest;
-        length = at + 1;
+    }
+
+    /** Parts the low 56 bits into eight groups of seven, all at once. */
+    private static long spread(long value) {
+        long groups = (value & 0x0000_0000_0FFF_FFFFL) | (value & 0x00FF_FFFF_F000_0000L) << 4;
+        groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x0FFF_C000_0FFF_C000L) << 2;
+        return (groups & 0x007F_007F_007F_007FL) | (groups & 0x3F80_3F80_3F80_3F80L) << 1;
     }
 
     private void ensure(int more) {
