@@ -22,7 +22,7 @@ public final class JournalTailer implements AutoCloseable {
     private final Segments segments;
     private final Progress progress;
     private final boolean waitsForSync;
-    private final long backlogEnd;
+
     private final Entry entry;
     private final Patience patience;
     private final Window.Source mapping = this::readMapping;
@@ -34,6 +34,10 @@ public final class JournalTailer implements AutoCloseable {
     private long position;
     private @Nullable SegmentScanner scanner;
     private long next;
+    private boolean isCaughtUp;
+
+    /** The last of the entries that were stored while this tailer was waiting for them. */
+    private long awaitedThrough;
 
     JournalTailer(
             JournalFiles files, Identity identity, Segments segments, Progress progress, SyncMode sync, long from) {
@@ -42,7 +46,7 @@ public final class JournalTailer implements AutoCloseable {
         this.segments = segments;
         this.progress = progress;
         waitsForSync = sync == SyncMode.ALWAYS;
-        backlogEnd = progress.last();
+
         entry = new Entry(new Window(), identity.salt());
         patience = new Patience("read " + files.directory());
         segment = segments.enter(from, null);
@@ -65,6 +69,8 @@ public final class JournalTailer implements AutoCloseable {
             enterSegment();
         }
         long available = waitsForSync ? progress.synced() : progress.last();
+        awaitedThrough = isCaughtUp ? available : awaitedThrough;
+        isCaughtUp = next > available;
         while (next <= available && !patience.isPausing()) {
             try {
                 boolean found = read(available);
@@ -135,9 +141,9 @@ public final class JournalTailer implements AutoCloseable {
         return true;
     }
 
-    /** Whether the next entry has had no time to reach the disk and come back, so that a check would find nothing. */
+    /** Whether the next entry was stored a moment ago, and cannot have been to the disk and back. */
     private boolean isFresh(SegmentWriter open) {
-        return next > backlogEnd && next > progress.synced() && open.position() - position <= FRESH_BYTES;
+        return next <= awaitedThrough && next > progress.synced() && open.position() - position <= FRESH_BYTES;
     }
 
     private void readMapping(long from, ByteBuffer target) {
