@@ -34,8 +34,6 @@ final class ClientConnection implements AutoCloseable {
     /** Slow callbacks would otherwise add up, while heartbeats and other clients wait. */
     private static final long NS_PER_POLL = MILLISECONDS.toNanos(1);
 
-    private static final int FRAMES_PER_CLOCK = 4;
-
     /** An ACK rides with actions this often. With none to ride with, it waits longer, in case some come. */
     private static final long ACK_INTERVAL_NS = MILLISECONDS.toNanos(1);
 
@@ -119,12 +117,10 @@ final class ClientConnection implements AutoCloseable {
                 frames < FRAMES_PER_POLL && laterNs - nowNs < NS_PER_POLL && !closing.getAsBoolean() && reader.next();
                 frames++) {
             onFrame(reader.type(), laterNs);
-            if (frames % FRAMES_PER_CLOCK == 0) {
-                laterNs = config.timer.getAsLong();
-            }
+            laterNs = config.timer.getAsLong();
         }
         if (bytes + frames > 0) {
-            laterNs = frames > 1 ? config.timer.getAsLong() : laterNs;
+
             // Callbacks have probably submitted more.
             ledger.collect(laterNs);
             return work + bytes + frames + send(laterNs);

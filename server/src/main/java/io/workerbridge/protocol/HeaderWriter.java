@@ -111,9 +111,11 @@ public final class HeaderWriter {
             ensure(extra);
             System.arraycopy(bytes, start, bytes, start + extra, size);
         }
-        length = start - 1;
-        putVarint(size);
-        length += size;
+        // A byte at a time, since the message lies just behind.
+        for (int i = 0; i <= extra; i++) {
+            bytes[start - 1 + i] = (byte) ((size >>> (7 * i)) | (i < extra ? 0x80 : 0));
+        }
+        length += extra;
     }
 
     private void tag(int field, int wireType) {
@@ -126,7 +128,7 @@ public final class HeaderWriter {
             bytes[length++] = (byte) value;
         } else if (value >>> 56 == 0) {
             int last = (Long.SIZE - 1 - Long.numberOfLeadingZeros(value)) / 7;
-            LONGS.set(bytes, length, spread(value) | (CONTINUATIONS & ((1L << last * Byte.SIZE) - 1)));
+            LONGS.set(bytes, length, spread(value) | (CONTINUATIONS & ((1L << (last * Byte.SIZE)) - 1)));
             length += last + 1;
         } else {
             LONGS.set(bytes, length, spread(value) | CONTINUATIONS);
