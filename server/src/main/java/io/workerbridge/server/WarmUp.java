@@ -14,6 +14,7 @@ import io.workerbridge.protocol.Link;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Log;
+import io.workerbridge.support.ScratchDirectory;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.InetSocketAddress;

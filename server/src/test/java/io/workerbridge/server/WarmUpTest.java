@@ -18,7 +18,7 @@ class WarmUpTest extends ServerFixture {
     @Test
     void rehearsesWithAStandInAndLeavesNoTrace() throws IOException {
         Path leftover = Files.createDirectories(Path.of(
-                System.getProperty("java.io.tmpdir"), "workerbridge-warm-up-99999999-" + System.nanoTime(), "journal"));
+                System.getProperty("java.io.tmpdir"), "workerbridge-scratch-99999999-" + System.nanoTime(), "journal"));
         AtomicReference<Path> scratchUsed = new AtomicReference<>();
         AtomicLong rehearsed = new AtomicLong();
         Rehearsal rehearsal = new Rehearsal() {

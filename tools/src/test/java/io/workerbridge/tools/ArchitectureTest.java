@@ -83,7 +83,7 @@ class ArchitectureTest {
 
     @Test
     void nothingElseReachesIntoACommandsPackage() {
-        for (String command : List.of("serve", "relay", "inspect", "send", "demo", "bench")) {
+        for (String command : List.of("serve", "relay", "inspect", "send", "model", "demo", "bench")) {
             String own = "io.workerbridge.tools." + command + "..";
             noClasses()
                     .that()

@@ -10,13 +10,16 @@ import io.workerbridge.protocol.Prefix;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.Output;
+import io.workerbridge.tools.tensor.Npy;
 import io.workerbridge.tools.text.TextFile;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
@@ -53,13 +56,24 @@ final class ActionOptions {
     private Duration maxExec = Duration.ofNanos(Long.MAX_VALUE);
 
     @Option(names = "--batch", paramLabel = "N", description = "The items in an infer; 1 by default.")
-    private int batch = 1;
+    private @Nullable Integer batch;
 
     @Option(
             names = "--input",
             paramLabel = "FILE",
-            description = "The raw batch, or - for standard input. None by default.")
-    private @Nullable Path input;
+            description = "The raw batch, or - for standard input. None by default. With --layout,"
+                    + " [NAME=]FILE.npy, once for each input.")
+    private List<String> inputs = new ArrayList<>();
+
+    @Option(
+            names = "--layout",
+            paramLabel = "MODEL",
+            description = "Read and write numpy's files, for this ONNX model or for what 'model --format json'"
+                    + " printed of it.")
+    private @Nullable Path layout;
+
+    private @Nullable NumpyFiles numpy;
+    private boolean sendsNpyRaw;
 
     @Option(
             names = "--after",
@@ -81,7 +95,8 @@ final class ActionOptions {
             case LOAD_MODEL_FROM_DISK ->
                 List.of("--model", "--after", "--within", "--path", "--copies", "--max-batch", "--max-exec");
             case LOAD_WEIGHTS, EVICT_WEIGHTS -> List.of("--model", "--after", "--within", "--gpu");
-            case INFER -> List.of("--model", "--after", "--within", "--gpu", "--batch", "--input", "--output");
+            case INFER ->
+                List.of("--model", "--after", "--within", "--gpu", "--batch", "--input", "--output", "--layout");
             case CLEAR_CACHE, GET_WORKER_STATE -> List.of();
         };
     }
@@ -91,11 +106,41 @@ final class ActionOptions {
         if (type == ActionType.LOAD_MODEL_FROM_DISK && path == null) {
             throw new IllegalArgumentException("load-model-from-disk needs --path");
         }
-        if (gpu < 0 || batch < 0 || maxBatch < 0) {
+        if (gpu < 0 || batchSize() < 0 || maxBatch < 0) {
             throw new IllegalArgumentException("--gpu, --batch and --max-batch must not be negative");
         }
-        Payload payload = input == null ? Payload.EMPTY : read(input);
+        Payload payload = Payload.wrap(layout == null ? readRaw() : readNumpy(layout));
         return () -> action(type, payload, fromNow(after, Action.AT_ONCE), fromNow(within, Action.NO_DEADLINE));
+    }
+
+    int batchSize() {
+        return batch == null ? 1 : batch;
+    }
+
+    Optional<NumpyFiles> numpy() {
+        return Optional.ofNullable(numpy);
+    }
+
+    /** Whether the input is a .npy file that goes as it is, header and all. */
+    boolean sendsNpyRaw() {
+        return sendsNpyRaw;
+    }
+
+    private byte[] readRaw() {
+        byte[] bytes = inputs.isEmpty() ? new byte[0] : read(Path.of(inputs.get(inputs.size() - 1)));
+        sendsNpyRaw = Npy.isNpy(bytes);
+        return bytes;
+    }
+
+    private byte[] readNumpy(Path source) {
+        numpy = NumpyFiles.of(source);
+        byte[] bytes = numpy.pack(inputs, ActionOptions::read);
+        int items = bytes.length / Math.max(1, numpy.layout().inputBytes());
+        if (batch != null && batch != items) {
+            throw new IllegalArgumentException("--batch is " + batch + ", and the files have " + items + " item(s)");
+        }
+        batch = items;
+        return bytes;
     }
 
     private Action action(ActionType type, Payload payload, long earliestNs, long latestNs) {
@@ -104,7 +149,7 @@ final class ActionOptions {
                 new Action.LoadModelFromDisk(
                         id, model, requireNonNull(path), earliestNs, latestNs, copies, maxBatch, maxExec.toNanos());
             case LOAD_WEIGHTS -> new Action.LoadWeights(id, model, gpu, earliestNs, latestNs, 0);
-            case INFER -> new Action.Infer(id, model, gpu, earliestNs, latestNs, 0, batch, List.of(), payload);
+            case INFER -> new Action.Infer(id, model, gpu, earliestNs, latestNs, 0, batchSize(), List.of(), payload);
             case EVICT_WEIGHTS -> new Action.EvictWeights(id, model, gpu, earliestNs, latestNs);
             case CLEAR_CACHE -> new Action.ClearCache(id);
             case GET_WORKER_STATE -> new Action.GetWorkerState(id);
@@ -116,9 +161,9 @@ final class ActionOptions {
         return span == null ? otherwise : nowNs + Math.min(span.toNanos(), Long.MAX_VALUE - nowNs);
     }
 
-    private static Payload read(Path file) {
+    private static byte[] read(Path file) {
         try (InputStream in = Output.isStandard(file) ? System.in : Files.newInputStream(file)) {
-            return Payload.wrap(in.readNBytes(Prefix.MAX_BODY_BYTES + 1));
+            return in.readNBytes(Prefix.MAX_BODY_BYTES + 1);
         } catch (IOException e) {
             throw new Failure("cannot read " + file + ": " + TextFile.problem(e), e);
         }

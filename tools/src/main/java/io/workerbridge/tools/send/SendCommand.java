@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionType;
+import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.client.ClientConfig;
@@ -28,6 +29,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.atomic.AtomicLong;
@@ -51,7 +53,8 @@ import picocli.CommandLine.Parameters;
         footer = {
             "  workerbridge send localhost:12345 load-model-from-disk --model 0 --path builtin:resnet50",
             "  workerbridge send localhost:12345 load-weights --model 0",
-            "  workerbridge send localhost:12345 infer --model 0 --input image.f32 --output scores.f32"
+            "  workerbridge send localhost:12345 infer --model 0 --input image.f32 --output scores.f32",
+            "  workerbridge send localhost:12345 infer --layout mnist.onnx --input digits.npy --output scores.npy"
         })
 public final class SendCommand implements Subcommand {
     @Parameters(
@@ -75,7 +78,8 @@ public final class SendCommand implements Subcommand {
     @Option(
             names = "--output",
             paramLabel = "FILE",
-            description = "Where to write the output of an infer; - is standard output.")
+            description = "Where to write the output of an infer; - is standard output. With --layout, a .npy or"
+                    + " .npz file, or a directory.")
     private @Nullable Path output;
 
     @Option(names = "--format", paramLabel = "text|json", description = "JSON carries every field.")
@@ -100,8 +104,12 @@ public final class SendCommand implements Subcommand {
     @Override
     public Integer call() throws IOException {
         checkOptions();
-        Supplier<Action> makeAction = action.prepare(type);
         Output.quietenLibraries();
+        Supplier<Action> makeAction = action.prepare(type);
+        Path target = output;
+        if (target != null) {
+            action.numpy().ifPresent(files -> files.checkOutput(target, action.batchSize()));
+        }
         Row row;
         try {
             row = exchange(makeAction);
@@ -111,8 +119,11 @@ public final class SendCommand implements Subcommand {
         try (Output out = new Output()) {
             print(row, writesOutputToStdout() ? new Output(FileDescriptor.err) : out);
             if (output != null && row.result() instanceof Result.Infer infer) {
-                writeOutput(infer.output().toByteArray(), output, out);
+                writeOutput(infer.output(), output, out);
             }
+        }
+        if (action.sendsNpyRaw() && row.result().status() == Status.INFER_WRONG_INPUT_SIZE) {
+            Output.error("the .npy file was sent as it is, with its header; add --layout MODEL to send its numbers");
         }
         if (othersResults.get() > 0) {
             Output.error(
@@ -143,11 +154,14 @@ public final class SendCommand implements Subcommand {
         return output != null && Output.isStandard(output);
     }
 
-    private static void writeOutput(byte[] bytes, Path file, Output stdout) throws IOException {
-        if (Output.isStandard(file)) {
-            stdout.write(bytes);
+    private void writeOutput(Payload payload, Path file, Output stdout) throws IOException {
+        Optional<NumpyFiles> numpy = action.numpy();
+        if (numpy.isPresent()) {
+            numpy.get().unpack(payload, action.batchSize(), file, stdout);
+        } else if (Output.isStandard(file)) {
+            stdout.write(payload.toByteArray());
         } else {
-            Files.write(file, bytes);
+            Files.write(file, payload.toByteArray());
         }
     }
 

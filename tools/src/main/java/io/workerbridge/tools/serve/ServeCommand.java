@@ -146,7 +146,7 @@ public final class ServeCommand implements Subcommand {
             ServerConfig.Builder config = config();
             WorkerProvider provider = worker.provider();
             if (provider instanceof BuiltInProvider builtIn) {
-                config.rehearsal(builtIn.rehearsal());
+                config.rehearsal(builtIn.rehearsal(worker.options()));
             }
             serve(config.build(), provider, service);
         }

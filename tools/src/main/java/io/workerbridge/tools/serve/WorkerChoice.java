@@ -108,6 +108,10 @@ final class WorkerChoice {
         return named.get(0);
     }
 
+    Map<String, String> options() {
+        return options;
+    }
+
     Worker create(WorkerProvider provider, WorkerServer server, Path journal) {
         Map<String, String> all = new LinkedHashMap<>(options);
         if (gpus != null) {

@@ -16,6 +16,7 @@ import io.workerbridge.tools.worker.Options;
 import io.workerbridge.tools.worker.WorkerContext;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -53,7 +54,7 @@ public final class EchoProvider implements BuiltInProvider {
     }
 
     @Override
-    public Rehearsal rehearsal() {
+    public Rehearsal rehearsal(Map<String, String> options) {
         return new Rehearsal() {
             @Override
             public Worker standIn(WorkerServer server, Path scratch) {

@@ -1,6 +1,7 @@
 package io.workerbridge.tools.worker.emulated;
 
 import io.workerbridge.support.Log;
+import io.workerbridge.tools.worker.Options;
 import io.workerbridge.tools.worker.runtime.Engine;
 import io.workerbridge.tools.worker.runtime.Model;
 import io.workerbridge.tools.worker.runtime.ModelPaths;
@@ -23,7 +24,7 @@ public final class EmulatedProvider extends ModelProvider {
     }
 
     @Override
-    protected Engine engine(ModelPaths paths, Settings settings) {
+    protected Engine engine(ModelPaths paths, Settings settings, Options options) {
         Log.of(EmulatedProvider.class)
                 .info(
                         "emulating {} GPU(s): nothing is computed, each action takes its profiled time, and"
@@ -33,7 +34,7 @@ public final class EmulatedProvider extends ModelProvider {
     }
 
     @Override
-    protected Engine rehearsalEngine(Path directory) throws IOException {
+    protected Engine rehearsalEngine(Path directory, Options options) throws IOException {
         return new EmulatedEngine(new ModelPaths(directory), QUICK);
     }
 

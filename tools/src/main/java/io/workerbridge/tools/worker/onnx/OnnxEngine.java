@@ -1,58 +1,53 @@
 package io.workerbridge.tools.worker.onnx;
 
-import ai.onnxruntime.OrtEnvironment;
-import ai.onnxruntime.OrtException;
-import ai.onnxruntime.OrtLoggingLevel;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Log;
+import io.workerbridge.tools.tensor.Layout;
 import io.workerbridge.tools.worker.runtime.ActionFailure;
 import io.workerbridge.tools.worker.runtime.Engine;
 import io.workerbridge.tools.worker.runtime.Model;
 import io.workerbridge.tools.worker.runtime.ModelPaths;
-import java.io.IOException;
-import java.nio.ByteBuffer;
-import java.nio.file.Path;
+import java.lang.ref.SoftReference;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
 
 /** Runs models with ONNX Runtime, and reports the times that it measures on this machine. */
 final class OnnxEngine implements Engine {
+    private static final Log LOG = Log.of(OnnxEngine.class);
     private static final int LARGEST_BATCH = 32;
     private static final long LARGEST_BATCH_BYTES = 64 << 20;
     private static final int TIMED_RUNS = 3;
 
-    private final OrtEnvironment environment;
+    private final NativeRuntime runtime;
     private final ModelPaths paths;
 
-    private OnnxEngine(OrtEnvironment environment, ModelPaths paths) {
-        this.environment = environment;
-        this.paths = paths;
-    }
+    /** So that LoadWeights need not try a model again. Each keeps an item, so the collector may take them. */
+    private final Map<String, SoftReference<Inspected>> inspected = new ConcurrentHashMap<>();
 
-    static Engine start(ModelPaths paths) throws IOException {
-        try {
-            // Its errors reach the controller as results, so it need not print them too.
-            OrtEnvironment environment = OrtEnvironment.getEnvironment(OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL);
-            environment.setTelemetry(false);
-            return new OnnxEngine(environment, paths);
-        } catch (OrtException | LinkageError e) {
-            throw new IOException(
-                    "cannot load ONNX Runtime, which is unpacked into java.io.tmpdir: " + Text.reason(e), e);
-        }
+    private record Inspected(List<Object> stamp, Inspection inspection) {}
+
+    OnnxEngine(NativeRuntime runtime, ModelPaths paths) {
+        this.runtime = runtime;
+        this.paths = paths;
     }
 
     @Override
     public Model describe(String path, int maxBatchSize, long maxExecTimeNs) throws ActionFailure {
-        if (path.startsWith("builtin:")) {
-            throw ActionFailure.badModel(path, "only the emulated worker has built-in models");
-        }
-        String name = fileName(path);
-        Path file = paths.file(name);
+        ModelFiles files = ModelFiles.find(paths, path);
+        inspected.remove(files.name());
         long beginNs = System.nanoTime();
-        try (OnnxSession session = OnnxSession.open(environment, file, name)) {
+        try (Graph graph = Graph.open(runtime, files)) {
             long loadTimeNs = System.nanoTime() - beginNs;
-            long itemBytes = Math.max(session.inputSize(), session.outputSize());
+            Inspection inspection = inspect(graph, files);
+            OnnxSession session = inspection.sessionOf(graph, files);
+            inspection.notes().forEach(note -> LOG.info("{}: {}", Text.brief(files.name()), Text.printable(note)));
+            Layout layout = session.plan().layout();
+            long itemBytes = Math.max(layout.inputBytes(), layout.outputBytes());
             List<Integer> sizes = new ArrayList<>(List.of(1));
             List<Long> times = new ArrayList<>(List.of(measure(session, 1)));
             for (int size = 2;
@@ -65,26 +60,30 @@ final class OnnxEngine implements Engine {
             }
             return new Model(
                     path,
-                    session.inputSize(),
-                    session.outputSize(),
-                    file.toFile().length(),
+                    layout.inputBytes(),
+                    layout.outputBytes(),
+                    files.model().toFile().length(),
                     loadTimeNs,
                     sizes,
                     times);
-        } catch (OrtException e) {
-            throw ActionFailure.badModel(name, "it does not run on zeros: " + OnnxSession.explain(e));
         }
     }
 
     @Override
     public Weights load(Model model) throws ActionFailure {
-        String name = fileName(model.source());
-        OnnxSession session = OnnxSession.open(environment, paths.file(name), name);
-        if (session.inputSize() != model.inputSize() || session.outputSize() != model.outputSize()) {
-            session.close();
-            throw ActionFailure.badModel(name, "its shapes have changed since it was registered");
+        ModelFiles files = ModelFiles.find(paths, model.source());
+        Graph graph = Graph.open(runtime, files);
+        try {
+            OnnxSession session = inspect(graph, files).sessionOf(graph, files);
+            Layout layout = session.plan().layout();
+            if (layout.inputBytes() != model.inputSize() || layout.outputBytes() != model.outputSize()) {
+                throw files.refusal("its shapes have changed since it was registered");
+            }
+            return session;
+        } catch (ActionFailure | RuntimeException | Error e) {
+            graph.close();
+            throw e;
         }
-        return session;
     }
 
     @Override
@@ -92,17 +91,26 @@ final class OnnxEngine implements Engine {
         return EpochClock.nowNs();
     }
 
-    private static String fileName(String path) {
-        return path.endsWith(".onnx") ? path : path + ".onnx";
+    private Inspection inspect(Graph graph, ModelFiles files) throws ActionFailure {
+        List<Object> stamp = files.stamp();
+        Inspection earlier = Optional.ofNullable(inspected.get(files.name()))
+                .map(SoftReference::get)
+                .filter(known -> known.stamp.equals(stamp))
+                .map(Inspected::inspection)
+                .orElse(null);
+        Inspection inspection = Inspection.of(graph, files, earlier);
+        if (inspection.needs().isEmpty()) {
+            inspected.put(files.name(), new SoftReference<>(new Inspected(stamp, inspection)));
+        }
+        return inspection;
     }
 
     /** The median of a few runs, after one that pays for the first use of a shape. */
-    private static long measure(OnnxSession session, int batchSize) throws OrtException, ActionFailure {
-        ByteBuffer zeros = ByteBuffer.allocate(session.inputSize());
+    private static long measure(OnnxSession session, int batchSize) throws ActionFailure {
         long[] times = new long[1 + TIMED_RUNS];
         for (int run = 0; run < times.length; run++) {
             long beginNs = System.nanoTime();
-            session.run(batchSize, index -> zeros);
+            session.run(batchSize, index -> session.plan().probe());
             times[run] = System.nanoTime() - beginNs;
         }
         Arrays.sort(times, 1, times.length);

@@ -1,5 +1,6 @@
 package io.workerbridge.tools.worker.onnx;
 
+import io.workerbridge.tools.worker.Options;
 import io.workerbridge.tools.worker.runtime.Engine;
 import io.workerbridge.tools.worker.runtime.ModelPaths;
 import io.workerbridge.tools.worker.runtime.ModelProvider;
@@ -7,9 +8,13 @@ import io.workerbridge.tools.worker.runtime.Settings;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 
 /** Real inference on the CPU. ONNX Runtime's native library is loaded only when this worker is chosen. */
 public final class OnnxProvider extends ModelProvider {
+    private static final String THREADS = "threads";
+    private static final int MAX_THREADS = 1024;
+
     public OnnxProvider() {}
 
     @Override
@@ -18,14 +23,20 @@ public final class OnnxProvider extends ModelProvider {
     }
 
     @Override
-    protected Engine engine(ModelPaths paths, Settings settings) throws IOException {
-        return OnnxEngine.start(paths);
+    protected List<String> engineOptions() {
+        return List.of(THREADS);
     }
 
     @Override
-    protected Engine rehearsalEngine(Path directory) throws IOException {
+    protected Engine engine(ModelPaths paths, Settings settings, Options options) throws IOException {
+        return new OnnxEngine(
+                NativeRuntime.start(options.integer(THREADS, 1, MAX_THREADS, NativeRuntime.defaultThreads())), paths);
+    }
+
+    @Override
+    protected Engine rehearsalEngine(Path directory, Options options) throws IOException {
         Files.write(directory.resolve(rehearsalPath()), TinyModel.relu(REHEARSAL_ITEM_BYTES / Float.BYTES));
-        return OnnxEngine.start(new ModelPaths(directory));
+        return engine(new ModelPaths(directory), Settings.defaults(), options);
     }
 
     @Override

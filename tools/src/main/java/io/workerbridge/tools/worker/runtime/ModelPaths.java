@@ -1,5 +1,7 @@
 package io.workerbridge.tools.worker.runtime;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.tools.text.TextFile;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -17,6 +19,36 @@ public final class ModelPaths {
         }
         given = directory.toAbsolutePath().normalize();
         root = directory.toRealPath();
+    }
+
+    private ModelPaths(Path given, Path root) {
+        this.given = given;
+        this.root = root;
+    }
+
+    /** For someone at a prompt, whose paths start at the working directory and may lead anywhere. */
+    public static ModelPaths unconfined() {
+        Path here = Path.of("").toAbsolutePath();
+        return new ModelPaths(here, requireNonNull(here.getRoot()));
+    }
+
+    /** The same file under its own name, which is what files beside it are found by, though it be a link. */
+    public Path fileInPlace(String name) throws ActionFailure {
+        file(name);
+        try {
+            Path path = confined(name);
+            Path directory = requireNonNull(path.getParent()).toRealPath();
+            if (!directory.startsWith(root)) {
+                throw ActionFailure.badModel(name, "a link leads outside the models directory");
+            }
+            return directory.resolve(path.getFileName());
+        } catch (IOException e) {
+            throw ActionFailure.badModel(name, TextFile.problem(e));
+        }
+    }
+
+    public boolean isDirectory(String name) throws ActionFailure {
+        return Files.isDirectory(confined(name));
     }
 
     public boolean exists(String name) throws ActionFailure {
@@ -41,7 +73,7 @@ public final class ModelPaths {
     /** Checked before the disk is asked, so that an answer tells nothing of what lies outside. */
     private Path confined(String name) throws ActionFailure {
         try {
-            Path path = root.resolve(name).normalize();
+            Path path = given.resolve(name).normalize();
             if (!path.startsWith(root) && !path.startsWith(given)) {
                 throw ActionFailure.badModel(name, "the path leads outside the models directory");
             }

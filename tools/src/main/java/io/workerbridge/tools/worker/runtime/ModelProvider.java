@@ -9,6 +9,7 @@ import io.workerbridge.api.Worker;
 import io.workerbridge.server.Rehearsal;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.tools.worker.BuiltInProvider;
+import io.workerbridge.tools.worker.Options;
 import io.workerbridge.tools.worker.WorkerContext;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -17,6 +18,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import net.jpountz.lz4.LZ4Factory;
 
 /** Makes a worker that has models, and rehearses it on a tiny one. */
@@ -28,27 +30,34 @@ public abstract class ModelProvider implements BuiltInProvider {
 
     protected ModelProvider() {}
 
-    protected abstract Engine engine(ModelPaths paths, Settings settings) throws IOException;
+    protected abstract Engine engine(ModelPaths paths, Settings settings, Options options) throws IOException;
+
+    /** The options that the engine takes, beyond those of every worker that has models. */
+    protected List<String> engineOptions() {
+        return List.of();
+    }
 
     /** An engine that has a very quick model under {@link #rehearsalPath}. It may write into the directory. */
-    protected abstract Engine rehearsalEngine(Path directory) throws IOException;
+    protected abstract Engine rehearsalEngine(Path directory, Options options) throws IOException;
 
     protected abstract String rehearsalPath();
 
     @Override
     public final Worker create(Context context) throws IOException {
-        Settings settings = Settings.of(name(), context.options(), System.getenv());
-        return new ModelWorker(engine(new ModelPaths(context.modelsDirectory()), settings), settings, context);
+        Options options = checked(context.options());
+        Settings settings = Settings.of(options, context.options(), System.getenv());
+        return new ModelWorker(engine(new ModelPaths(context.modelsDirectory()), settings, options), settings, context);
     }
 
     @Override
-    public final Rehearsal rehearsal() {
+    public final Rehearsal rehearsal(Map<String, String> given) {
+        Options options = checked(given);
         return new Rehearsal() {
             @Override
             public Worker standIn(WorkerServer server, Path scratch) throws IOException {
                 return new ModelWorker(
-                        rehearsalEngine(scratch),
-                        Settings.of(name(), Map.of(), Map.of()),
+                        rehearsalEngine(scratch, options),
+                        Settings.defaults(),
                         WorkerContext.ofRehearsal(server, scratch));
             }
 
@@ -65,6 +74,14 @@ public abstract class ModelProvider implements BuiltInProvider {
                 return actions;
             }
         };
+    }
+
+    private Options checked(Map<String, String> given) {
+        return new Options(
+                name(),
+                given,
+                Stream.concat(Settings.OPTIONS.stream(), engineOptions().stream())
+                        .toArray(String[]::new));
     }
 
     /** Empty, raw or compressed, with a window or without. */

@@ -6,6 +6,7 @@ import io.workerbridge.tools.worker.Options;
 import io.workerbridge.tools.worker.clockwork.LibConfig;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
 import java.util.regex.Pattern;
 
@@ -19,6 +20,8 @@ public record Settings(
         long workspacePoolSize,
         long hostIoPoolSize,
         boolean allowsEmptyInputs) {
+    static final List<String> OPTIONS = List.of("gpus", "config", Restore.OPTION);
+
     private static final Log LOG = Log.of(Settings.class);
     private static final String ROOT = "WorkerConfig";
     private static final String MEMORY = ROOT + ".memory_settings.";
@@ -26,9 +29,12 @@ public record Settings(
     private static final long POOL_SIZE = 536_870_912;
     private static final int MAX_GPUS = 256;
 
-    public static Settings of(String worker, Map<String, String> given, Map<String, String> environment)
-            throws IOException {
-        int gpus = new Options(worker, given, "gpus", "config", Restore.OPTION).integer("gpus", 1, MAX_GPUS, 1);
+    public static Settings defaults() throws IOException {
+        return of(1, Restore.of(Map.of()), LibConfig.parse(""));
+    }
+
+    static Settings of(Options options, Map<String, String> given, Map<String, String> environment) throws IOException {
+        int gpus = options.integer("gpus", 1, MAX_GPUS, 1);
         String file = given.getOrDefault("config", environment.getOrDefault("CLOCKWORK_CONFIG_FILE", ""));
         if (file.isEmpty()) {
             return of(gpus, Restore.of(given), LibConfig.parse(""));

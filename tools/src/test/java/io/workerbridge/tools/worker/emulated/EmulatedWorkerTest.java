@@ -126,7 +126,7 @@ class EmulatedWorkerTest extends WorkerFixture {
                         return beginNs;
                     }
                 },
-                Settings.of("test", Map.of(), Map.of()),
+                Settings.defaults(),
                 context(Map.of()));
         succeeds(new Action.LoadModelFromDisk(0, 0, RESNET));
 

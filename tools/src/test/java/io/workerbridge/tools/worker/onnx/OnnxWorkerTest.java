@@ -1,25 +1,22 @@
 package io.workerbridge.tools.worker.onnx;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static io.workerbridge.tools.worker.onnx.TestModels.bytes;
+import static io.workerbridge.tools.worker.onnx.TestModels.floats;
+import static io.workerbridge.tools.worker.onnx.TestModels.sumAndDifference;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import com.google.protobuf.ByteString;
-import com.google.protobuf.UnknownFieldSet;
-import com.google.protobuf.UnknownFieldSet.Field;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Result;
 import io.workerbridge.tools.worker.WorkerFixture;
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -95,60 +92,5 @@ class OnnxWorkerTest extends WorkerFixture {
             assertThat(floats(((Result.Infer) ask(infer)).output().toByteArray()))
                     .containsExactly(floats(expected), within(0.01f));
         }
-    }
-
-    private static float[] floats(byte[] bytes) {
-        float[] values = new float[bytes.length / Float.BYTES];
-        ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN).asFloatBuffer().get(values);
-        return values;
-    }
-
-    private static byte[] bytes(float... values) {
-        ByteBuffer bytes = ByteBuffer.allocate(values.length * Float.BYTES).order(LITTLE_ENDIAN);
-        bytes.asFloatBuffer().put(values);
-        return bytes.array();
-    }
-
-    /** A ModelProto with inputs x and y, and outputs x + y and x - y. */
-    private static byte[] sumAndDifference(String... dimensions) {
-        ByteString graph = message(
-                1,
-                message(1, "x", 1, "y", 2, "sum", 4, "Add"),
-                1,
-                message(1, "x", 1, "y", 2, "difference", 4, "Sub"),
-                2,
-                "graph",
-                11,
-                tensor("x", dimensions),
-                11,
-                tensor("y", dimensions),
-                12,
-                tensor("sum", dimensions),
-                12,
-                tensor("difference", dimensions));
-        return message(1, 8, 7, graph, 8, message(2, 13)).toByteArray();
-    }
-
-    private static ByteString tensor(String name, String... dimensions) {
-        ByteString shape = Stream.of(dimensions)
-                .map(size -> message(1, size.matches("\\d+") ? message(1, Integer.parseInt(size)) : message(2, size)))
-                .reduce(ByteString.EMPTY, ByteString::concat);
-        return message(1, name, 2, message(1, message(1, 1, 2, shape)));
-    }
-
-    /** A protobuf message, from field numbers and values in turn. */
-    private static ByteString message(Object... fields) {
-        UnknownFieldSet.Builder message = UnknownFieldSet.newBuilder();
-        for (int i = 0; i < fields.length; i += 2) {
-            Object value = fields[i + 1] instanceof String text ? ByteString.copyFromUtf8(text) : fields[i + 1];
-            Field.Builder field = Field.newBuilder();
-            message.mergeField(
-                    (Integer) fields[i],
-                    (value instanceof Integer number
-                                    ? field.addVarint(number)
-                                    : field.addLengthDelimited((ByteString) value))
-                            .build());
-        }
-        return message.build().toByteString();
     }
 }

@@ -1,6 +1,5 @@
-package io.workerbridge.server;
+package io.workerbridge.support;
 
-import io.workerbridge.protocol.Hello;
 import java.io.IOException;
 import java.nio.file.DirectoryIteratorException;
 import java.nio.file.DirectoryStream;
@@ -8,14 +7,15 @@ import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.security.SecureRandom;
 import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.agrona.IoUtil;
 
 /** A private temporary directory. One that a killed process left is removed when the next is made. */
-record ScratchDirectory(Path path) implements AutoCloseable {
-    private static final String PREFIX = "workerbridge-warm-up-";
+public record ScratchDirectory(Path path) implements AutoCloseable {
+    private static final String PREFIX = "workerbridge-scratch-";
     private static final Pattern NAME = Pattern.compile(PREFIX + "(\\d{1,18})-.*");
     private static final long PID = ProcessHandle.current().pid();
 
@@ -23,12 +23,12 @@ record ScratchDirectory(Path path) implements AutoCloseable {
     private static final String OWN_PREFIX = PREFIX + PID + "-" + Long.toHexString(System.nanoTime()) + "-";
 
     /** A host whose temporary directory is read-only usually still has shared memory. */
-    static ScratchDirectory create() throws IOException {
+    public static ScratchDirectory create() throws IOException {
         IOException first = null;
         for (String parent : List.of(System.getProperty("java.io.tmpdir"), "/dev/shm")) {
             try {
                 Path path = Files.createDirectory(
-                        Path.of(parent, OWN_PREFIX + Long.toHexString(Hello.newControllerId())),
+                        Path.of(parent, OWN_PREFIX + Long.toHexString(new SecureRandom().nextLong())),
                         PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
                 removeLeftovers(Path.of(parent), path);
                 return new ScratchDirectory(path);

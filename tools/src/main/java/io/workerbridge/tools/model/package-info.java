@@ -1,0 +1,5 @@
+/** {@code workerbridge model}. */
+@NullMarked
+package io.workerbridge.tools.model;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,145 @@
+package io.workerbridge.tools.worker.onnx;
+
+import static io.workerbridge.tools.worker.onnx.TestModels.floats;
+import static io.workerbridge.tools.worker.onnx.TestModels.longs;
+import static io.workerbridge.tools.worker.onnx.TestModels.sumAndDifference;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
+
+import ai.onnxruntime.OnnxTensor;
+import ai.onnxruntime.OrtEnvironment;
+import ai.onnxruntime.OrtSession;
+import io.workerbridge.api.Payload;
+import io.workerbridge.tools.tensor.ElementType;
+import io.workerbridge.tools.tensor.Npy;
+import io.workerbridge.tools.tensor.Tensor;
+import io.workerbridge.tools.testing.Cli;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.ByteBuffer;
+import java.nio.FloatBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.stream.LongStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+
+class OnnxIT extends Cli {
+    private static final int TOKENS = 128;
+    private static final int ITEMS = 8;
+
+    @Test
+    void miniLmGivesWhatOnnxRuntimeGivesAloneAndInABatch() throws Exception {
+        Path model = directory.resolve("minilm.onnx");
+        try (InputStream packed = getClass().getResourceAsStream("/all-minilm-l6-v2-q.onnx")) {
+            Files.copy(packed, model);
+        }
+        Outcome unready = run("model", "minilm");
+        assertThat(unready.status()).isEqualTo(1);
+        assertThat(unready.out()).contains("input_ids", "int64", "[batch_size, sequence_length]");
+        Files.writeString(directory.resolve("minilm.json"), unready.out().split("put this in minilm.json: ")[1]);
+        Files.writeString(
+                directory.resolve("layout"),
+                run("model", "minilm", "--format", "json").ok().out());
+
+        String address = serve("--worker", "onnx", "--option", "threads=2").address();
+        run("send", address, "load-model-from-disk", "--path", "minilm", "--max-batch", ITEMS)
+                .ok();
+        run("send", address, "load-weights").ok();
+        long[][] ids = new long[ITEMS][TOKENS];
+        long[][] mask = new long[ITEMS][TOKENS];
+        Random random = new Random(15);
+        for (int item = 0; item < ITEMS; item++) {
+            for (int token = 0; token < 5 + 10 * item; token++) {
+                ids[item][token] = random.nextInt(1000, 30_000);
+                mask[item][token] = 1;
+            }
+        }
+        float[] expected = direct(model, ids, mask);
+
+        for (int count : List.of(1, ITEMS)) {
+            save("ids.npy", Arrays.copyOf(ids, count));
+            save("attention_mask.npy", Arrays.copyOf(mask, count));
+            save("zeros.npy", new long[count][TOKENS]);
+            run(
+                            "send",
+                            address,
+                            "infer",
+                            "--layout",
+                            "layout",
+                            "--input",
+                            "token_type_ids=zeros.npy",
+                            "--input",
+                            "attention_mask.npy",
+                            "--input",
+                            "ids.npy",
+                            "--output",
+                            "out")
+                    .ok();
+            Tensor embeddings = Npy.decode(Files.readAllBytes(directory.resolve("out/last_hidden_state.npy")));
+            assertThat(embeddings.shape()).containsExactly((long) count, (long) TOKENS, 384L);
+            assertThat(floats(Payload.wrap(embeddings.data()).toByteArray()))
+                    .containsExactly(Arrays.copyOf(expected, count * TOKENS * 384), within(1e-5f));
+        }
+    }
+
+    @Test
+    void aWrongArrayIsNamedBeforeAnythingIsSent() throws IOException {
+        Files.write(directory.resolve("m.onnx"), sumAndDifference("n", "2"));
+        save("wide.npy", new long[1][2]);
+        Files.write(
+                directory.resolve("long.npy"),
+                Npy.encode(new Tensor(ElementType.FLOAT32, List.of(3L), ByteBuffer.allocate(12))));
+        Files.write(
+                directory.resolve("good.npy"),
+                Npy.encode(new Tensor(ElementType.FLOAT32, List.of(2L), ByteBuffer.allocate(8))));
+        Running worker = serve("--worker", "echo");
+        String send = "\"$wb\" send " + worker.address() + " infer --layout m.onnx --input good.npy ";
+
+        assertThat(shell(send + "--input wide.npy").complaint(1))
+                .contains("wide.npy", "int64", "'y' takes float32 [1, 2]", "astype");
+        assertThat(shell(send + "--input long.npy").complaint(1)).contains("long.npy", "[3]", "[1, 2]");
+        assertThat(shell(send).complaint(2)).contains("x, y");
+        assertThat(shell(send + "--input good.npy --output one.npy").complaint(2))
+                .contains(".npz");
+        assertThat(worker.log()).doesNotContain("connected");
+    }
+
+    @Test
+    void aKillLeavesNothingInTheTemporaryDirectory() throws IOException {
+        Path temporary = Files.createDirectory(directory.resolve("tmp"));
+        environment.put("JAVA_OPTS", "-Djava.io.tmpdir=" + temporary);
+        serve("--worker", "onnx").kill();
+        assertThat(temporary).isEmptyDirectory();
+    }
+
+    /** Each item by itself: this model is quantized as it runs, so the items of one call would change each other. */
+    private static float[] direct(Path model, long[][] ids, long[][] mask) throws Exception {
+        OrtEnvironment environment = NativeRuntime.start(1).environment;
+        FloatBuffer all = FloatBuffer.allocate(ITEMS * TOKENS * 384);
+        try (OrtSession session = environment.createSession(model.toString())) {
+            for (int item = 0; item < ITEMS; item++) {
+                try (OnnxTensor tokens = OnnxTensor.createTensor(environment, new long[][] {ids[item]});
+                        OnnxTensor attention = OnnxTensor.createTensor(environment, new long[][] {mask[item]});
+                        OnnxTensor types = OnnxTensor.createTensor(environment, new long[1][TOKENS]);
+                        OrtSession.Result result = session.run(
+                                Map.of("input_ids", tokens, "attention_mask", attention, "token_type_ids", types))) {
+                    all.put(((OnnxTensor) result.get(0)).getFloatBuffer());
+                }
+            }
+        }
+        return all.array();
+    }
+
+    private void save(String name, long[][] rows) throws IOException {
+        byte[] data = longs(Stream.of(rows).flatMapToLong(LongStream::of).toArray());
+        Files.write(
+                directory.resolve(name),
+                Npy.encode(new Tensor(
+                        ElementType.INT64, List.of((long) rows.length, (long) rows[0].length), ByteBuffer.wrap(data))));
+    }
+}
