@@ -22,6 +22,8 @@ import java.util.function.ToDoubleFunction;
 
 /** Items to try a model on. No one pattern suits them all: zero is no divisor, and one is no threshold. */
 final class Probes {
+    private static final int USUAL_SAMPLING_RATE = 16_000;
+
     private Probes() {}
 
     static List<ByteBuffer> madeUp(List<Slot> inputs) {
@@ -32,6 +34,11 @@ final class Probes {
                 fill(inputs, slot -> slot.offset() == 0 ? 0 : 1),
                 fill(inputs, slot -> 0.5 + random.nextDouble() / 2),
                 fill(inputs, slot -> slot.capacity() == 1 ? 0.5 : random.nextDouble()));
+    }
+
+    /** A last resort, for a speech model that takes its sampling rate as an input and accepts few. */
+    static ByteBuffer withSamplingRate(List<Slot> inputs) {
+        return fill(inputs, slot -> slot.capacity() == 1 ? USUAL_SAMPLING_RATE : 0);
     }
 
     /** The item that the settings name: a raw file, or a .npy file for each input. */
@@ -86,9 +93,10 @@ final class Probes {
                     case FLOAT64 -> item.putDouble(value);
                     case BFLOAT16 -> item.putShort(Fp16Conversions.floatToBf16((float) value));
                     case FLOAT16 -> item.putShort(Fp16Conversions.floatToFp16((float) value));
-                    default ->
-                        item.put((byte) Math.round(value))
-                                .put(new byte[slot.type().bytes() - 1]);
+                    case INT64, UINT64 -> item.putLong(Math.round(value));
+                    case INT32, UINT32 -> item.putInt((int) Math.round(value));
+                    case INT16, UINT16 -> item.putShort((short) Math.round(value));
+                    case INT8, UINT8, BOOL -> item.put((byte) Math.min(1, Math.round(value)));
                 }
             }
         }

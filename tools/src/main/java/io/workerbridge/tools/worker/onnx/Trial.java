@@ -51,6 +51,9 @@ final class Trial {
     @Nullable
     Plan plan(@Nullable ByteBuffer sample) {
         List<Outcome> runs = runEach(sample != null ? List.of(sample) : Probes.madeUp(signature.inputs));
+        if (runs.isEmpty() && sample == null) {
+            runs = runEach(List.of(Probes.withSamplingRate(signature.inputs)));
+        }
         if (runs.isEmpty()) {
             needs.add(
                     sample != null
