@@ -173,9 +173,11 @@ class PowerCutIT extends Cli {
         });
     }
 
-    /** The worker outlives its disk for a moment. */
+    /** The worker outlives its disk for a moment, and has no room for an action that comes then, or is running. */
     private static boolean isRefusalForRoom(Result result) {
-        return result instanceof Result.Failure failure && failure.message().startsWith("not run: the journal");
+        return result instanceof Result.Failure failure
+                && (failure.message().startsWith("not run: the journal")
+                        || failure.message().contains("JournalFullException: the journal cannot grow"));
     }
 
     private Running startWorker(Object... options) {
