@@ -59,6 +59,8 @@ final class NativeRuntime {
             options.disablePerSessionThreads();
             // A session's own arena never shrinks. Without one, all share the process's heap.
             options.setCPUArenaAllocator(false);
+            // One block for the whole run would be too large for that heap, and be faulted in every time.
+            options.setMemoryPatternOptimization(false);
             return environment.createSession(file.toString(), options);
         }
     }

@@ -1,7 +1,12 @@
 package io.workerbridge.tools.worker.onnx;
 
+import static io.workerbridge.tools.worker.onnx.TestModels.FLOAT;
+import static io.workerbridge.tools.worker.onnx.TestModels.constant;
 import static io.workerbridge.tools.worker.onnx.TestModels.floats;
+import static io.workerbridge.tools.worker.onnx.TestModels.input;
 import static io.workerbridge.tools.worker.onnx.TestModels.longs;
+import static io.workerbridge.tools.worker.onnx.TestModels.model;
+import static io.workerbridge.tools.worker.onnx.TestModels.node;
 import static io.workerbridge.tools.worker.onnx.TestModels.sumAndDifference;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
@@ -9,7 +14,9 @@ import static org.assertj.core.api.Assertions.within;
 import ai.onnxruntime.OnnxTensor;
 import ai.onnxruntime.OrtEnvironment;
 import ai.onnxruntime.OrtSession;
+import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
+import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.tensor.ElementType;
 import io.workerbridge.tools.tensor.Npy;
 import io.workerbridge.tools.tensor.Tensor;
@@ -115,6 +122,41 @@ class OnnxIT extends Cli {
         environment.put("JAVA_OPTS", "-Djava.io.tmpdir=" + temporary);
         serve("--worker", "onnx").kill();
         assertThat(temporary).isEmptyDirectory();
+    }
+
+    @Test
+    void sessionsKeepNothingOfTheirRuns() throws IOException {
+        Files.write(
+                directory.resolve("m.onnx"),
+                model(
+                        node("Expand", "x wide", "many"),
+                        node("Sin", "many", "sines"),
+                        node("ReduceSum", "sines", "y"),
+                        constant("wide", 1, 4 << 20),
+                        input("x", FLOAT, "1", "1"),
+                        TestModels.output("y", FLOAT, "1", "1")));
+        Running worker = serve("--worker", "onnx");
+        WorkerClient client = connect(worker);
+        assertThat(client.submit(new Action.LoadModelFromDisk(0, 0, "m", 0, Action.NO_DEADLINE, 10, 1, Long.MAX_VALUE))
+                        .join()
+                        .status())
+                .isZero();
+        long before = anonymousMiB(worker);
+
+        for (int copy = 0; copy < 10; copy++) {
+            client.submit(new Action.LoadWeights(0, copy, 0)).join();
+            assertThat(client.submit(new Action.Infer(0, copy, 0, 1, Payload.wrap(new byte[4])))
+                            .join()
+                            .status())
+                    .isZero();
+        }
+
+        assertThat(anonymousMiB(worker) - before).as("each run needs 32 MiB").isLessThan(100);
+    }
+
+    private static long anonymousMiB(Running worker) {
+        String status = read(Path.of("/proc/" + worker.process().pid() + "/status"));
+        return Long.parseLong(status.replaceAll("(?s).*RssAnon:\\s*(\\d+).*", "$1")) >> 10;
     }
 
     /** Each item by itself: this model is quantized as it runs, so the items of one call would change each other. */
