@@ -6,6 +6,7 @@ import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.client.ClientConfig;
@@ -21,9 +22,11 @@ import java.nio.file.Path;
 import java.util.BitSet;
 import java.util.List;
 import java.util.Map;
+import java.util.NavigableMap;
 import java.util.Random;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.ToLongFunction;
@@ -44,6 +47,7 @@ class PowerCutIT extends Cli {
 
     private final List<String> broken = new CopyOnWriteArrayList<>();
     private final BitSet answered = new BitSet();
+    private final NavigableMap<Long, Boolean> diskIsDeadFrom = new ConcurrentSkipListMap<>();
     private String image = "image";
     private Proxy network;
     private volatile boolean finishing;
@@ -174,10 +178,16 @@ class PowerCutIT extends Cli {
     }
 
     /** The worker outlives its disk for a moment, and has no room for an action that comes then, or is running. */
-    private static boolean isRefusalForRoom(Result result) {
+    private boolean isRefusalForRoom(Result result) {
         return result instanceof Result.Failure failure
                 && (failure.message().startsWith("not run: the journal")
-                        || failure.message().contains("JournalFullException: the journal cannot grow"));
+                        || (failure.message().contains("JournalFullException")
+                                && wasDiskDead(failure.ref().answeredNs())));
+    }
+
+    private boolean wasDiskDead(long instantNs) {
+        Map.Entry<Long, Boolean> latest = diskIsDeadFrom.floorEntry(instantNs);
+        return latest != null && latest.getValue();
     }
 
     private Running startWorker(Object... options) {
@@ -203,12 +213,14 @@ class PowerCutIT extends Cli {
 
     /** The ioctl is EXT4_IOC_SHUTDOWN, with the flag that skips the log. It must reach no file system but ours. */
     private void cutPower(Running worker) {
+        diskIsDeadFrom.put(EpochClock.nowNs(), true);
         shell("[ \"$(losetup -n -O BACK-FILE \"$(findmnt -n -o SOURCE --mountpoint disk)\")\" = \"$(realpath "
                         + image + ")\" ]\n"
                         + "python3 -c 'import fcntl, os, struct; fcntl.ioctl(os.open(\"disk\","
                         + " os.O_RDONLY), 0x8004587D, struct.pack(\"I\", 2))'")
                 .ok();
         worker.kill();
+        diskIsDeadFrom.put(EpochClock.nowNs(), false);
         shell("umount disk; mount -o loop " + image + " disk").ok();
     }
 
