@@ -19,6 +19,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -167,6 +168,7 @@ class ServeIT extends Cli {
 
     @ParameterizedTest
     @ValueSource(strings = {"closed", "pipelined", "fixed-rate", "replay"})
+    @Tag("long")
     void benchWritesItsFiguresAndCleansUp(String mode) throws IOException {
         Path scratch = Files.createDirectory(directory.resolve("scratch"));
         Outcome bench = run(
@@ -219,6 +221,7 @@ class ServeIT extends Cli {
 
     @ParameterizedTest
     @CsvSource({"--mode=first-second,warm", "--relay=yield,direct"})
+    @Tag("long")
     void benchMeasuresAStartAndARelay(String option, String reference) {
         assertThat(run(
                                 "bench",

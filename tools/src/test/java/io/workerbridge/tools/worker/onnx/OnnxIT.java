@@ -33,6 +33,7 @@ import java.util.Map;
 import java.util.Random;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 class OnnxIT extends Cli {
@@ -40,6 +41,7 @@ class OnnxIT extends Cli {
     private static final int ITEMS = 8;
 
     @Test
+    @Tag("long")
     void miniLmGivesWhatOnnxRuntimeGivesAloneAndInABatch() throws Exception {
         Path model = directory.resolve("minilm.onnx");
         try (InputStream packed = getClass().getResourceAsStream("/all-minilm-l6-v2-q.onnx")) {
@@ -125,6 +127,7 @@ class OnnxIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void sessionsKeepNothingOfTheirRuns() throws IOException {
         Files.write(
                 directory.resolve("m.onnx"),
