@@ -154,7 +154,10 @@ final class Preparer {
         if (sync == SyncMode.ALWAYS) {
             return 16 << 10;
         }
-        return bytesPerSecond >= SegmentWriter.HUGE_PAGE / 2 ? SegmentWriter.HUGE_PAGE : 64 << 10;
+        // Near its limit it gets back the memory that it has just freed. Before that, a huge page may take
+        // milliseconds.
+        boolean recycles = room.report().usedBytes() > room.report().capacityBytes() / 4 * 3;
+        return recycles && bytesPerSecond >= SegmentWriter.HUGE_PAGE / 2 ? SegmentWriter.HUGE_PAGE : 64 << 10;
     }
 
     private void measureRate() {
