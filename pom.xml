@@ -25,7 +25,7 @@
   <properties>
     <revision>1.1.0</revision>
     <!-- Tags of the tests that only .ci/run and the scripts run. -->
-    <tests.excluded>long,compatibility</tests.excluded>
+    <tests.excluded>long,compatibility,script</tests.excluded>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <slf4j.version>2.0.20</slf4j.version>

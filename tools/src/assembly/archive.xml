@@ -8,6 +8,14 @@
     <file>
       <source>${project.build.directory}/workerbridge.jar</source>
     </file>
+    <file>
+      <source>${project.build.directory}/THIRD-PARTY.txt</source>
+    </file>
+    <file>
+      <source>src/dist/systemd/back-off</source>
+      <outputDirectory>systemd</outputDirectory>
+      <fileMode>0755</fileMode>
+    </file>
   </files>
   <fileSets>
     <fileSet>
@@ -16,8 +24,12 @@
       <fileMode>0755</fileMode>
     </fileSet>
     <fileSet>
-      <directory>src/dist/systemd</directory>
-      <outputDirectory>systemd</outputDirectory>
+      <directory>src/dist</directory>
+      <outputDirectory>.</outputDirectory>
+      <excludes>
+        <exclude>bin/**</exclude>
+        <exclude>systemd/back-off</exclude>
+      </excludes>
     </fileSet>
     <fileSet>
       <directory>${project.basedir}/..</directory>

@@ -3,9 +3,13 @@ package io.workerbridge.journal;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.List;
+import java.util.OptionalLong;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.LongConsumer;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
 
@@ -29,14 +33,16 @@ public final class Journal implements AutoCloseable {
     private final SpaceKeeper keeper;
     private final Syncer syncer;
     private final int maxBodyBytes;
+    private final WallClock clock = new WallClock();
     private final AtomicBoolean closed = new AtomicBoolean();
 
     /** Whatever it opens goes on a list, for the caller to close if it throws. */
-    private Journal(JournalConfig config, JournalFiles files, Deque<AutoCloseable> opened) throws IOException {
+    private Journal(JournalConfig config, JournalFiles files, LongConsumer onForced, Deque<AutoCloseable> opened)
+            throws IOException {
         this.files = files;
         sync = config.sync();
         maxBodyBytes = (int) Math.min(config.maxBytes() / 4, 512 << 20);
-        WallClock clock = new WallClock();
+
         lock = WriterLock.acquire(files);
         opened.push(lock);
         recovery = Recovery.of(files, clock.nowNs());
@@ -54,7 +60,7 @@ public final class Journal implements AutoCloseable {
                 guard,
                 clock,
                 Math.min(config.maxBytes() / 2, EntryFormat.MAX_PAYLOAD));
-        syncer = new Syncer(sync, files, segments, progress, guard);
+        syncer = new Syncer(sync, files, segments, progress, guard, onForced);
     }
 
     /**
@@ -67,12 +73,21 @@ public final class Journal implements AutoCloseable {
         return open(config, Disk.REAL);
     }
 
+    /** The same, telling how many nanoseconds each force of entries took. */
+    public static Journal open(JournalConfig config, LongConsumer onForced) {
+        return open(config, Disk.REAL, onForced);
+    }
+
     /** Throws a {@link JournalException} that names the JVM flags which are missing, if any are. */
     public static void checkRuntime() {
         ChronicleRuntime.prepare();
     }
 
     static Journal open(JournalConfig config, Disk disk) {
+        return open(config, disk, durationNs -> {});
+    }
+
+    private static Journal open(JournalConfig config, Disk disk, LongConsumer onForced) {
         ChronicleRuntime.prepare();
         Deque<AutoCloseable> opened = new ArrayDeque<>();
         try {
@@ -82,7 +97,7 @@ public final class Journal implements AutoCloseable {
                         "the working directory is gone, or this locale cannot spell its name; try LC_ALL=C.UTF-8");
             }
             disk.makeDirectory(config.directory());
-            Journal journal = new Journal(config, new JournalFiles(config.directory(), disk), opened);
+            Journal journal = new Journal(config, new JournalFiles(config.directory(), disk), onForced, opened);
             opened.clear();
             opened.push(journal);
             journal.syncer.start();
@@ -144,6 +159,27 @@ public final class Journal implements AutoCloseable {
     /** The last sequence that would survive a power cut, or 0. */
     public long syncedSequence() {
         return progress.synced();
+    }
+
+    /** The age of the oldest unacknowledged entry, zero if there is none, or null if it cannot be read now. */
+    public @Nullable Duration backlogAge() {
+        long sequence = progress.acknowledged() + 1;
+        if (sequence > lastStoredSequence()) {
+            return Duration.ZERO;
+        }
+        List<Long> numbers = segments.from(sequence, 2).stream()
+                .map(segment -> segment.number)
+                .toList();
+        try (Window window = new Window()) {
+            OptionalLong timeNs = new Survey(
+                            files,
+                            numbers,
+                            new Entry(window, recovery.identity().salt()))
+                    .timeNs(sequence);
+            return timeNs.isPresent() ? Duration.ofNanos(Math.max(0, clock.nowNs() - timeNs.getAsLong())) : null;
+        } catch (IOException e) {
+            return null;
+        }
     }
 
     /** The largest body that is sure to fit once older entries are acknowledged. */

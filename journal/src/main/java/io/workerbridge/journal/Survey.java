@@ -2,6 +2,7 @@ package io.workerbridge.journal;
 
 import java.io.IOException;
 import java.util.List;
+import java.util.OptionalLong;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -28,6 +29,21 @@ record Survey(JournalFiles files, List<Long> numbers, Entry entry) {
     /** The number of the last segment that begins at or before a sequence, or 0. */
     long segmentOf(long sequence) throws IOException {
         return lastWhere(scanner -> entry.sequence() <= sequence);
+    }
+
+    /** The time of the first entry from a sequence on. */
+    OptionalLong timeNs(long sequence) throws IOException {
+        for (long number : numbers) {
+            try (SegmentScanner scanner = files.scan(number, entry)) {
+                if (scanner != null) {
+                    scanner.seek(sequence);
+                    if (scanner.next()) {
+                        return OptionalLong.of(entry.timeNs());
+                    }
+                }
+            }
+        }
+        return OptionalLong.empty();
     }
 
     long firstSequenceSince(long timeNs, long first) throws IOException {

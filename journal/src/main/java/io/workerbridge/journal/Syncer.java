@@ -8,6 +8,7 @@ import java.io.IOException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.LongConsumer;
 
 /** Forces entries to the disk and stores the position, on a thread of its own so that it delays nothing else. */
 final class Syncer implements AutoCloseable {
@@ -19,12 +20,20 @@ final class Syncer implements AutoCloseable {
     private final Segments segments;
     private final Progress progress;
     private final Guard guard;
+    private final LongConsumer onForced;
     private final Patience patience;
     private final Thread thread = Daemons.named("sync").newThread(this::run);
     private long lastNamedSegment = -1;
     private volatile boolean running = true;
 
-    Syncer(SyncMode mode, JournalFiles files, Segments segments, Progress progress, Guard guard) {
+    Syncer(
+            SyncMode mode,
+            JournalFiles files,
+            Segments segments,
+            Progress progress,
+            Guard guard,
+            LongConsumer onForced) {
+        this.onForced = onForced;
         this.mode = mode;
         this.files = files;
         this.segments = segments;
@@ -86,6 +95,7 @@ final class Syncer implements AutoCloseable {
     private boolean forceEntries() throws IOException {
         long last = progress.last();
         if (last > progress.synced()) {
+            long beganNs = System.nanoTime();
             for (Segment segment : segments.from(progress.synced() + 1, Integer.MAX_VALUE)) {
                 if (segment.firstSequence <= last && !force(segment)) {
                     return false;
@@ -93,6 +103,7 @@ final class Syncer implements AutoCloseable {
             }
             patience.onSuccess();
             progress.synced(last);
+            onForced.accept(System.nanoTime() - beganNs);
         }
         return true;
     }

@@ -1,4 +1,4 @@
-/** The log and the threads of every part. This package is internal, and may change in any release. */
+/** What the modules share and no user needs: the log, counters, threads and temporary directories. */
 @NullMarked
 package io.workerbridge.support;
 

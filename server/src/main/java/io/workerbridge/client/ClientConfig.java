@@ -7,6 +7,7 @@ import io.workerbridge.protocol.Text;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.function.LongSupplier;
+import java.util.function.Supplier;
 import javax.net.ssl.SSLContext;
 import org.jspecify.annotations.Nullable;
 
@@ -16,7 +17,7 @@ public final class ClientConfig {
 
     final String host;
     final int port;
-    final @Nullable SSLContext tls;
+    final @Nullable Supplier<SSLContext> tls;
     final @Nullable ClientLoop loop;
     final GuardedListener listener;
     final ClientPosition position;
@@ -86,7 +87,7 @@ public final class ClientConfig {
     public static final class Builder {
         private final String host;
         private final int port;
-        private @Nullable SSLContext tls;
+        private @Nullable Supplier<SSLContext> tls;
         private @Nullable ClientLoop loop;
         private ClientListener listener = new ClientListener() {};
         private ClientPosition position = ClientPosition.NONE;
@@ -108,7 +109,13 @@ public final class ClientConfig {
 
         /** Connects with TLS. The worker's certificate must be trusted by the context, and must name the host. */
         public Builder tls(SSLContext context) {
-            tls = requireNonNull(context, "tls");
+            requireNonNull(context, "tls");
+            return renewableTls(() -> context);
+        }
+
+        /** The same with a context that is asked for at each connection, so that certificates can be renewed. */
+        public Builder renewableTls(Supplier<SSLContext> contexts) {
+            tls = requireNonNull(contexts, "renewableTls");
             return this;
         }
 

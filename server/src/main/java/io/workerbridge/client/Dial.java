@@ -20,6 +20,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
+import java.util.function.Supplier;
 import javax.net.ssl.SSLContext;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
@@ -62,9 +63,8 @@ final class Dial {
     private void connect(ClientConfig config) {
         try {
             SocketChannel connected = connectToAny(lookUp(config.host), config.port);
-            SSLContext tls = config.tls;
-            link.complete(
-                    tls == null ? Link.plain(connected) : Link.connectTls(connected, tls, config.host, config.port));
+            Supplier<SSLContext> tls = config.tls;
+            link.complete(tls == null ? Link.plain(connected) : Link.connectTls(connected, tls.get(), config.host));
         } catch (IOException | RuntimeException e) {
             link.completeExceptionally(e);
         }

@@ -13,8 +13,11 @@ public interface Link extends AutoCloseable {
     /** Writes what it can, and says whether all is now with the kernel. If not, call again, with or without more. */
     boolean write(ByteBuffer source) throws IOException;
 
-    /** Says that nothing more will be written. */
-    void shutdownOutput() throws IOException;
+    /**
+     * Says that nothing more will be written, and whether that has gone out. If not, call again. What is read from now
+     * on is only fit to discard.
+     */
+    boolean shutdownOutput() throws IOException;
 
     @Override
     void close();
@@ -29,7 +32,7 @@ public interface Link extends AutoCloseable {
     }
 
     /** The same for the end that connects, which checks that the certificate names the host. */
-    static Link connectTls(SocketChannel channel, SSLContext context, String host, int port) throws IOException {
-        return TlsLink.connect(channel, context, host, port);
+    static Link connectTls(SocketChannel channel, SSLContext context, String host) throws IOException {
+        return TlsLink.connect(channel, context, host);
     }
 }

@@ -31,8 +31,9 @@ final class PlainLink implements Link {
     }
 
     @Override
-    public void shutdownOutput() throws IOException {
+    public boolean shutdownOutput() throws IOException {
         channel.shutdownOutput();
+        return true;
     }
 
     @Override

@@ -5,6 +5,7 @@ import java.nio.ByteBuffer;
 import java.nio.channels.ClosedChannelException;
 import java.nio.channels.SocketChannel;
 import java.security.cert.CertPathBuilderException;
+import java.security.cert.CertificateException;
 import java.security.cert.CertificateExpiredException;
 import java.security.cert.CertificateNotYetValidException;
 import java.util.function.Supplier;
@@ -12,6 +13,7 @@ import javax.net.ssl.SSLContext;
 import javax.net.ssl.SSLEngine;
 import javax.net.ssl.SSLParameters;
 import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
 import tlschannel.ClientTlsChannel;
 import tlschannel.HeapBufferAllocator;
 import tlschannel.ServerTlsChannel;
@@ -20,45 +22,61 @@ import tlschannel.TlsChannelBuilder;
 import tlschannel.WouldBlockException;
 
 final class TlsLink implements Link {
+    /** The JDK resumes a session only with a known port, and a resumed one would hide a renewed certificate. */
+    private static final int NO_RESUMPTION = -1;
+
     private final SocketChannel channel;
+    private final Outlet outlet;
     private final TlsChannel tls;
 
-    private TlsLink(SocketChannel channel, TlsChannelBuilder<?> configured, Supplier<TlsChannel> build)
+    private TlsLink(SocketChannel channel, Outlet outlet, TlsChannelBuilder<?> configured, Supplier<TlsChannel> build)
             throws IOException {
         this.channel = PlainLink.configure(channel);
-        // Heap buffers that are kept: a link can then be dropped from any thread, and an idle read allocates none.
+        this.outlet = outlet;
+        // Heap buffers that are kept: nothing need be freed, and an idle read allocates none.
         configured.withEncryptedBufferAllocator(new HeapBufferAllocator()).withReleaseBuffers(false);
         tls = build.get();
-        try {
-            tls.handshake();
-        } catch (IOException e) {
-            throw new IOException("TLS handshake failed: " + explain(e), e);
-        }
-        channel.configureBlocking(false);
     }
 
     static Link accept(SocketChannel channel, SSLContext context) throws IOException {
-        ServerTlsChannel.Builder builder = ServerTlsChannel.newBuilder(channel, context)
+        Outlet outlet = new Outlet(channel);
+        ServerTlsChannel.Builder builder = ServerTlsChannel.newBuilder(outlet, context)
                 .withEngineFactory(chosen -> {
                     SSLEngine engine = chosen.createSSLEngine();
                     engine.setUseClientMode(false);
                     engine.setNeedClientAuth(true);
                     return engine;
                 });
-        return new TlsLink(channel, builder, builder::build);
+        return new TlsLink(channel, outlet, builder, builder::build).shakeHands(null);
     }
 
-    static Link connect(SocketChannel channel, SSLContext context, String host, int port) throws IOException {
-        SSLEngine engine = context.createSSLEngine(host, port);
+    static Link connect(SocketChannel channel, SSLContext context, String host) throws IOException {
+        SSLEngine engine = context.createSSLEngine(host, NO_RESUMPTION);
         engine.setUseClientMode(true);
         SSLParameters parameters = engine.getSSLParameters();
-        parameters.setEndpointIdentificationAlgorithm("HTTPS");
+        boolean isCheckedByJdk = PeerCertificates.canJdkCheck(host);
+        parameters.setEndpointIdentificationAlgorithm(isCheckedByJdk ? "HTTPS" : null);
         engine.setSSLParameters(parameters);
-        ClientTlsChannel.Builder builder = ClientTlsChannel.newBuilder(channel, engine);
-        return new TlsLink(channel, builder, builder::build);
+        Outlet outlet = new Outlet(channel);
+        ClientTlsChannel.Builder builder = ClientTlsChannel.newBuilder(outlet, engine);
+        return new TlsLink(channel, outlet, builder, builder::build).shakeHands(isCheckedByJdk ? null : host);
     }
 
-    private static String explain(IOException failure) {
+    private Link shakeHands(@Nullable String hostToCheck) throws IOException {
+        try {
+            tls.handshake();
+            PeerCertificates.checkDates(tls.getSslEngine().getSession());
+            if (hostToCheck != null) {
+                PeerCertificates.checkName(tls.getSslEngine().getSession(), hostToCheck);
+            }
+        } catch (IOException | CertificateException e) {
+            throw new IOException("TLS handshake failed: " + explain(e), e);
+        }
+        channel.configureBlocking(false);
+        return this;
+    }
+
+    private static String explain(Exception failure) {
         if (failure instanceof ClosedChannelException) {
             return "the peer hung up; it may not use TLS, or may not trust this end's certificate";
         }
@@ -80,8 +98,13 @@ final class TlsLink implements Link {
 
     @Override
     public int read(ByteBuffer target) throws IOException {
+        if (tls.shutdownSent()) {
+            return channel.read(target);
+        }
         int start = target.position();
+        outlet.keepSurplus(true);
         try {
+            outlet.flush();
             return tls.read(target);
         } catch (WouldBlockException e) {
             return target.position() - start;
@@ -90,22 +113,31 @@ final class TlsLink implements Link {
 
     @Override
     public boolean write(ByteBuffer source) throws IOException {
+        outlet.keepSurplus(false);
         try {
             tls.write(source);
-            return !source.hasRemaining();
+            return !source.hasRemaining() && outlet.flush();
         } catch (WouldBlockException e) {
             return false;
         }
     }
 
-    /** Frames carry their own lengths, so a bare FIN cannot pass for a whole message and close_notify adds nothing. */
     @Override
-    public void shutdownOutput() throws IOException {
+    public boolean shutdownOutput() throws IOException {
+        outlet.keepSurplus(true);
+        if (!tls.shutdownSent()) {
+            tls.shutdown();
+        }
+        if (!outlet.flush()) {
+            return false;
+        }
         channel.shutdownOutput();
+        return true;
     }
 
+    /** It sends close_notify if the socket will take that now. */
     @Override
     public void close() {
-        CloseHelper.quietClose(channel);
+        CloseHelper.quietCloseAll(tls, channel);
     }
 }

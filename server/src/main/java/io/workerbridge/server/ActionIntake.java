@@ -71,7 +71,7 @@ final class ActionIntake {
             onJournalFull(requireNonNullElse(journal.shortage(), "the journal is full"));
             return false;
         }
-        counters.onAction(reader.type());
+        counters.traffic.onAction(reader.type());
         return true;
     }
 

@@ -1,68 +1,59 @@
 package io.workerbridge.server;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
-
-import io.workerbridge.api.ActionType;
 import io.workerbridge.journal.Journal;
-import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.Traffic;
+import io.workerbridge.support.CounterSet;
+import io.workerbridge.support.Durations;
 import io.workerbridge.support.Log;
-import java.nio.ByteBuffer;
-import java.util.Locale;
-import org.agrona.concurrent.UnsafeBuffer;
 import org.agrona.concurrent.status.AtomicCounter;
-import org.agrona.concurrent.status.CountersManager;
 import org.agrona.concurrent.status.CountersReader;
 
-/** The server's Agrona counters. Each has one writer at a time, so counting takes no lock and no atomic add. */
+/** The server's Agrona counters. */
 final class Counters {
-    private static final int CAPACITY = 64;
+    private final CounterSet values = new CounterSet(80);
+    private final CounterSet histograms = new CounterSet((Traffic.HISTOGRAMS + 1) * Durations.COUNTERS);
 
-    private final CountersManager manager = new CountersManager(
-            new UnsafeBuffer(ByteBuffer.allocateDirect(CAPACITY * CountersReader.METADATA_LENGTH)),
-            new UnsafeBuffer(ByteBuffer.allocateDirect(CAPACITY * CountersReader.COUNTER_LENGTH)),
-            US_ASCII);
+    final Traffic traffic = new Traffic(values, histograms);
+    final Durations forces = new Durations(histograms, "journal_force");
 
-    private final AtomicCounter[] actions = byType("actions", false);
-    private final AtomicCounter[] results = byType("results", true);
+    final AtomicCounter workerErrors = values.total("worker_errors");
+    final AtomicCounter protocolErrors = values.total("protocol_errors");
+    final AtomicCounter refusedActions = values.total("refused_actions");
+    final AtomicCounter duplicateActions = values.total("duplicate_actions");
+    final AtomicCounter duplicateResults = values.total("duplicate_results");
+    final AtomicCounter abandonedActions = values.total("abandoned_actions");
+    final AtomicCounter droppedLogLines = values.total("dropped_log_lines");
+    final AtomicCounter receivedBytes = values.total("received_bytes");
+    final AtomicCounter sentBytes = values.total("sent_bytes");
+    final AtomicCounter connects = values.total("connects");
+    final AtomicCounter refusals = values.total("refusals");
+    final AtomicCounter replayedResults = values.total("replayed_results");
 
-    final AtomicCounter workerErrors = total("worker_errors");
-    final AtomicCounter protocolErrors = total("protocol_errors");
-    final AtomicCounter refusedActions = total("refused_actions");
-    final AtomicCounter duplicateActions = total("duplicate_actions");
-    final AtomicCounter duplicateResults = total("duplicate_results");
-    final AtomicCounter abandonedActions = total("abandoned_actions");
-    final AtomicCounter droppedLogLines = total("dropped_log_lines");
-    final AtomicCounter receivedBytes = total("received_bytes");
-    final AtomicCounter sentBytes = total("sent_bytes");
-    final AtomicCounter connects = total("connects");
-    final AtomicCounter refusals = total("refusals");
-    final AtomicCounter replayedResults = total("replayed_results");
-
-    final AtomicCounter connected = gauge("connected");
-    final AtomicCounter heldActions = gauge("held_actions");
-    final AtomicCounter heldBytes = gauge("held_bytes");
-    final AtomicCounter lastSequence = gauge("last_sequence");
-    final AtomicCounter acknowledgedSequence = gauge("acknowledged_sequence");
-    final AtomicCounter syncedSequence = gauge("synced_sequence");
-    final AtomicCounter backlog = gauge("backlog_results");
-    final AtomicCounter diskBytes = gauge("journal_disk_bytes");
-    final AtomicCounter roomBytes = gauge("journal_room_bytes");
-    final AtomicCounter clockOffsetNs = gauge("clock_offset_ns");
-    final AtomicCounter longestDutyCycleNs = gauge("longest_duty_cycle_ns");
+    final AtomicCounter connected = values.gauge("connected");
+    final AtomicCounter heldActions = values.gauge("held_actions");
+    final AtomicCounter heldBytes = values.gauge("held_bytes");
+    final AtomicCounter maxHeldActions = values.gauge("max_held_actions");
+    final AtomicCounter maxHeldBytes = values.gauge("max_held_bytes");
+    final AtomicCounter lastSequence = values.gauge("last_sequence");
+    final AtomicCounter acknowledgedSequence = values.gauge("acknowledged_sequence");
+    final AtomicCounter syncedSequence = values.gauge("synced_sequence");
+    final AtomicCounter backlog = values.gauge("backlog_results");
+    final AtomicCounter diskBytes = values.gauge("journal_disk_bytes");
+    final AtomicCounter roomBytes = values.gauge("journal_room_bytes");
+    final AtomicCounter clockOffsetNs = values.gauge("clock_offset_ns");
+    final AtomicCounter longestDutyCycleNs = values.gauge("longest_duty_cycle_ns");
 
     CountersReader reader() {
-        return manager;
+        return values.reader();
     }
 
-    void onAction(int frameType) {
-        actions[frameType].incrementRelease();
-    }
-
-    void onResult(int frameType) {
-        results[frameType - FrameType.ERROR_RESULT].incrementRelease();
+    CountersReader histograms() {
+        return histograms.reader();
     }
 
     void sample(Journal journal, HeldActions held) {
+        maxHeldActions.setRelease(held.maxActions);
+        maxHeldBytes.setRelease(held.maxBytes);
         heldActions.setRelease(held.count());
         heldBytes.setRelease(held.bytes());
         droppedLogLines.setRelease(Log.droppedLines());
@@ -74,24 +65,5 @@ final class Counters {
         backlog.setRelease(last - acknowledged);
         diskBytes.setRelease(journal.diskBytes());
         roomBytes.setRelease(journal.roomBytes());
-    }
-
-    private AtomicCounter[] byType(String name, boolean withErrors) {
-        AtomicCounter[] counters = new AtomicCounter[FrameType.LAST_ACTION + 1];
-        for (ActionType type : ActionType.values()) {
-            counters[FrameType.of(type)] = total(name + ":" + type.name().toLowerCase(Locale.ROOT));
-        }
-        if (withErrors) {
-            counters[0] = total(name + ":error");
-        }
-        return counters;
-    }
-
-    private AtomicCounter total(String label) {
-        return manager.newCounter(label, WorkerServer.TOTAL_TYPE_ID);
-    }
-
-    private AtomicCounter gauge(String label) {
-        return manager.newCounter(label, WorkerServer.GAUGE_TYPE_ID);
     }
 }

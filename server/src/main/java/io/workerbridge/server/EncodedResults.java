@@ -20,6 +20,7 @@ final class EncodedResults implements Batch {
 
     private final HeaderWriter headers = new HeaderWriter();
     private int[] types = new int[16];
+    private int[] statuses = new int[16];
     private int[] headerStarts = new int[17];
     private Payload[] bodies = new Payload[16];
     private final List<ActionRef> refs = new ArrayList<>();
@@ -30,6 +31,7 @@ final class EncodedResults implements Batch {
     int add(Result result, ActionRef ref, long nowNs) {
         if (size == types.length) {
             types = Arrays.copyOf(types, 2 * size);
+            statuses = Arrays.copyOf(statuses, 2 * size);
             bodies = Arrays.copyOf(bodies, 2 * size);
             headerStarts = Arrays.copyOf(headerStarts, 2 * size + 1);
         }
@@ -37,6 +39,7 @@ final class EncodedResults implements Batch {
         encodedNs = nowNs;
         refs.add(ref);
         types[size] = FrameType.of(result);
+        statuses[size] = result.status();
         bodies[size] = ResultEncoder.bodyOf(result);
         headerStarts[size + 1] = headers.length();
         return size++;
@@ -44,6 +47,10 @@ final class EncodedResults implements Batch {
 
     ActionRef ref(int index) {
         return refs.get(index);
+    }
+
+    int status(int index) {
+        return statuses[index];
     }
 
     void clear() {

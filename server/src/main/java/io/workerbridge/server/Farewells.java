@@ -128,9 +128,8 @@ final class Farewells implements AutoCloseable {
             }
             if (goodbye == null && writer.isFlushed()) {
                 closeConversation();
-                link.shutdownOutput();
-                sentFin = true;
-                deadlineNs = patient ? deadlineNs : nowNs + DRAIN_LIMIT_NS;
+                sentFin = link.shutdownOutput();
+                deadlineNs = patient || !sentFin ? deadlineNs : nowNs + DRAIN_LIMIT_NS;
             }
             return bytes;
         }

@@ -131,13 +131,14 @@ final class HeldActions {
         return isInline(ref) ? isSameAction(ref, answeredEarly) : isAnsweredInTable(ref);
     }
 
-    void onAnswered(ActionRef ref) {
-        if (isInline(ref)) {
-            answeredEarly = dispatching;
-            answeredInline = true;
-        } else {
-            settle(ref);
+    /** Gives the time at which the action arrived, or 0 if that is not known. */
+    long onAnswered(ActionRef ref) {
+        if (!isInline(ref)) {
+            return settle(ref);
         }
+        answeredEarly = dispatching;
+        answeredInline = true;
+        return ref.receivedNs();
     }
 
     /** Notes that a later answer by this id alone is a second one, unless another action has the id by then. */
@@ -214,7 +215,7 @@ final class HeldActions {
         return bareIds.wasAnsweredLately(BareIds.of(ref)) && findWrittenOff(ref) == null;
     }
 
-    private synchronized void settle(ActionRef ref) {
+    private synchronized long settle(ActionRef ref) {
         Held held = find(ref);
         if (held != null) {
             answers++;
@@ -224,7 +225,7 @@ final class HeldActions {
         } else {
             held = findWrittenOff(ref);
             if (held == null) {
-                return;
+                return 0;
             }
             writtenOff.remove(held.key);
         }
@@ -234,6 +235,7 @@ final class HeldActions {
         if (ref.controllerId() == 0) {
             rememberBareId(ref);
         }
+        return held != null ? held.receivedNs : ref.receivedNs();
     }
 
     private @Nullable Held find(ActionRef ref) {

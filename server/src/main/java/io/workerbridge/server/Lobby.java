@@ -27,6 +27,7 @@ import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Predicate;
+import java.util.function.Supplier;
 import javax.net.ssl.SSLContext;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
@@ -200,14 +201,14 @@ final class Lobby implements AutoCloseable {
     }
 
     private CompletableFuture<Link> openLink(SocketChannel channel) throws IOException {
-        SSLContext tls = context.config().tls;
+        Supplier<SSLContext> tls = context.config().tls;
         if (tls == null) {
             return CompletableFuture.completedFuture(Link.plain(channel));
         }
         return CompletableFuture.supplyAsync(
                 () -> {
                     try {
-                        return Link.acceptTls(channel, tls);
+                        return Link.acceptTls(channel, tls.get());
                     } catch (IOException e) {
                         throw new CompletionException(e);
                     }

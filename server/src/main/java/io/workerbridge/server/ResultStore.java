@@ -195,15 +195,14 @@ final class ResultStore {
     }
 
     private void append() {
-
         try {
             journal.append(batch);
         } catch (NoRoomException e) {
             throw new JournalFullException(Text.reason(e));
         }
         for (int i = 0; i < batch.size(); i++) {
-            counters.onResult(batch.type(i));
-            held.onAnswered(batch.ref(i));
+            long receivedNs = held.onAnswered(batch.ref(i));
+            counters.traffic.onResult(batch.type(i), batch.status(i), receivedNs, storedNs);
         }
     }
 }

@@ -38,7 +38,7 @@ public final class ServerConfig {
     final Supplier<IdleStrategy> idleStrategy;
     final long shutdownTimeoutNs;
     final @Nullable Predicate<InetAddress> allow;
-    final @Nullable SSLContext tls;
+    final @Nullable Supplier<SSLContext> tls;
     final LongSupplier clock;
 
     private ServerConfig(Builder builder) {
@@ -106,7 +106,7 @@ public final class ServerConfig {
         private Supplier<IdleStrategy> idleStrategy = BusySpinIdleStrategy::new;
         private Duration shutdownTimeout = Duration.ofSeconds(5);
         private @Nullable Predicate<InetAddress> allow;
-        private @Nullable SSLContext tls;
+        private @Nullable Supplier<SSLContext> tls;
         private LongSupplier clock = EpochClock::nowNs;
 
         private Builder(Path directory) {
@@ -205,7 +205,13 @@ public final class ServerConfig {
 
         /** Requires TLS, and a client certificate that the context trusts, of every connection. */
         public Builder tls(SSLContext context) {
-            tls = requireNonNull(context, "tls");
+            requireNonNull(context, "tls");
+            return renewableTls(() -> context);
+        }
+
+        /** The same with a context that is asked for at each connection, so that certificates can be renewed. */
+        public Builder renewableTls(Supplier<SSLContext> contexts) {
+            tls = requireNonNull(contexts, "renewableTls");
             return this;
         }
 

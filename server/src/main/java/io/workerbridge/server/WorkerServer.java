@@ -12,9 +12,11 @@ import io.workerbridge.api.Worker;
 import io.workerbridge.journal.Journal;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.support.CounterSet;
 import io.workerbridge.support.Log;
 import java.io.UncheckedIOException;
 import java.net.InetSocketAddress;
+import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -39,10 +41,10 @@ import org.jspecify.annotations.Nullable;
  */
 public final class WorkerServer implements Controller, AutoCloseable {
     /** The type id of the {@link #counters} that only rise. */
-    public static final int TOTAL_TYPE_ID = 1;
+    public static final int TOTAL_TYPE_ID = CounterSet.TOTAL;
 
     /** The type id of the {@link #counters} that hold a present value. */
-    public static final int GAUGE_TYPE_ID = 2;
+    public static final int GAUGE_TYPE_ID = CounterSet.GAUGE;
 
     /** What closing may take beyond the two waits that the config bounds: GOODBYE, and the last sync. */
     private static final long CLOSE_MARGIN_NS = SECONDS.toNanos(30);
@@ -89,7 +91,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
         Lobby lobby = Lobby.open(context);
         Journal journal = null;
         try {
-            journal = Journal.open(config.journal);
+            journal = Journal.open(config.journal, context.counters().forces::record);
             WorkerServer server = new WorkerServer(context, lobby, journal);
             server.start(requireNonNull(workerFactory.apply(server), "the factory made no worker"));
             return server;
@@ -109,9 +111,23 @@ public final class WorkerServer implements Controller, AutoCloseable {
         return results.maxOutputBytes();
     }
 
-    /** The live counters. A label is a name, or a name, a colon and a type of action or result. */
+    /** The live counters. A label is a name, or a name, a colon and a type or a status. */
     public CountersReader counters() {
         return context.counters().reader();
+    }
+
+    /**
+     * The live histograms: {@code latency:TYPE}, from an action's arrival to its result's storing, and {@code
+     * journal_force}. A label is one of those, a colon, and a bucket's upper bound in nanoseconds or {@code sum_us}. A
+     * duration counts in one bucket alone.
+     */
+    public CountersReader histograms() {
+        return context.counters().histograms();
+    }
+
+    /** The age of the oldest unacknowledged result: zero if there is none, and empty if it cannot be read now. */
+    public Optional<Duration> backlogAge() {
+        return Optional.ofNullable(journal.backlogAge());
     }
 
     /** The sequence of the last result that was stored, in any run, or 0. */

@@ -51,7 +51,9 @@ final class MemoryLink implements Link {
     }
 
     @Override
-    public void shutdownOutput() {}
+    public boolean shutdownOutput() {
+        return true;
+    }
 
     @Override
     public void close() {}

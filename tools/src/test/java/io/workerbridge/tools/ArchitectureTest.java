@@ -82,8 +82,19 @@ class ArchitectureTest {
     }
 
     @Test
+    void onlyTheExportKnowsKafka() {
+        noClasses()
+                .that()
+                .resideOutsideOfPackage("io.workerbridge.tools.export")
+                .should()
+                .dependOnClassesThat()
+                .resideInAPackage("org.apache.kafka..")
+                .check(CLASSES);
+    }
+
+    @Test
     void nothingElseReachesIntoACommandsPackage() {
-        for (String command : List.of("serve", "relay", "inspect", "send", "model", "demo", "bench")) {
+        for (String command : List.of("serve", "relay", "inspect", "export", "send", "model", "demo", "bench")) {
             String own = "io.workerbridge.tools." + command + "..";
             noClasses()
                     .that()

@@ -4,7 +4,9 @@ import io.workerbridge.api.ActionType;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.tools.text.Moments;
 import io.workerbridge.tools.text.Quantities;
+import java.net.InetAddress;
 import java.net.InetSocketAddress;
+import java.net.UnknownHostException;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.ZoneId;
@@ -20,6 +22,16 @@ import picocli.CommandLine.TypeConversionException;
 /** How options are read. Each turns a mistake into one line about that option. */
 public final class Converters {
     private Converters() {}
+
+    /** Looks up an address to listen on. */
+    @SuppressWarnings("AddressSelection") // One socket listens on one address.
+    public static InetAddress toBind(String host) {
+        try {
+            return InetAddress.getByName(host);
+        } catch (UnknownHostException e) {
+            throw new Failure("cannot bind to '" + host + "': it is not an address or a known name", e);
+        }
+    }
 
     private abstract static class Checked<T> implements ITypeConverter<T> {
         abstract T parse(String text);

@@ -44,6 +44,12 @@ public final class Json {
         generator.flush();
     }
 
+    /** Writes a value with no end of line. */
+    public void value(Object value) throws IOException {
+        write(value);
+        generator.flush();
+    }
+
     private void write(@Nullable Object value) throws IOException {
         if (value instanceof String text) {
             generator.writeString(text);

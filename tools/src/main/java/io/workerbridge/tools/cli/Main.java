@@ -29,13 +29,19 @@ import picocli.CommandLine.Model.CommandSpec;
         footer = {"  workerbridge demo", "  workerbridge serve --port 12345", "  workerbridge dump --help"})
 public final class Main {
 
+    private static final Environment ENVIRONMENT = new Environment(System.getenv());
+
     private Main() {}
 
     public static void main(String[] args) {
         // Looking for Groovy and for converters that no option uses would only slow the start.
         System.setProperty("picocli.disable.closures", "true");
         System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
-        System.exit(commandLine(args.length > 0 ? args[0] : "").execute(args));
+        System.exit(commandLine(args.length > 0 ? args[0] : "").execute(ENVIRONMENT.complete(args, Main::commandLine)));
+    }
+
+    public static String version() {
+        return String.valueOf(Main.class.getPackage().getImplementationVersion());
     }
 
     /** Describing a command to picocli is most of the start-up time, so only the one that was named is described. */
@@ -65,14 +71,13 @@ public final class Main {
         } else {
             List<String> alike =
                     e instanceof CommandLine.UnmatchedArgumentException unknown ? unknown.getSuggestions() : List.of();
-            Output.error(Text.reason(e) + (alike.isEmpty() ? "" : "; perhaps " + String.join(" or ", alike)) + " (see '"
-                    + spec.qualifiedName() + " --help')");
+            Output.error(Text.reason(e) + (alike.isEmpty() ? "" : "; perhaps " + String.join(" or ", alike))
+                    + ENVIRONMENT.blame(Text.reason(e)) + " (see '" + spec.qualifiedName() + " --help')");
         }
         return CommandLine.ExitCode.USAGE;
     }
 
     private static int onFailure(CommandLine line, Exception e) {
-
         if (e instanceof IllegalArgumentException) {
             return onBadUsage(line, e);
         }
@@ -93,7 +98,7 @@ public final class Main {
     static final class Version implements CommandLine.IVersionProvider {
         @Override
         public String[] getVersion() {
-            return new String[] {"workerbridge " + Main.class.getPackage().getImplementationVersion()};
+            return new String[] {"workerbridge " + version()};
         }
     }
 }

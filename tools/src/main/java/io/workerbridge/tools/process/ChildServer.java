@@ -103,9 +103,11 @@ public final class ChildServer implements AutoCloseable {
     private static ChildServer start(List<String> arguments, Path log) throws IOException {
         List<String> command = java();
         command.addAll(arguments);
-        Process process = new ProcessBuilder(command)
-                .redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()))
-                .start();
+        ProcessBuilder builder =
+                new ProcessBuilder(command).redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()));
+        // These are the settings of a real worker on this machine.
+        builder.environment().keySet().removeIf(name -> name.startsWith("WORKERBRIDGE_"));
+        Process process = builder.start();
         CompletableFuture<Boolean> ready = new CompletableFuture<>();
         CompletableFuture.delayedExecutor(PATIENCE_S, SECONDS).execute(() -> {
             if (!ready.isDone()) {

@@ -11,6 +11,7 @@ import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.client.UnansweredException;
 import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.RationedLog;
 import java.time.Duration;
@@ -58,6 +59,7 @@ final class Forwarder {
     private final RelaySettings settings;
     private final Replies replies;
     private final RationedLog log;
+    private final RouteCounters counters;
     private final Set<Open> open = new LinkedHashSet<>();
     private final List<CompletableFuture<Result>> strays;
     /** Evictions that the worker has not run. They are neither failed nor passed off as done, but sent again. */
@@ -77,13 +79,15 @@ final class Forwarder {
             Upstream upstream,
             RelaySettings settings,
             List<CompletableFuture<Result>> strays,
-            RationedLog log) {
+            RationedLog log,
+            RouteCounters counters) {
+        this.counters = counters;
         this.controller = controller;
         this.upstream = upstream;
         this.settings = settings;
         this.strays = strays;
         this.log = log;
-        replies = new Replies(log, settings.clock());
+        replies = new Replies(log, settings.clock(), counters);
         beganNs = settings.clock().getAsLong();
         state = settings.clearsCache() ? State.AWAITING_STRAY_LOADS : State.FORWARDING;
     }
@@ -93,6 +97,7 @@ final class Forwarder {
     }
 
     void take(Action action, boolean isInputDropped) {
+        counters.traffic.onAction(FrameType.of(action.type()));
         int tooMuch = action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR;
         if (state == State.SHUTTING_DOWN) {
             refuse(action, Status.SHUTTING_DOWN, "the relay is shutting down");
@@ -124,6 +129,10 @@ final class Forwarder {
             retryAtNs = nowNs + RETRY_NS;
             payEvictions();
             expire(nowNs);
+            counters.setWaiting(
+                    open.size(),
+                    openBytes,
+                    open.isEmpty() ? 0 : nowNs - open.iterator().next().takenNs);
         }
     }
 
@@ -149,6 +158,7 @@ final class Forwarder {
     /** Answers what is still open, and withdraws it, so that it does not run under the next controller. */
     void end(String reason) {
         state = State.ENDED;
+        counters.setWaiting(0, 0, 0);
         strays.removeIf(CompletableFuture::isDone);
         for (Open item : List.copyOf(open)) {
             close(item, replies.failure(item.action, Status.SHUTTING_DOWN, reason));

@@ -114,8 +114,7 @@ final class Peer implements AutoCloseable {
         try {
             if (!sentFin) {
                 write(nowNs);
-                if (replies.isEmpty() && writer.isFlushed()) {
-                    link.shutdownOutput();
+                if (replies.isEmpty() && writer.isFlushed() && link.shutdownOutput()) {
                     sentFin = true;
                     endAtNs = nowNs + DRAIN_LIMIT_NS;
                 }

@@ -1,29 +1,36 @@
 package io.workerbridge.tools.relay;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.client.ClientConfig;
+import io.workerbridge.tools.metrics.Page;
+import io.workerbridge.tools.metrics.Watched;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Supplier;
 import org.agrona.CloseHelper;
 import org.agrona.concurrent.BackoffIdleStrategy;
 import org.agrona.concurrent.IdleStrategy;
 
 /** Drives every route from one thread. */
-final class Relay implements AutoCloseable {
+final class Relay implements Watched, AutoCloseable {
+    private static final long STALL_NS = SECONDS.toNanos(5);
     private static final long CHORE_INTERVAL_NS = MILLISECONDS.toNanos(1);
 
     private final List<Route> routes = new ArrayList<>();
     private final RelaySettings settings;
     private volatile boolean shutdownRequested;
     private boolean shuttingDown;
-    private long choresAtNs;
+    private volatile long choresAtNs;
 
     Relay(RelaySettings settings) {
         this.settings = settings;
+        choresAtNs = settings.clock().getAsLong();
     }
 
     /** Listens for a worker's controller, and gives the address. */
@@ -54,6 +61,25 @@ final class Relay implements AutoCloseable {
             }
             (serving ? whileServing : whileAlone).idle(work);
         }
+    }
+
+    @Override
+    public void describe(Page page) {
+        routes.forEach(route -> route.describe(page));
+    }
+
+    @Override
+    public Optional<String> stall() {
+        long stillNs = settings.clock().getAsLong() - choresAtNs;
+        return stillNs < STALL_NS
+                ? Optional.empty()
+                : Optional.of("the relay's loop has not turned for " + NANOSECONDS.toSeconds(stillNs) + " s");
+    }
+
+    /** A worker that is away is no trouble of the relay's, which is there for just that. */
+    @Override
+    public Optional<String> trouble() {
+        return shutdownRequested ? Optional.of("shutting down") : stall();
     }
 
     @Override

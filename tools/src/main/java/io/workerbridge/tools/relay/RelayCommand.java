@@ -4,13 +4,18 @@ import io.workerbridge.api.EpochClock;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Converters;
+import io.workerbridge.tools.cli.FromEnvironment;
 import io.workerbridge.tools.cli.Subcommand;
+import io.workerbridge.tools.metrics.MetricsOptions;
+import io.workerbridge.tools.metrics.MetricsServer;
 import io.workerbridge.tools.service.Idle;
 import io.workerbridge.tools.service.Service;
 import io.workerbridge.tools.service.ServiceOptions;
 import io.workerbridge.tools.tls.ClientTlsOptions;
+import io.workerbridge.tools.tls.TlsFiles;
 import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.security.Security;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -38,6 +43,7 @@ import picocli.CommandLine.Parameters;
             "  workerbridge relay worker1 worker2 worker3 --port 13000     (on 13000, 13001 and 13002)"
         },
         showDefaultValues = true)
+@FromEnvironment(parameters = "WORKERS")
 public final class RelayCommand implements Subcommand {
     private static final int MOST_ACTIONS = 1 << 17;
     private static final long MOST_BYTES = 256 << 20;
@@ -106,14 +112,26 @@ public final class RelayCommand implements Subcommand {
     @Mixin
     private final ClientTlsOptions tls = new ClientTlsOptions();
 
+    @Mixin
+    private final MetricsOptions metricsPort = new MetricsOptions();
+
     @Override
     public Integer call() throws IOException {
         checkOptions();
+        // A worker that comes back may have another address, and the JVM would remember the old one for 30 s.
+        Security.setProperty("networkaddress.cache.ttl", "1");
+        Security.setProperty("networkaddress.cache.negative.ttl", "1");
         try (Service service = lifetime.begin();
+                MetricsServer metrics = metricsPort.open("127.0.0.1");
                 Relay relay = new Relay(settings())) {
+            TlsFiles certificates = tls.watch();
             List<InetSocketAddress> addresses = new ArrayList<>();
             for (int i = 0; i < workers.size(); i++) {
-                addresses.add(relay.add(portOf(i), Text.address(workers.get(i)), configsFor(workers.get(i))));
+                addresses.add(
+                        relay.add(portOf(i), Text.address(workers.get(i)), configsFor(workers.get(i), certificates)));
+            }
+            if (metrics != null) {
+                metrics.serve(relay, certificates);
             }
             service.ready(addresses, relay::shutdown);
             relay.run(idle.strategy());
@@ -162,8 +180,7 @@ public final class RelayCommand implements Subcommand {
                 EpochClock::nowNs);
     }
 
-    private Supplier<ClientConfig.Builder> configsFor(InetSocketAddress worker) {
-        Supplier<ClientConfig.Builder> configs = tls.configsFor(worker);
-        return () -> configs.get().crashLimit(crashLimit);
+    private Supplier<ClientConfig.Builder> configsFor(InetSocketAddress worker, @Nullable TlsFiles certificates) {
+        return () -> ClientTlsOptions.config(worker, certificates).crashLimit(crashLimit);
     }
 }

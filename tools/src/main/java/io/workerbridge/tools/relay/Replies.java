@@ -15,8 +15,10 @@ import java.util.function.LongSupplier;
 final class Replies {
     private final RationedLog log;
     private final LongSupplier clock;
+    private final RouteCounters counters;
 
-    Replies(RationedLog log, LongSupplier clock) {
+    Replies(RationedLog log, LongSupplier clock, RouteCounters counters) {
+        this.counters = counters;
         this.log = log;
         this.clock = clock;
     }
@@ -40,10 +42,14 @@ final class Replies {
     }
 
     Reply of(Action action, Result result) {
-        return new Reply(action.ref(), harmless(action, result));
+        Result sent = harmless(action, result);
+        counters.traffic.onResult(
+                FrameType.of(sent), sent.status(), action.ref().receivedNs(), clock.getAsLong());
+        return new Reply(action.ref(), sent);
     }
 
     Reply failure(Action action, int status, String message) {
+        counters.ownResults.incrementRelease();
         return of(action, new Result.Failure(action.ref(), status, message));
     }
 

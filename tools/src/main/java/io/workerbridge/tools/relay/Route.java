@@ -6,6 +6,7 @@ import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Log;
 import io.workerbridge.support.RationedLog;
 import io.workerbridge.tools.cli.Failure;
+import io.workerbridge.tools.metrics.Page;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
@@ -31,6 +32,7 @@ final class Route implements AutoCloseable {
     private final ServerSocketChannel listener;
     private final InetSocketAddress address;
     private final Upstream upstream;
+    private final RouteCounters counters = new RouteCounters();
     private final String worker;
     private final RationedLog log = new RationedLog(Log.of(Route.class), "controllers");
     private final RationedLog refusalLog = new RationedLog(Log.of(Route.class), "refused peers");
@@ -46,7 +48,7 @@ final class Route implements AutoCloseable {
     Route(int port, String worker, Supplier<ClientConfig.Builder> configs, RelaySettings settings) throws IOException {
         this.worker = worker;
         this.settings = settings;
-        upstream = new Upstream(configs, settings);
+        upstream = new Upstream(configs, settings, counters);
         listener = ServerSocketChannel.open(StandardProtocolFamily.INET);
         try {
             listener.setOption(StandardSocketOptions.SO_REUSEADDR, true)
@@ -62,6 +64,11 @@ final class Route implements AutoCloseable {
 
     InetSocketAddress address() {
         return address;
+    }
+
+    /** Any thread may call this. */
+    void describe(Page page) {
+        counters.describe(page, worker);
     }
 
     boolean hasController() {
@@ -163,7 +170,8 @@ final class Route implements AutoCloseable {
 
     private void admit(Peer peer, long nowNs) {
         dismiss("replaced by " + peer.name, nowNs);
-        Forwarder forwarder = new Forwarder(peer, upstream, settings, strays, log);
+        Forwarder forwarder = new Forwarder(peer, upstream, settings, strays, log, counters);
+        counters.controllerConnected.setRelease(1);
         served = new Served(peer, forwarder, forwarder::take);
         log.info("connected {}: plain, for {}", peer.name, worker);
     }
@@ -172,6 +180,7 @@ final class Route implements AutoCloseable {
         Served old = served;
         if (old != null) {
             served = null;
+            counters.controllerConnected.setRelease(0);
             old.forwarder.end(reason);
             log.info("closed {}: {}", old.peer.name, reason);
             farewell(old.peer, nowNs);

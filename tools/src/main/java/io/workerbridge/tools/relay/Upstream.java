@@ -19,6 +19,7 @@ final class Upstream implements AutoCloseable {
     private final ClientLoop loop = ClientLoop.manual();
     private final Supplier<ClientConfig.Builder> configs;
     private final RelaySettings settings;
+    private final RouteCounters counters;
     private WorkerClient client;
     private State state = State.OURS;
     private long returnAtNs;
@@ -30,7 +31,8 @@ final class Upstream implements AutoCloseable {
         WAITING_FOR_TURN
     }
 
-    Upstream(Supplier<ClientConfig.Builder> configs, RelaySettings settings) {
+    Upstream(Supplier<ClientConfig.Builder> configs, RelaySettings settings, RouteCounters counters) {
+        this.counters = counters;
         this.configs = configs;
         this.settings = settings;
         client = WorkerClient.connect(config().build());
@@ -77,15 +79,29 @@ final class Upstream implements AutoCloseable {
                     public void onConnected(long backlog) {
                         state = State.OURS;
                         trouble = "";
+                        counters.workerConnects.incrementRelease();
+                        counters.workerConnected.setRelease(1);
+                    }
+
+                    @Override
+                    public void onWorkerRestarted() {
+                        counters.workerRestarts.incrementRelease();
+                    }
+
+                    @Override
+                    public void onResending(int actions) {
+                        counters.resentActions.getAndAddRelease(actions);
                     }
 
                     @Override
                     public void onDisconnected(String reason) {
                         trouble = "; " + reason;
+                        counters.workerConnected.setRelease(0);
                     }
 
                     @Override
                     public void onReplaced() {
+                        counters.workerConnected.setRelease(0);
                         state = State.REPLACED;
                         returnAtNs = settings.clock().getAsLong() + RETURN_DELAY_NS;
                     }

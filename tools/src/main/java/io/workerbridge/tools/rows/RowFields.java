@@ -10,7 +10,7 @@ import java.util.List;
 import java.util.Map;
 
 /** Every field of a row under its name in JSON and CSV. Values are strings, numbers, booleans, lists and maps. */
-final class RowFields {
+public final class RowFields {
     /** Every name that a row may have. New ones go at the end, because CSV readers count columns. */
     static final List<String> NAMES = List.of(
             "sequence",
@@ -70,7 +70,7 @@ final class RowFields {
         }
     }
 
-    Map<String, Object> of(Row row) {
+    public Map<String, Object> of(Row row) {
         Result result = row.result();
         ActionRef ref = result.ref();
         Map<String, Object> fields = new LinkedHashMap<>(64);

@@ -8,17 +8,18 @@ import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Failure;
+import io.workerbridge.tools.cli.FromEnvironment;
 import io.workerbridge.tools.cli.Subcommand;
+import io.workerbridge.tools.metrics.MetricsOptions;
+import io.workerbridge.tools.metrics.MetricsServer;
 import io.workerbridge.tools.service.Idle;
 import io.workerbridge.tools.service.Service;
 import io.workerbridge.tools.service.ServiceOptions;
 import io.workerbridge.tools.tls.ServerTlsOptions;
+import io.workerbridge.tools.tls.TlsFiles;
 import io.workerbridge.tools.worker.BuiltInProvider;
 import java.io.IOException;
 import java.io.UncheckedIOException;
-import java.net.InetAddress;
-import java.net.InetSocketAddress;
-import java.net.UnknownHostException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -37,6 +38,7 @@ import picocli.CommandLine.Option;
             "  workerbridge serve --worker onnx --models ./models --bind 0.0.0.0 --allow 10.0.0.0/24"
         },
         showDefaultValues = true)
+@FromEnvironment
 public final class ServeCommand implements Subcommand {
 
     @Option(
@@ -131,42 +133,38 @@ public final class ServeCommand implements Subcommand {
     @Mixin
     private final ServerTlsOptions tls = new ServerTlsOptions();
 
-    @Option(names = "--metrics-port", paramLabel = "PORT", description = "Serve /metrics, /health and /live over HTTP.")
-    private @Nullable Integer metricsPort;
-
-    @Option(
-            names = "--metrics-bind",
-            paramLabel = "ADDRESS",
-            description = "The address for those, if not that of --bind.")
-    private @Nullable String metricsBind;
+    @Mixin
+    private final MetricsOptions metricsPort = new MetricsOptions();
 
     @Override
     public Integer call() throws IOException, InterruptedException {
         try (Service service = lifetime.begin()) {
-            ServerConfig.Builder config = config();
+            TlsFiles certificates = tls.watch();
+            ServerConfig.Builder config = config(certificates);
             WorkerProvider provider = worker.provider();
             if (provider instanceof BuiltInProvider builtIn) {
                 config.rehearsal(builtIn.rehearsal(worker.options()));
             }
-            serve(config.build(), provider, service);
+            serve(config.build(), provider, certificates, service);
         }
         return CommandLine.ExitCode.OK;
     }
 
-    private void serve(ServerConfig config, WorkerProvider provider, Service service) throws InterruptedException {
-        try (MetricsServer metrics = metricsPort == null ? null : new MetricsServer(metricsAddress(metricsPort));
+    private void serve(ServerConfig config, WorkerProvider provider, @Nullable TlsFiles certificates, Service service)
+            throws InterruptedException {
+        try (MetricsServer metrics = metricsPort.open(bind);
                 WorkerServer server = launch(config, provider)) {
             if (metrics != null) {
-                metrics.serve(server);
+                metrics.serve(new WatchedWorker(server), certificates);
             }
             service.ready(List.of(server.address()), server::shutdown);
             awaitShutdown(server);
         }
     }
 
-    private ServerConfig.Builder config() {
+    private ServerConfig.Builder config(@Nullable TlsFiles certificates) {
         ServerConfig.Builder builder = ServerConfig.builder(journal)
-                .bindAddress(resolve(bind))
+                .bindAddress(Converters.toBind(bind))
                 .port(port)
                 .sync(sync)
                 .maxJournalBytes(maxJournal)
@@ -183,8 +181,7 @@ public final class ServeCommand implements Subcommand {
             builder.maxHeldBytes(maxHeldBytes);
         }
         allow.applyTo(builder);
-        tls.applyTo(builder);
-        return builder;
+        return certificates == null ? builder : builder.renewableTls(certificates::context);
     }
 
     private WorkerServer launch(ServerConfig config, WorkerProvider provider) {
@@ -200,19 +197,6 @@ public final class ServeCommand implements Subcommand {
             server.awaitShutdown();
         } catch (IllegalStateException e) {
             throw new Failure(Text.reason(e), e);
-        }
-    }
-
-    private InetSocketAddress metricsAddress(int number) {
-        return new InetSocketAddress(resolve(metricsBind != null ? metricsBind : bind), number);
-    }
-
-    @SuppressWarnings("AddressSelection") // One socket listens on one address.
-    private static InetAddress resolve(String host) {
-        try {
-            return InetAddress.getByName(host);
-        } catch (UnknownHostException e) {
-            throw new Failure("cannot bind to '" + host + "': it is not an address or a known name", e);
         }
     }
 }

@@ -1,10 +1,10 @@
 package io.workerbridge.tools.tls;
 
 import io.workerbridge.client.ClientConfig;
+import io.workerbridge.tools.cli.Output;
 import java.net.InetSocketAddress;
 import java.nio.file.Path;
 import java.util.function.Supplier;
-import javax.net.ssl.SSLContext;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
@@ -25,12 +25,27 @@ public final class ClientTlsOptions {
             description = "Who must have signed the worker's certificate.")
     private @Nullable Path authority;
 
-    /** A maker of configs for a worker, with TLS if it was asked for. */
+    /** For a command that runs for long: the files, or null if TLS was not asked for. */
+    public @Nullable TlsFiles watch() {
+        TlsFiles files = read();
+        return files == null ? null : files.watch();
+    }
+
+    /** For a command that soon ends: a maker of configs for a worker, with TLS if it was asked for. */
     public Supplier<ClientConfig.Builder> configsFor(InetSocketAddress worker) {
-        SSLContext tls = Pem.contextIfAny(certificate, key, authority, "--tls-ca");
-        return () -> {
-            ClientConfig.Builder config = ClientConfig.builder(worker.getHostString(), worker.getPort());
-            return tls == null ? config : config.tls(tls);
-        };
+        TlsFiles files = read();
+        if (files != null) {
+            files.warnings().forEach(warning -> Output.error("warning: " + warning));
+        }
+        return () -> config(worker, files);
+    }
+
+    public static ClientConfig.Builder config(InetSocketAddress worker, @Nullable TlsFiles files) {
+        ClientConfig.Builder config = ClientConfig.builder(worker.getHostString(), worker.getPort());
+        return files == null ? config : config.renewableTls(files::context);
+    }
+
+    private @Nullable TlsFiles read() {
+        return TlsFiles.ifAny(certificate, key, authority, "--tls-ca");
     }
 }

@@ -1,8 +1,6 @@
 package io.workerbridge.tools.tls;
 
-import io.workerbridge.server.ServerConfig;
 import java.nio.file.Path;
-import javax.net.ssl.SSLContext;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
@@ -20,10 +18,9 @@ public final class ServerTlsOptions {
             description = "Admit only controllers whose certificates these signed.")
     private @Nullable Path clientAuthority;
 
-    public void applyTo(ServerConfig.Builder config) {
-        SSLContext tls = Pem.contextIfAny(certificate, key, clientAuthority, "--tls-client-ca");
-        if (tls != null) {
-            config.tls(tls);
-        }
+    /** The files, or null if TLS was not asked for. */
+    public @Nullable TlsFiles watch() {
+        TlsFiles files = TlsFiles.ifAny(certificate, key, clientAuthority, "--tls-client-ca");
+        return files == null ? null : files.watch();
     }
 }

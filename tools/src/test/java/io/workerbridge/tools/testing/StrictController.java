@@ -23,6 +23,7 @@ import java.util.Collection;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.LongSupplier;
+import javax.net.ssl.SSLContext;
 
 /** A plain controller on a blocking socket, which fails wherever Clockwork's own would abort. */
 public final class StrictController implements AutoCloseable {
@@ -39,8 +40,16 @@ public final class StrictController implements AutoCloseable {
     }
 
     public StrictController(int port, LongSupplier clock) throws IOException {
+        this(new Socket(InetAddress.getLoopbackAddress(), port), clock);
+    }
+
+    public StrictController(int port, SSLContext tls) throws IOException {
+        this(tls.getSocketFactory().createSocket("localhost", port), EpochClock::nowNs);
+    }
+
+    private StrictController(Socket socket, LongSupplier clock) throws IOException {
         this.clock = clock;
-        socket = new Socket(InetAddress.getLoopbackAddress(), port);
+        this.socket = socket;
         socket.setTcpNoDelay(true);
         socket.setSoTimeout(120_000);
         in = new DataInputStream(new BufferedInputStream(socket.getInputStream()));

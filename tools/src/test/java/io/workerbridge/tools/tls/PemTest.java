@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.workerbridge.tools.testing.Cli;
 import java.nio.file.Path;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -22,13 +23,26 @@ class PemTest extends Cli {
                         + generate + "; openssl pkey -in right -aes256 -passout pass:secret -out locked")
                 .ok();
         Path certificate = directory.resolve("cert");
-        assertThat(Pem.contextIfAny(certificate, directory.resolve("right"), certificate, ""))
+        assertThat(TlsFiles.ifAny(certificate, directory.resolve("right"), certificate, ""))
                 .isNotNull();
-        assertThatThrownBy(() -> Pem.contextIfAny(certificate, directory.resolve("key"), certificate, ""))
+        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, directory.resolve("key"), certificate, ""))
                 .hasMessageContaining("is not the key");
-        assertThatThrownBy(() -> Pem.contextIfAny(certificate, directory.resolve("locked"), certificate, ""))
+        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, directory.resolve("locked"), certificate, ""))
                 .hasMessageContaining("encrypted");
-        assertThatThrownBy(() -> Pem.contextIfAny(certificate, certificate, certificate, ""))
+        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, certificate, certificate, ""))
                 .hasMessageContaining("PRIVATE KEY");
+    }
+
+    @Test
+    void aBundleMayBeIndentedJoinedAndMixedButNotCutShort() {
+        shell("openssl req -x509 -newkey ed25519 -nodes -keyout key -subj /CN=a -out cert")
+                .ok();
+        String one = read(directory.resolve("cert"));
+        String other = "-----BEGIN DH PARAMETERS-----\nAAAA\n-----END DH PARAMETERS-----\n";
+
+        assertThat(new Pem(directory, other + one.strip() + one.indent(4)).certificates())
+                .hasSize(2);
+        assertThatThrownBy(new Pem(directory, one + one.substring(0, 100))::certificates)
+                .hasMessageContaining("cannot be read");
     }
 }

@@ -1,0 +1,11 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - service.yaml
+  - statefulset.yaml
+  - disruption-budget.yaml
+images:
+  - name: workerbridge
+    # Put the name and the tag under which you pushed the image.
+    newName: workerbridge
+    newTag: latest

@@ -1,0 +1,128 @@
+package io.workerbridge.tools.cli;
+
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.function.Function;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
+import picocli.CommandLine;
+import picocli.CommandLine.Model.ArgSpec;
+import picocli.CommandLine.Model.OptionSpec;
+import picocli.CommandLine.ParseResult;
+
+/** The variables that stand for flags. They become arguments, so that both are read in one way. */
+final class Environment {
+    private static final String PREFIX = "WORKERBRIDGE_";
+
+    /** The launcher's, the systemd unit's, and those that Kubernetes sets for a service whose name begins as ours. */
+    private static final Pattern OTHERS =
+            Pattern.compile(PREFIX + "(HOME|ARGS|(.*_)?(SERVICE_(HOST|PORT)|PORT_\\d+_).*)=.*|.*_PORT=tcp://.*");
+
+    private final Map<String, String> variables = new TreeMap<>();
+
+    /** By the flag that each stood for. */
+    private final Map<String, String> used = new TreeMap<>();
+
+    Environment(Map<String, String> all) {
+        all.forEach((name, value) -> {
+            if (name.startsWith(PREFIX)
+                    && !value.isBlank()
+                    && !OTHERS.matcher(name + "=" + value).matches()) {
+                variables.put(name, value.strip());
+            }
+        });
+    }
+
+    /**
+     * The arguments, with one for each variable whose flag is not among them.
+     *
+     * @param lines describes the command that it is given the name of, or all of them
+     */
+    String[] complete(String[] args, Function<String, CommandLine> lines) {
+        CommandLine line = variables.isEmpty() || args.length == 0 ? null : lines.apply(args[0]);
+        CommandLine command = line == null ? null : line.getSubcommands().get(args[0]);
+        Map<String, ArgSpec> settings = command == null ? Map.of() : settingsOf(command);
+        if (line == null || command == null || settings.isEmpty()) {
+            return args;
+        }
+        List<String> all = new ArrayList<>(List.of(args));
+        command.getCommandSpec().parser().collectErrors(true);
+        line.getCommandSpec().parser().collectErrors(true);
+        line.parseArgs(args);
+        ParseResult given = command.getParseResult();
+        variables.forEach((name, value) -> {
+            ArgSpec setting = settings.get(name);
+            if (setting == null) {
+                warnIfUnknown(name, lines.apply(""));
+            } else if (!given.matchedArgs().contains(setting)) {
+                used.put(setting instanceof OptionSpec option ? option.longestName() : setting.paramLabel(), name);
+                all.addAll(setting.isOption() ? 1 : all.size(), arguments(setting, value));
+            }
+        });
+        return all.toArray(String[]::new);
+    }
+
+    /** Which variables may have caused a complaint, as the end of it. */
+    String blame(String complaint) {
+        List<String> named = used.keySet().stream()
+                .filter(flag -> complaint.contains("'" + flag + "'"))
+                .map(used::get)
+                .toList();
+        Collection<String> suspects = named.isEmpty() ? used.values() : named;
+        return suspects.isEmpty() ? "" : "; the environment gave " + String.join(", ", suspects);
+    }
+
+    private static Map<String, ArgSpec> settingsOf(CommandLine command) {
+        Map<String, ArgSpec> settings = new HashMap<>();
+        FromEnvironment mark = command.getCommand().getClass().getAnnotation(FromEnvironment.class);
+        if (mark != null) {
+            for (OptionSpec option : command.getCommandSpec().options()) {
+                Stream.of(option.names())
+                        .filter(name -> name.startsWith("--") && !option.usageHelp() && !option.versionHelp())
+                        .forEach(name -> settings.put(
+                                PREFIX + name.substring(2).replace('-', '_').toUpperCase(Locale.ROOT), option));
+            }
+            command.getCommandSpec()
+                    .positionalParameters()
+                    .forEach(parameters -> settings.put(PREFIX + mark.parameters(), parameters));
+        }
+        return settings;
+    }
+
+    /** One file of variables may serve several commands. */
+    private static void warnIfUnknown(String name, CommandLine everyCommand) {
+        if (!name.equals(PREFIX + "VERSION")
+                && everyCommand.getSubcommands().values().stream()
+                        .noneMatch(command -> settingsOf(command).containsKey(name))) {
+            Output.error("warning: " + name + " is not a setting; is it spelt right?");
+        }
+    }
+
+    private static List<String> arguments(ArgSpec setting, String value) {
+        String flag = setting instanceof OptionSpec option ? option.longestName() + "=" : "";
+        if (!setting.isMultiValue()) {
+            return List.of(flag + (setting.typeInfo().isBoolean() ? asBoolean(value) : value));
+        }
+        String separator = "\\s*[,\\n]\\s*";
+        if (setting.typeInfo().isMap()) {
+            separator += "(?=[\\w.-]+=)";
+        } else if (!setting.auxiliaryTypes()[0].equals(Path.class)) {
+            separator = "[,\\s]+";
+        }
+        return Stream.of(value.split(separator)).map(each -> flag + each).toList();
+    }
+
+    private static String asBoolean(String value) {
+        return switch (value.toLowerCase(Locale.ROOT)) {
+            case "1", "yes", "on" -> "true";
+            case "0", "no", "off" -> "false";
+            default -> value;
+        };
+    }
+}

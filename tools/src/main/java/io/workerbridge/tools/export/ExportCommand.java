@@ -1,0 +1,188 @@
+package io.workerbridge.tools.export;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.journal.JournalException;
+import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.Run;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Log;
+import io.workerbridge.tools.cli.Converters;
+import io.workerbridge.tools.cli.FromEnvironment;
+import io.workerbridge.tools.cli.Subcommand;
+import io.workerbridge.tools.metrics.MetricsOptions;
+import io.workerbridge.tools.metrics.MetricsServer;
+import io.workerbridge.tools.service.Service;
+import io.workerbridge.tools.service.ServiceOptions;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.List;
+import java.util.UUID;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** Copies a journal's results to Kafka. */
+@Command(
+        name = "export",
+        description = {
+            "Copies a journal's results to a Kafka topic, each exactly once, and goes on from where it last stopped.",
+            "It only reads the journal, so it never delays a worker. Consume with isolation.level=read_committed."
+        },
+        footer = {
+            "  workerbridge export workerbridge-journal --kafka kafka:9092 --topic results --follow",
+            "  workerbridge export --kafka kafka:9093 --topic results --kafka-config client.properties"
+        },
+        showDefaultValues = true)
+@FromEnvironment(parameters = "JOURNAL")
+public final class ExportCommand implements Subcommand {
+    private static final Log LOG = Log.of(ExportCommand.class);
+    private static final long REPORT_INTERVAL_S = 10;
+
+    @Parameters(paramLabel = "DIR", arity = "0..1", description = "The journal's directory.")
+    private Path directory = Path.of("workerbridge-journal");
+
+    @Option(
+            names = "--kafka",
+            paramLabel = "HOST:PORT",
+            required = true,
+            showDefaultValue = CommandLine.Help.Visibility.NEVER,
+            description = "A broker, or several with commas between them.")
+    private String brokers = "";
+
+    @Option(
+            names = "--topic",
+            paramLabel = "NAME",
+            required = true,
+            showDefaultValue = CommandLine.Help.Visibility.NEVER,
+            description = "The topic, which must exist. Many journals may share one.")
+    private String topic = "";
+
+    @Option(
+            names = {"-f", "--follow"},
+            description = "Go on exporting results as they are stored.")
+    private boolean follow;
+
+    @Option(names = "--include-output", description = "Add each Infer's output to its record, as output_base64.")
+    private boolean includesOutput;
+
+    @Option(
+            names = "--too-large",
+            paramLabel = "stop|mark",
+            defaultValue = "stop",
+            description = "At a result that is too large for the broker: stop, or mark what is left out and go on.")
+    private Source.TooLarge tooLarge = Source.TooLarge.STOP;
+
+    @Option(names = "--kafka-config", paramLabel = "FILE", description = "Client properties, as for TLS and SASL.")
+    private @Nullable Path config;
+
+    @Option(
+            names = "--timeout",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            defaultValue = "1m",
+            description = "How long Kafka may be away. With --follow it may be away for ever.")
+    private Duration timeout = Duration.ZERO;
+
+    @Mixin
+    private final ServiceOptions lifetime = new ServiceOptions();
+
+    @Mixin
+    private final MetricsOptions metricsPort = new MetricsOptions();
+
+    private final Standing standing = new Standing();
+    private final CountDownLatch stop = new CountDownLatch(1);
+
+    @Override
+    @SuppressWarnings("FutureReturnValueIgnored") // Neither task can fail.
+    public Integer call() throws IOException {
+        checkOptions();
+        ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor(Daemons.named("export-timer"));
+        try (Service service = lifetime.begin();
+                MetricsServer metrics = metricsPort.open("127.0.0.1")) {
+            KafkaSettings settings = new KafkaSettings(brokers, config);
+            if (metrics != null) {
+                metrics.serve(standing, null);
+            }
+            Thread exporting = Thread.currentThread();
+            service.ready(List.of(), () -> {
+                stop.countDown();
+                timer.schedule(exporting::interrupt, lifetime.shutdownTimeout().toNanos(), NANOSECONDS);
+            });
+            timer.scheduleWithFixedDelay(this::report, REPORT_INTERVAL_S, REPORT_INTERVAL_S, SECONDS);
+            export(settings);
+        }
+        System.out.println(standing.summary());
+        return CommandLine.ExitCode.OK;
+    }
+
+    private void checkOptions() {
+        if (!topic.matches("[\\w.-]{1,249}")) {
+            throw new IllegalArgumentException(
+                    "'" + topic + "' cannot name a topic; use letters, digits, '.', '_' and '-'");
+        }
+        if (!brokers.matches("(\\s*[^,\\s]+:\\d{1,5}\\s*(,|$))+")) {
+            throw new IllegalArgumentException("'" + brokers + "' is not a broker; write it like localhost:9092");
+        }
+        if (timeout.isZero() || timeout.toDays() >= 365) {
+            throw new IllegalArgumentException("--timeout must be more than zero, and under a year");
+        }
+    }
+
+    private void export(KafkaSettings settings) throws IOException {
+        try {
+            Source source;
+            Instant since;
+            try (JournalReader reader = awaitJournal()) {
+                source = new Source(directory, reader.id(), includesOutput, tooLarge);
+                since = Instant.EPOCH.plusNanos(
+                        reader.runs().stream().mapToLong(Run::startedNs).min().orElse(0));
+            }
+            Topic.Destination destination = new Topic.Destination(
+                    settings, topic, source.journal(), UUID.randomUUID().toString(), since);
+            new Exporter(source, destination, standing, stop, follow ? null : timeout).run();
+        } catch (InterruptedException e) {
+            LOG.info("stopped while waiting");
+        } finally {
+            Thread.interrupted();
+        }
+    }
+
+    /** Beside a worker that starts at the same time, the journal may not be there yet. */
+    private JournalReader awaitJournal() throws InterruptedException {
+        for (boolean isFirst = true; ; isFirst = false) {
+            try {
+                return JournalReader.open(directory);
+            } catch (JournalException e) {
+                if (!follow) {
+                    throw e;
+                }
+                if (isFirst) {
+                    LOG.warn("waiting: {}", Text.printable(Text.reason(e)));
+                }
+                standing.trouble(Text.reason(e));
+                if (stop.await(200, MILLISECONDS)) {
+                    throw new InterruptedException();
+                }
+            }
+        }
+    }
+
+    /** An export that keeps up has nothing to say. */
+    private void report() {
+        if (standing.lag().filter(lag -> lag.age().toSeconds() >= 2).isPresent()) {
+            LOG.info("{}", standing.summary());
+        }
+    }
+}

@@ -1,0 +1,160 @@
+package io.workerbridge.tools.export;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.journal.JournalException;
+import io.workerbridge.journal.JournalReader;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Log;
+import io.workerbridge.tools.cli.Failure;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Collections;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CountDownLatch;
+import org.apache.kafka.common.KafkaException;
+import org.apache.kafka.common.errors.InterruptException;
+import org.jspecify.annotations.Nullable;
+
+/** Moves passes of a journal to the topic. After any failure it starts again from the position that Kafka has. */
+final class Exporter {
+    private static final Log LOG = Log.of(Exporter.class);
+    private static final Duration IDLE = Duration.ofMillis(100);
+    private static final Duration RETRY = Duration.ofSeconds(1);
+    private static final Duration CALL_LIMIT = Duration.ofSeconds(30);
+
+    /** An idle exporter commits this often, which keeps its position alive and shows it if it has been fenced. */
+    private static final long IDLE_COMMIT_NS = SECONDS.toNanos(5);
+
+    private final Source source;
+    private final Topic.Destination destination;
+    private final Standing standing;
+    private final CountDownLatch stop;
+    private final @Nullable Duration patience;
+    private SizeLimit limit = SizeLimit.ofHeap();
+    private boolean hasOwned;
+    private long committedNs;
+    private long succeededNs = System.nanoTime();
+
+    /** Given how long a failure may last, it ends where the journal does. Given null, it follows for ever. */
+    Exporter(
+            Source source,
+            Topic.Destination destination,
+            Standing standing,
+            CountDownLatch stop,
+            @Nullable Duration patience) {
+        this.source = source;
+        this.destination = destination;
+        this.standing = standing;
+        this.stop = stop;
+        this.patience = patience;
+    }
+
+    void run() throws IOException, InterruptedException {
+        Duration callLimit = patience == null ? CALL_LIMIT : Collections.min(List.of(patience, CALL_LIMIT));
+        do {
+            try (Topic topic = new Topic(destination, hasOwned, callLimit)) {
+                if (exportOrLearnLimit(topic)) {
+                    return;
+                }
+            } catch (InterruptException e) {
+                return;
+            } catch (KafkaException | OutOfMemoryError e) {
+                onFailure(KafkaTrouble.passing(e, destination), e);
+            } catch (JournalException e) {
+                onFailure(Text.reason(e), e);
+            }
+        } while (!pause(RETRY));
+    }
+
+    /** Says false if the broker has refused a record as too large. */
+    private boolean exportOrLearnLimit(Topic topic) throws IOException, InterruptedException {
+        try {
+            export(topic);
+            return true;
+        } catch (KafkaException | IllegalStateException e) {
+            if (topic.refusedBytes() == 0) {
+                // A commit that has timed out leaves the producer in a state in which every call is illegal.
+                throw e instanceof KafkaException failure ? failure : new KafkaException(e);
+            }
+            limit = SizeLimit.below(topic.refusedBytes());
+            return false;
+        }
+    }
+
+    private void export(Topic topic) throws IOException, InterruptedException {
+        commit(topic, topic.position());
+        hasOwned = true;
+        long end = begin(topic);
+        while (true) {
+            Source.Outcome outcome = pass(topic);
+            boolean isThere = outcome.end() == Source.End.CAUGHT_UP
+                    || (outcome.end() == Source.End.MORE && outcome.position().lastSequence() >= end);
+            Duration wait = switch (outcome.end()) {
+                case MORE, VOID -> Duration.ZERO;
+                case CAUGHT_UP -> IDLE;
+                case DOUBT -> RETRY;
+                case TOO_LARGE -> throw new Failure(outcome.complaint());
+            };
+            if ((patience != null && isThere) || pause(wait)) {
+                return;
+            }
+        }
+    }
+
+    /** Gives the journal's end. A worker that writes faster than this reads would otherwise keep it going for ever. */
+    private long begin(Topic topic) {
+        try (JournalReader reader = source.open()) {
+            LOG.info(
+                    "exporting journal {} from sequence {} to partition {} of {}",
+                    source.journal(),
+                    topic.position().next(new Runs(reader.runs())),
+                    topic.partition(),
+                    destination.topic());
+            return reader.lastSequence();
+        }
+    }
+
+    private Source.Outcome pass(Topic topic) throws IOException {
+        Source.Outcome outcome;
+        try {
+            outcome = source.pass(topic.position(), limit, topic::send);
+        } catch (JournalException | Failure e) {
+            // An open transaction would hold up the partition's readers until it timed out.
+            topic.abort();
+            throw e;
+        }
+        if (outcome.end() == Source.End.VOID) {
+            topic.abort();
+        } else if (!outcome.position().equals(topic.position()) || System.nanoTime() - committedNs > IDLE_COMMIT_NS) {
+            commit(topic, outcome.position());
+            standing.onCommitted(outcome);
+            succeededNs = committedNs;
+        }
+        standing.trouble(null);
+        return outcome;
+    }
+
+    private void commit(Topic topic, Position position) {
+        topic.commit(position);
+        committedNs = System.nanoTime();
+        standing.onPosition(source, position);
+    }
+
+    private void onFailure(String reason, Throwable thrown) {
+        if (patience != null && System.nanoTime() - succeededNs >= patience.toNanos()) {
+            throw new Failure(reason, thrown);
+        }
+        if (!standing.trouble().equals(Optional.of(reason))) {
+            LOG.warn("trying again: {}", Text.printable(reason));
+        }
+        standing.trouble(reason);
+    }
+
+    /** Says whether it is time to stop. */
+    private boolean pause(Duration duration) throws InterruptedException {
+        return stop.await(duration.toNanos(), NANOSECONDS);
+    }
+}

@@ -1,0 +1,97 @@
+package io.workerbridge.tools.export;
+
+import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Log;
+import io.workerbridge.tools.cli.Failure;
+import io.workerbridge.tools.text.TextFile;
+import java.io.IOException;
+import java.io.StringReader;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Properties;
+import org.apache.kafka.clients.consumer.KafkaConsumer;
+import org.apache.kafka.clients.producer.KafkaProducer;
+import org.apache.kafka.common.serialization.ByteArrayDeserializer;
+import org.apache.kafka.common.serialization.ByteArraySerializer;
+import org.apache.kafka.common.serialization.StringSerializer;
+import org.jspecify.annotations.Nullable;
+
+/** The settings of Kafka's clients: some defaults, then the user's, then those on which the promise rests. */
+final class KafkaSettings {
+    private static final Map<String, String> COMMON = Map.of(
+            "client.id", "workerbridge-export",
+            "enable.metrics.push", "false",
+            "request.timeout.ms", "15000");
+
+    private static final String BATCH_BYTES = "262144";
+
+    private static final Map<String, String> FIXED = Map.of(
+            "acks", "all",
+            "enable.idempotence", "true",
+            "isolation.level", "read_committed",
+            "enable.auto.commit", "false",
+            "allow.auto.create.topics", "false",
+            "auto.offset.reset", "earliest");
+
+    final String brokers;
+    private final Map<String, String> given = new HashMap<>();
+
+    KafkaSettings(String brokers, @Nullable Path file) {
+        this.brokers = brokers;
+        if (file != null) {
+            Properties properties = read(file);
+            properties
+                    .stringPropertyNames()
+                    .forEach(key -> given.put(key, properties.getProperty(key).strip()));
+        }
+        for (String key : given.keySet()) {
+            if (key.matches("(transactional|group)\\.id")
+                    || !FIXED.getOrDefault(key, given.get(key)).equals(given.get(key))) {
+                Log.of(KafkaSettings.class)
+                        .info("ignoring {} in {}, since the export sets it", key, String.valueOf(file));
+            }
+        }
+    }
+
+    KafkaProducer<String, byte[]> producer(String id, Duration timeout) {
+        String buffer = Long.toString(Math.max(SizeLimit.ofHeap().bytes() + (1 << 20), 4 << 20));
+        Map<String, Object> all =
+                new HashMap<>(Map.of("batch.size", BATCH_BYTES, "buffer.memory", buffer, "max.request.size", buffer));
+        all.put("max.block.ms", timeout.toMillis());
+        // It must cover these two, or the client refuses to start.
+        if (!given.containsKey("request.timeout.ms") && !given.containsKey("linger.ms")) {
+            all.put("delivery.timeout.ms", "30000");
+        }
+        complete(all).put("transactional.id", id);
+        return new KafkaProducer<>(all, new StringSerializer(), new ByteArraySerializer());
+    }
+
+    KafkaConsumer<byte[], byte[]> consumer(String id) {
+        Map<String, Object> all = complete(new HashMap<>());
+        all.put("group.id", id);
+        all.remove("group.instance.id");
+        return new KafkaConsumer<>(all, new ByteArrayDeserializer(), new ByteArrayDeserializer());
+    }
+
+    private Map<String, Object> complete(Map<String, Object> defaults) {
+        defaults.putAll(COMMON);
+        defaults.putAll(given);
+        defaults.putAll(FIXED);
+        defaults.put("bootstrap.servers", brokers);
+        return defaults;
+    }
+
+    private static Properties read(Path file) {
+        try {
+            Properties properties = new Properties();
+            properties.load(new StringReader(TextFile.read(file)));
+            return properties;
+        } catch (IOException e) {
+            throw new Failure("cannot read " + file + ": " + TextFile.problem(e), e);
+        } catch (IllegalArgumentException e) {
+            throw new Failure("cannot read " + file + ": " + Text.reason(e) + " Write each backslash twice", e);
+        }
+    }
+}

@@ -1,0 +1,168 @@
+package io.workerbridge.tools.export;
+
+import io.workerbridge.tools.cli.Failure;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.IntStream;
+import org.apache.kafka.clients.consumer.ConsumerGroupMetadata;
+import org.apache.kafka.clients.consumer.KafkaConsumer;
+import org.apache.kafka.clients.consumer.OffsetAndMetadata;
+import org.apache.kafka.clients.producer.KafkaProducer;
+import org.apache.kafka.common.TopicPartition;
+import org.apache.kafka.common.errors.RecordTooLargeException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One turn at writing a journal to its partition of a topic, until something fails. The position is the metadata of a
+ * consumer group's offset, which is committed in the transaction of the records that it counts.
+ */
+final class Topic implements AutoCloseable {
+    private final Destination destination;
+    private final KafkaProducer<String, byte[]> producer;
+    private final ConsumerGroupMetadata group;
+    private final TopicPartition partition;
+    private final AtomicInteger refusedBytes = new AtomicInteger();
+    private Position position;
+    private boolean inTransaction;
+
+    /**
+     * Where one exporter writes.
+     *
+     * @param owner tells this exporter from any other of the journal
+     * @param since when the journal began
+     */
+    record Destination(KafkaSettings settings, String topic, String journal, String owner, Instant since) {
+        /** Of both the transactions and the group. */
+        String id() {
+            return "workerbridge-" + journal + "-" + topic;
+        }
+    }
+
+    private record Stored(TopicPartition partition, String owner, Position position) {}
+
+    /**
+     * Fences any other exporter, and reads the position.
+     *
+     * @param hasOwned whether this exporter has committed before, and so must give way to any that has done so since
+     */
+    Topic(Destination destination, boolean hasOwned, Duration timeout) {
+        this.destination = destination;
+        KafkaProducer<String, byte[]> opened = null;
+        try (KafkaConsumer<byte[], byte[]> consumer = destination.settings().consumer(destination.id())) {
+            List<TopicPartition> partitions = partitions(consumer, timeout);
+            // A transaction that has timed out fails just as one that is fenced, and only the owner tells them apart.
+            if (hasOwned) {
+                checkOwner(read(consumer, partitions, timeout));
+            }
+            opened = destination.settings().producer(destination.id(), timeout);
+            opened.initTransactions();
+            Stored stored = read(consumer, partitions, timeout);
+            if (hasOwned) {
+                checkOwner(stored);
+            }
+            partition = stored != null
+                    ? stored.partition()
+                    : partitions.get(Math.floorMod(destination.journal().hashCode(), partitions.size()));
+            position = stored != null
+                    ? stored.position()
+                    : TopicSearch.position(consumer, partition, destination, timeout);
+            group = consumer.groupMetadata();
+            producer = opened;
+            opened = null;
+        } finally {
+            if (opened != null) {
+                opened.close(Duration.ZERO);
+            }
+        }
+    }
+
+    Position position() {
+        return position;
+    }
+
+    int partition() {
+        return partition.partition();
+    }
+
+    /** The length of the first value that was refused as too large, or 0. */
+    int refusedBytes() {
+        return refusedBytes.get();
+    }
+
+    @SuppressWarnings("FutureReturnValueIgnored") // Whatever fails also fails the commit.
+    void send(Message message) {
+        begin();
+        int length = message.value().length;
+        producer.send(message.toRecord(partition, destination.journal()), (metadata, failure) -> {
+            if (failure instanceof RecordTooLargeException) {
+                refusedBytes.compareAndSet(0, length);
+            }
+        });
+    }
+
+    void commit(Position reached) {
+        begin();
+        // While an open transaction has an offset, nobody can read the position. So a refusal must come before that.
+        producer.flush();
+        OffsetAndMetadata offset =
+                new OffsetAndMetadata(reached.lastSequence(), destination.owner() + " " + reached.text());
+        producer.sendOffsetsToTransaction(Map.of(partition, offset), group);
+        producer.commitTransaction();
+        inTransaction = false;
+        position = reached;
+    }
+
+    void abort() {
+        if (inTransaction) {
+            producer.abortTransaction();
+            inTransaction = false;
+        }
+    }
+
+    @Override
+    public void close() {
+        producer.close(Duration.ZERO);
+    }
+
+    private void begin() {
+        if (!inTransaction) {
+            producer.beginTransaction();
+            inTransaction = true;
+        }
+    }
+
+    private List<TopicPartition> partitions(KafkaConsumer<?, ?> consumer, Duration timeout) {
+        int count = consumer.partitionsFor(destination.topic(), timeout).size();
+        if (count == 0) {
+            throw new Failure("there is no topic '" + destination.topic() + "' at " + destination.settings().brokers
+                    + "; create it, or correct --topic");
+        }
+        return IntStream.range(0, count)
+                .mapToObj(number -> new TopicPartition(destination.topic(), number))
+                .toList();
+    }
+
+    /** An offset with no metadata is one that was reset by hand, and counts as none. */
+    private @Nullable Stored read(KafkaConsumer<?, ?> consumer, List<TopicPartition> partitions, Duration timeout) {
+        Map<TopicPartition, OffsetAndMetadata> offsets = consumer.committed(Set.copyOf(partitions), timeout);
+        for (TopicPartition each : partitions) {
+            OffsetAndMetadata offset = offsets.get(each);
+            if (offset != null && offset.metadata().matches("[\\w-]+ (\\d{1,18}:\\d{1,18} ?)*+")) {
+                String[] parts = offset.metadata().split(" ", 2);
+                return new Stored(each, parts[0], Position.parse(parts[1]));
+            }
+        }
+        return null;
+    }
+
+    private void checkOwner(@Nullable Stored stored) {
+        if (stored != null && !stored.owner().equals(destination.owner())) {
+            throw new Failure("fenced: another exporter has taken over journal " + destination.journal() + " in '"
+                    + destination.topic() + "'");
+        }
+    }
+}

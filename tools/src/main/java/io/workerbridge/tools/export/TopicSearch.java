@@ -1,0 +1,66 @@
+package io.workerbridge.tools.export;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.Objects.requireNonNull;
+
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import org.apache.kafka.clients.consumer.ConsumerRecord;
+import org.apache.kafka.clients.consumer.KafkaConsumer;
+import org.apache.kafka.clients.consumer.OffsetAndTimestamp;
+import org.apache.kafka.common.TopicPartition;
+import org.apache.kafka.common.errors.TimeoutException;
+import org.apache.kafka.common.header.Header;
+import org.apache.kafka.common.header.Headers;
+
+/** Finds the position from the records themselves. Kafka forgets a group's offset after a week without a commit. */
+final class TopicSearch {
+    /** For a clock that has been set since the journal began. */
+    private static final Duration MARGIN = Duration.ofDays(1);
+
+    private TopicSearch() {}
+
+    static Position position(
+            KafkaConsumer<byte[], byte[]> consumer,
+            TopicPartition partition,
+            Topic.Destination destination,
+            Duration timeout) {
+        long sinceMs = Math.max(0, destination.since().minus(MARGIN).toEpochMilli());
+        OffsetAndTimestamp start =
+                consumer.offsetsForTimes(Map.of(partition, sinceMs), timeout).get(partition);
+        Position position = Position.START;
+        if (start == null) {
+            return position;
+        }
+        long end =
+                requireNonNull(consumer.endOffsets(List.of(partition), timeout).get(partition));
+        consumer.assign(List.of(partition));
+        consumer.seek(partition, start.offset());
+        for (long at = start.offset(); at < end; ) {
+            for (ConsumerRecord<byte[], byte[]> record : consumer.poll(timeout)) {
+                position = after(position, record.headers(), destination.journal());
+            }
+            long before = at;
+            at = consumer.position(partition, timeout);
+            if (at == before) {
+                throw new TimeoutException("the search of " + partition + " for earlier exports has stalled");
+            }
+        }
+        return position;
+    }
+
+    private static Position after(Position position, Headers headers, String journal) {
+        if (!text(headers, Message.JOURNAL).equals(journal)
+                || text(headers, Message.KIND).equals(Message.Kind.REUSED.text)) {
+            return position;
+        }
+        return position.after(
+                Long.parseLong(text(headers, Message.RUN)), Long.parseLong(text(headers, Message.SEQUENCE)));
+    }
+
+    private static String text(Headers headers, String name) {
+        Header header = headers.lastHeader(name);
+        return header == null || header.value() == null ? "" : new String(header.value(), US_ASCII);
+    }
+}

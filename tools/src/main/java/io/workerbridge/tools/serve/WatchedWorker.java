@@ -1,0 +1,27 @@
+package io.workerbridge.tools.serve;
+
+import io.prometheus.metrics.model.snapshots.Labels;
+import io.workerbridge.server.WorkerServer;
+import io.workerbridge.tools.metrics.Page;
+import io.workerbridge.tools.metrics.Watched;
+import java.util.Optional;
+
+/** A server as its metrics port shows it. */
+record WatchedWorker(WorkerServer server) implements Watched {
+    @Override
+    public void describe(Page page) {
+        page.counters("", Labels.EMPTY, server.counters());
+        page.histograms("", Labels.EMPTY, server.histograms());
+        server.backlogAge().ifPresent(age -> page.gauge("backlog_age_seconds", age.toMillis() / 1e3));
+    }
+
+    @Override
+    public Optional<String> stall() {
+        return server.stall();
+    }
+
+    @Override
+    public Optional<String> trouble() {
+        return server.trouble();
+    }
+}

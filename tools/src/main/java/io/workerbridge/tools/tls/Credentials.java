@@ -1,0 +1,114 @@
+package io.workerbridge.tools.tls;
+
+import io.workerbridge.protocol.Text;
+import io.workerbridge.tools.cli.Failure;
+import java.io.IOException;
+import java.security.GeneralSecurityException;
+import java.security.KeyStore;
+import java.security.PrivateKey;
+import java.security.cert.X509Certificate;
+import java.time.Instant;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
+import javax.net.ssl.KeyManager;
+import javax.net.ssl.KeyManagerFactory;
+import javax.net.ssl.SSLContext;
+import javax.net.ssl.TrustManager;
+import javax.net.ssl.TrustManagerFactory;
+
+/** What one reading of the three files gave. */
+record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Certificate> authorities) {
+    private static final char[] NO_PASSWORD = {};
+
+    /** The JDK can take one context's tickets in another, which may trust someone else. 0 would mean for ever. */
+    private static final int SESSION_SECONDS = 1;
+
+    static Credentials of(Pem chainFile, Pem keyFile, Pem authorityFile) {
+        List<X509Certificate> chain = chainFile.certificates();
+        List<X509Certificate> authorities = authorityFile.certificates();
+        try {
+            SSLContext context = SSLContext.getInstance("TLS");
+            context.init(keys(keyFile.keyOf(chain.get(0)), chain), trust(authorities), null);
+            context.getServerSessionContext().setSessionTimeout(SESSION_SECONDS);
+            return new Credentials(context, chain, authorities);
+        } catch (GeneralSecurityException | IOException e) {
+            throw new Failure("cannot set up TLS with " + chainFile + ": " + Text.reason(e), e);
+        }
+    }
+
+    Instant validFrom() {
+        return chain.get(0).getNotBefore().toInstant();
+    }
+
+    /** When a peer will first refuse the chain. It does not look at the dates of an authority that is sent along. */
+    Instant expiry() {
+        return firstEnd(chain.stream().filter(each -> each.equals(chain.get(0)) || !isSelfIssued(each)));
+    }
+
+    Instant authorityExpiry() {
+        return firstEnd(authorities.stream());
+    }
+
+    boolean isValid(Instant now) {
+        return !now.isBefore(validFrom()) && !now.isAfter(expiry());
+    }
+
+    /** Why peers would refuse the certificate, if they would. */
+    Optional<String> trouble(Instant now) {
+        if (now.isAfter(expiry())) {
+            return Optional.of("the TLS certificate expired at " + expiry());
+        }
+        return isValid(now) ? Optional.empty() : Optional.of("the TLS certificate is not valid until " + validFrom());
+    }
+
+    List<String> warnings(Instant now) {
+        return Stream.concat(
+                        trouble(now).stream(),
+                        authorities.stream()
+                                .filter(each -> now.isAfter(each.getNotAfter().toInstant()))
+                                .map(each -> "the authority "
+                                        + Text.brief(
+                                                each.getSubjectX500Principal().toString())
+                                        + " expired at " + each.getNotAfter().toInstant()
+                                        + ", and is trusted until it is taken out of its file"))
+                .toList();
+    }
+
+    private static boolean isSelfIssued(X509Certificate certificate) {
+        return certificate.getSubjectX500Principal().equals(certificate.getIssuerX500Principal());
+    }
+
+    private static Instant firstEnd(Stream<X509Certificate> certificates) {
+        return certificates
+                .map(each -> each.getNotAfter().toInstant())
+                .min(Instant::compareTo)
+                .orElseThrow();
+    }
+
+    private static KeyManager[] keys(PrivateKey key, List<X509Certificate> chain)
+            throws GeneralSecurityException, IOException {
+        KeyStore own = emptyStore();
+        own.setKeyEntry("own", key, NO_PASSWORD, chain.toArray(X509Certificate[]::new));
+        KeyManagerFactory keys = KeyManagerFactory.getInstance(KeyManagerFactory.getDefaultAlgorithm());
+        keys.init(own, NO_PASSWORD);
+        return keys.getKeyManagers();
+    }
+
+    private static TrustManager[] trust(List<X509Certificate> authorities)
+            throws GeneralSecurityException, IOException {
+        KeyStore trusted = emptyStore();
+        for (X509Certificate authority : authorities) {
+            trusted.setCertificateEntry("authority" + trusted.size(), authority);
+        }
+        TrustManagerFactory trust = TrustManagerFactory.getInstance(TrustManagerFactory.getDefaultAlgorithm());
+        trust.init(trusted);
+        return trust.getTrustManagers();
+    }
+
+    private static KeyStore emptyStore() throws GeneralSecurityException, IOException {
+        KeyStore store = KeyStore.getInstance("PKCS12");
+        store.load(null, null);
+        return store;
+    }
+}
