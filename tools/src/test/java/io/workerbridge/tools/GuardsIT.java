@@ -20,8 +20,7 @@ class GuardsIT extends Cli {
 
     @Test
     void onlyAControllerWithATrustedCertificateGetsIn() throws IOException {
-        shell(manualBlock("operations.md", "bash").replace("worker1.example.com", "localhost"))
-                .ok();
+        shell(manualBlock("operations.md", "bash").replace(",IP:127.0.0.1", "")).ok();
         shell(AUTHORITY + " -subj /CN=stranger -keyout stranger.key -out stranger.pem")
                 .ok();
         store(Stream.of(output(1, new byte[1])));

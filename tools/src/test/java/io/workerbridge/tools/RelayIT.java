@@ -19,8 +19,7 @@ import org.junit.jupiter.api.Test;
 class RelayIT extends Cli {
     @Test
     void oneProcessFrontsManyWorkersOverTlsAndOneThatIsAwayDelaysNoOther() throws IOException {
-        shell(manualBlock("operations.md", "bash").replace("worker1.example.com", "localhost"))
-                .ok();
+        shell(manualBlock("operations.md", "bash")).ok();
         Running worker = serve(
                 "--worker", "echo", "--tls-cert", "worker.pem", "--tls-key", "worker.key", "--tls-client-ca", "ca.pem");
         Proxy nowhere = closing(new Proxy());
