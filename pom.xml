@@ -26,6 +26,9 @@
     <revision>1.1.0</revision>
     <!-- Tags of the tests that only .ci/run and the scripts run. -->
     <tests.excluded>long,compatibility,script</tests.excluded>
+    <!-- Failsafe alone no longer heeds -DskipTests. -->
+    <skipTests>false</skipTests>
+    <skipITs>${skipTests}</skipITs>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <slf4j.version>2.0.20</slf4j.version>

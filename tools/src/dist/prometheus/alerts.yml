@@ -1,13 +1,21 @@
-# Name this file under rule_files. The thresholds are starting points.
+# Name this file under rule_files, and call the job "workerbridge", as kubernetes.yml does.
+# The thresholds are starting points.
 groups:
   - name: workerbridge
     rules:
       - alert: WorkerBridgeDown
-        expr: up == 0 and on (job, instance) last_over_time(workerbridge_build_info[1d])
-        for: 2m
+        expr: up{job="workerbridge"} == 0
+        for: 5m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} does not answer scrapes."
+
+      - alert: WorkerBridgeUnwatched
+        expr: absent(up{job="workerbridge"})
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The job workerbridge has no targets."
 
       - alert: WorkerBridgeUnhealthy
         expr: workerbridge_healthy == 0
@@ -103,6 +111,20 @@ groups:
         annotations:
           summary: "The relay cannot reach {{ $labels.worker }}."
 
+      - alert: WorkerBridgeControllerAway
+        expr: max without (worker) (workerbridge_relay_controller_connected) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The relay {{ $labels.instance }} has no controller."
+
+      - alert: WorkerBridgeRelayFailingActions
+        expr: increase(workerbridge_relay_own_results_total[5m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The relay is failing actions for {{ $labels.worker }}."
+
       - alert: WorkerBridgeExportBehind
         expr: workerbridge_export_lag_seconds > 600
         for: 5m
@@ -111,7 +133,9 @@ groups:
           summary: "{{ $labels.instance }} is over ten minutes behind its journal, and retention may overtake it."
 
       - alert: WorkerBridgeExportMissed
-        expr: increase(workerbridge_export_missed_results_total[15m]) > 0
+        expr: >-
+          increase(workerbridge_export_missed_results_total[15m]) > 0
+          or (workerbridge_export_missed_results_total > 0 unless workerbridge_export_missed_results_total offset 15m)
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} could not export some results. The topic and its log say which."

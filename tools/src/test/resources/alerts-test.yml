@@ -3,10 +3,8 @@ rule_files: [../../dist/prometheus/alerts.yml]
 tests:
   - interval: 1m
     input_series:
-      - {series: 'up{instance="bad"}', values: 1x5 0x25}
-      - {series: 'up{instance="good"}', values: 1x30}
-      - {series: 'workerbridge_build_info{instance="bad"}', values: 1x5 stale}
-      - {series: 'workerbridge_build_info{instance="good"}', values: 1x30}
+      - {series: 'up{job="workerbridge",instance="bad"}', values: 0x30}
+      - {series: 'up{job="workerbridge",instance="good"}', values: 1x29 0}
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertname="WorkerBridgeDown",alertstate="firing"})
         eval_time: 30m
@@ -147,3 +145,37 @@ tests:
       - expr: count by (instance) (ALERTS{alertname="WorkerBridgeExportMissed",alertstate="firing"})
         eval_time: 30m
         exp_samples: [{labels: '{instance="bad"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'workerbridge_export_missed_results_total{instance="bad"}', values: _x25 500x5}
+      - {series: 'workerbridge_export_missed_results_total{instance="good"}', values: _x25 0x5}
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertname="WorkerBridgeExportMissed",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{instance="bad"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'workerbridge_relay_controller_connected{instance="bad"}', values: 0x30}
+      - {series: 'workerbridge_relay_controller_connected{instance="good"}', values: 1x29 0}
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertname="WorkerBridgeControllerAway",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{instance="bad"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'workerbridge_relay_own_results_total{instance="bad"}', values: 0+1x30}
+      - {series: 'workerbridge_relay_own_results_total{instance="good"}', values: 7x30}
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertname="WorkerBridgeRelayFailingActions",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{instance="bad"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="workerbridge"}', values: 1x10 stale}
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="WorkerBridgeUnwatched"})
+        eval_time: 10m
+        exp_samples: []
+      - expr: count(ALERTS{alertname="WorkerBridgeUnwatched",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{}', value: 1}]

@@ -15,9 +15,7 @@ spec:
     metadata:
       labels:
         app.kubernetes.io/name: controller
-      annotations:
-        prometheus.io/scrape: "true"
-        prometheus.io/port: "9464"
+        app.kubernetes.io/part-of: workerbridge
     spec:
       terminationGracePeriodSeconds: 60
       automountServiceAccountToken: false

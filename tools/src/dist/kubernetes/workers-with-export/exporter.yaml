@@ -9,7 +9,8 @@ spec:
         kubectl.kubernetes.io/default-container: worker
     spec:
       containers:
-        # It has no readiness probe, so that an absent broker leaves the worker ready.
+        # It has no readiness probe, so that an absent broker leaves the pod ready. A refusal by the broker
+        # ends it, and the pod is then unready, though its controller still reaches it.
         - name: export
           image: workerbridge
           args: [export, --follow]

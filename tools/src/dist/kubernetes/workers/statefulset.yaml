@@ -14,11 +14,9 @@ spec:
     metadata:
       labels:
         app.kubernetes.io/name: workerbridge
-      annotations:
-        prometheus.io/scrape: "true"
-        prometheus.io/port: "9464"
+        app.kubernetes.io/part-of: workerbridge
     spec:
-      # The process ends itself 41 s after SIGTERM at the latest: twice the shutdown timeout, and 31 s.
+      # The process ends itself 41 s after SIGTERM at the latest: twice the shutdown timeout, plus 31 s.
       terminationGracePeriodSeconds: 45
       automountServiceAccountToken: false
       enableServiceLinks: false

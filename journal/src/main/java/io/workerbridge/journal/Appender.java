@@ -61,7 +61,8 @@ final class Appender {
     }
 
     private long appendOncePrepared(Batch batch, long bytes) {
-        while (true) {
+        // The keeper may seal a segment for its age just after preparing it, so one round in vain proves nothing.
+        for (int roundsInVain = 0; ; ) {
             long before = progress.last();
             try {
                 keeper.tendNow(SegmentWriter.spaceFor(bytes));
@@ -73,7 +74,7 @@ final class Appender {
                 return last;
             }
             // Otherwise another thread took what was prepared.
-            if (progress.last() == before) {
+            if (progress.last() == before && ++roundsInVain > 1) {
                 throw new NoRoomException(keeper.report().shortage());
             }
         }

@@ -3,9 +3,9 @@ package io.workerbridge.journal;
 /**
  * One opening of a journal for writing.
  *
- * @param number higher than that of any earlier run, and not that of a run which a restore has taken away
+ * @param number higher than that of any earlier run, with random bits that tell it from one that a restore took away
  * @param firstSequence the sequence that it gave, or would have given, to its first entry
- * @param startedNs its start on the wall clock, which is only for people to read
+ * @param startedNs its start on the wall clock, which may have been wrong
  */
 public record Run(long number, long firstSequence, long startedNs) {
     private static final int OWN_BITS = 20;

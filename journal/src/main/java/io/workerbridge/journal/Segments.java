@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * The segments of a running journal: the sealed ones, the live one that takes appends, and a spare that is ready to
- * follow it. No method waits for the disk, and none takes longer for there being many segments.
+ * follow it. No method waits for the disk.
  */
 final class Segments {
     /** Held to append to the live segment, and to change which one that is. */

@@ -2,6 +2,7 @@ package io.workerbridge.client;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.workerbridge.api.Action;
 import io.workerbridge.protocol.Goodbye;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -97,7 +98,10 @@ final class Quarantine {
         } else if (suspects.size() > 1) {
             // It was meant to be alone. Either it takes longer to kill than was allowed for, or it is only slow.
             patienceNs = Math.min(Math.max(patienceNs, 2 * lastedNs), LONGEST_PATIENCE_NS);
-            ledger.moveToFront(suspects.get(suspects.size() - 1));
+            Pending last = suspects.get(suspects.size() - 1);
+            if (suspects.stream().noneMatch(other -> !other.equals(last) && dependsOn(last.action, other.action))) {
+                ledger.moveToFront(last);
+            }
         }
         suspects.forEach(item -> item.crashes++);
         if (suspects.size() == 1 && ++first.crashesAlone >= aloneFrom && first.crashes >= limit) {
@@ -108,5 +112,14 @@ final class Quarantine {
                             worker + " crashed " + first.crashes + " times while it had action " + first.action.id()
                                     + ", " + first.crashesAlone + " of them with no other"));
         }
+    }
+
+    /** Whether the two would do something else in the other order. */
+    private static boolean dependsOn(Action later, Action earlier) {
+        if (later instanceof Action.Scheduled second && earlier instanceof Action.Scheduled first) {
+            return first instanceof Action.LoadModelFromDisk
+                    || (first.modelId() == second.modelId() && first.type() != second.type());
+        }
+        return later instanceof Action.Scheduled || earlier instanceof Action.Scheduled;
     }
 }

@@ -9,7 +9,9 @@ import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Link;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Log;
+import java.io.EOFException;
 import java.io.IOException;
+import java.net.SocketException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.locks.ReentrantLock;
@@ -118,9 +120,20 @@ final class Session {
             }
             return work;
         } catch (IOException e) {
-            onDisconnect(Text.reason(e), nowNs);
+            onDisconnect(explain(e), nowNs);
             return 1;
         }
+    }
+
+    /** In TLS 1.3 a client's handshake is over before the worker has judged its certificate. */
+    private String explain(IOException failure) {
+        boolean wasTurnedAway = config.tls != null
+                && connection != null
+                && !connection.isWelcomed()
+                && (failure instanceof EOFException || failure instanceof SocketException);
+        return wasTurnedAway
+                ? "closed by the peer after the TLS handshake; it may not accept this end's certificate"
+                : Text.reason(failure);
     }
 
     private int pollDial(long nowNs) throws IOException {

@@ -191,11 +191,9 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
     /** Says false if the journal has no room now. */
     private boolean trySend(Result result) {
         try {
-            controller.sendResult(result);
+            sendOrFail(result);
         } catch (JournalFullException e) {
             return false;
-        } catch (IllegalArgumentException tooLarge) {
-            return trySend(new Result.Failure(result.ref(), Status.RUNTIME_ERROR, Text.reason(tooLarge)));
         } catch (RuntimeException stopped) {
             if (!toldOfStop.getAndSet(true)) {
                 LOG.warn(
@@ -207,6 +205,14 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
             return false;
         }
         return true;
+    }
+
+    private void sendOrFail(Result result) {
+        try {
+            controller.sendResult(result);
+        } catch (IllegalArgumentException tooLarge) {
+            controller.sendResult(new Result.Failure(result.ref(), Status.RUNTIME_ERROR, Text.reason(tooLarge)));
+        }
     }
 
     private static Result shutDownBefore(Action action) {

@@ -29,8 +29,14 @@ class QuarantinePropertiesTest {
         int restarts;
 
         Play(int actions) {
-            ledger.reserve(actions, 0);
-            IntStream.range(0, actions).forEach(id -> futures.add(ledger.admitWithFuture(new Action.ClearCache(id))));
+            this(IntStream.range(0, actions)
+                    .<Action>mapToObj(Action.ClearCache::new)
+                    .toList());
+        }
+
+        Play(List<Action> actions) {
+            ledger.reserve(actions.size(), 0);
+            actions.forEach(action -> futures.add(ledger.admitWithFuture(action)));
             ledger.collect(0);
         }
 
@@ -119,6 +125,15 @@ class QuarantinePropertiesTest {
         }
         assertThat(play.condemned()).containsExactly(1);
         assertThat(play.ledger.size()).isEqualTo(1);
+    }
+
+    @Example
+    void noSuspectOvertakesAnActionOnWhichItDepends() {
+        Play play = new Play(List.of(new Action.LoadWeights(0, 7, 0), new Action.EvictWeights(1, 7, 0)));
+        while (play.restarts < 5) {
+            assertThat(play.run(30_000).action.id()).isZero();
+            play.restart(null);
+        }
     }
 
     @Example

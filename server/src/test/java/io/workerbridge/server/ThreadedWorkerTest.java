@@ -106,6 +106,22 @@ class ThreadedWorkerTest extends ServerFixture {
                 .containsExactly(0, 1, 2);
     }
 
+    @Test
+    void aControllerThatRefusesEveryResultEndsNoThread() {
+        Queue<Integer> offered = new ConcurrentLinkedQueue<>();
+        ThreadedWorker worker = ThreadedWorker.start(
+                results -> {
+                    offered.add(results.get(0).actionId());
+                    throw new IllegalArgumentException("no");
+                },
+                ServerFixture::echo);
+
+        worker.sendActions(List.of(new Action.ClearCache(1), new Action.ClearCache(2)));
+        worker.close();
+
+        assertThat(offered).containsExactly(1, 1, 2, 2);
+    }
+
     private static Action infer(int id, long earliestNs, long latestNs) {
         return new Action.Infer(id, 0, 0, earliestNs, latestNs, 0, 1, List.of(), Payload.EMPTY);
     }

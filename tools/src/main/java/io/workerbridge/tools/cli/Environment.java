@@ -71,7 +71,8 @@ final class Environment {
     /** Which variables may have caused a complaint, as the end of it. */
     String blame(String complaint) {
         List<String> named = used.keySet().stream()
-                .filter(flag -> complaint.contains("'" + flag + "'"))
+                .filter(flag -> complaint.contains("'" + flag + "'")
+                        || complaint.contains("'" + variables.get(used.get(flag)) + "'"))
                 .map(used::get)
                 .toList();
         Collection<String> suspects = named.isEmpty() ? used.values() : named;
@@ -85,6 +86,7 @@ final class Environment {
             for (OptionSpec option : command.getCommandSpec().options()) {
                 Stream.of(option.names())
                         .filter(name -> name.startsWith("--") && !option.usageHelp() && !option.versionHelp())
+                        .limit(1)
                         .forEach(name -> settings.put(
                                 PREFIX + name.substring(2).replace('-', '_').toUpperCase(Locale.ROOT), option));
             }
@@ -115,7 +117,10 @@ final class Environment {
         } else if (!setting.auxiliaryTypes()[0].equals(Path.class)) {
             separator = "[,\\s]+";
         }
-        return Stream.of(value.split(separator)).map(each -> flag + each).toList();
+        // A list of nothing must be refused, and not taken for the absence of a guard.
+        List<String> items =
+                Stream.of(value.split(separator)).map(each -> flag + each).toList();
+        return items.isEmpty() ? List.of(flag) : items;
     }
 
     private static String asBoolean(String value) {

@@ -82,7 +82,7 @@ public final class DemoCommand implements Subcommand {
             throws IOException, InterruptedException {
         Path journal = scratch.resolve("journal");
         ChildServer worker = start(scratch, network);
-        say("1. Started an emulated GPU worker, process " + worker.pid() + ", and loading ResNet-50.");
+        say("1. Started an emulated GPU worker, process " + worker.pid() + ". Loading ResNet-50.");
         expectSuccess(send(client, id -> new Action.LoadModelFromDisk(id, 0, "builtin:resnet50")));
         expectSuccess(send(client, id -> new Action.LoadWeights(id, 0, 0)));
 

@@ -112,19 +112,21 @@ public final class ExportCommand implements Subcommand {
         try (Service service = lifetime.begin();
                 MetricsServer metrics = metricsPort.open("127.0.0.1")) {
             KafkaSettings settings = new KafkaSettings(brokers, config);
-            if (metrics != null) {
-                metrics.serve(standing, null);
-            }
             Thread exporting = Thread.currentThread();
             service.ready(List.of(), () -> {
                 stop.countDown();
                 timer.schedule(exporting::interrupt, lifetime.shutdownTimeout().toNanos(), NANOSECONDS);
             });
+            if (metrics != null) {
+                metrics.serve(standing, null);
+            }
             timer.scheduleWithFixedDelay(this::report, REPORT_INTERVAL_S, REPORT_INTERVAL_S, SECONDS);
             export(settings);
+        } finally {
+            standing.lag().ifPresent(lag -> System.out.println(standing.summary()));
         }
-        System.out.println(standing.summary());
-        return CommandLine.ExitCode.OK;
+        // One that was to reach the journal's end, and was stopped first, must not pass for complete.
+        return follow || stop.getCount() > 0 ? CommandLine.ExitCode.OK : CommandLine.ExitCode.SOFTWARE;
     }
 
     private void checkOptions() {

@@ -1,5 +1,6 @@
 package io.workerbridge.tools.export;
 
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
@@ -28,12 +29,15 @@ final class Exporter {
     /** An idle exporter commits this often, which keeps its position alive and shows it if it has been fenced. */
     private static final long IDLE_COMMIT_NS = SECONDS.toNanos(5);
 
+    private static final long REFUSAL_NS = MINUTES.toNanos(1);
+
     private final Source source;
     private final Topic.Destination destination;
     private final Standing standing;
     private final CountDownLatch stop;
     private final @Nullable Duration patience;
     private SizeLimit limit = SizeLimit.ofHeap();
+    private long refusedNs;
     private boolean hasOwned;
     private long committedNs;
     private long succeededNs = System.nanoTime();
@@ -61,7 +65,7 @@ final class Exporter {
                 }
             } catch (InterruptException e) {
                 return;
-            } catch (KafkaException | OutOfMemoryError e) {
+            } catch (KafkaException e) {
                 onFailure(KafkaTrouble.passing(e, destination), e);
             } catch (JournalException e) {
                 onFailure(Text.reason(e), e);
@@ -79,7 +83,9 @@ final class Exporter {
                 // A commit that has timed out leaves the producer in a state in which every call is illegal.
                 throw e instanceof KafkaException failure ? failure : new KafkaException(e);
             }
+            LOG.info("the broker refused a record of {} bytes", topic.refusedBytes());
             limit = SizeLimit.below(topic.refusedBytes());
+            refusedNs = System.nanoTime();
             return false;
         }
     }
@@ -118,6 +124,8 @@ final class Exporter {
     }
 
     private Source.Outcome pass(Topic topic) throws IOException {
+        // The topic's limit may have been raised since.
+        limit = System.nanoTime() - refusedNs > REFUSAL_NS ? SizeLimit.ofHeap() : limit;
         Source.Outcome outcome;
         try {
             outcome = source.pass(topic.position(), limit, topic::send);

@@ -11,8 +11,10 @@ import java.time.Duration;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Properties;
+import org.apache.kafka.clients.consumer.ConsumerConfig;
 import org.apache.kafka.clients.consumer.KafkaConsumer;
 import org.apache.kafka.clients.producer.KafkaProducer;
+import org.apache.kafka.clients.producer.ProducerConfig;
 import org.apache.kafka.common.serialization.ByteArrayDeserializer;
 import org.apache.kafka.common.serialization.ByteArraySerializer;
 import org.apache.kafka.common.serialization.StringSerializer;
@@ -47,6 +49,14 @@ final class KafkaSettings {
                     .forEach(key -> given.put(key, properties.getProperty(key).strip()));
         }
         for (String key : given.keySet()) {
+            if (!ProducerConfig.configNames().contains(key)
+                    && !ConsumerConfig.configNames().contains(key)) {
+                Log.of(KafkaSettings.class)
+                        .warn(
+                                "'{}' in {} is no setting of Kafka's clients; is it spelt right?",
+                                Text.brief(key),
+                                String.valueOf(file));
+            }
             if (key.matches("(transactional|group)\\.id")
                     || !FIXED.getOrDefault(key, given.get(key)).equals(given.get(key))) {
                 Log.of(KafkaSettings.class)
@@ -71,13 +81,20 @@ final class KafkaSettings {
     KafkaConsumer<byte[], byte[]> consumer(String id) {
         Map<String, Object> all = complete(new HashMap<>());
         all.put("group.id", id);
-        all.remove("group.instance.id");
+
+        return new KafkaConsumer<>(all, new ByteArrayDeserializer(), new ByteArrayDeserializer());
+    }
+
+    KafkaConsumer<byte[], byte[]> uncommittedConsumer() {
+        Map<String, Object> all = complete(new HashMap<>());
+        all.put("isolation.level", "read_uncommitted");
         return new KafkaConsumer<>(all, new ByteArrayDeserializer(), new ByteArrayDeserializer());
     }
 
     private Map<String, Object> complete(Map<String, Object> defaults) {
         defaults.putAll(COMMON);
         defaults.putAll(given);
+        defaults.keySet().removeIf(key -> key.startsWith("group."));
         defaults.putAll(FIXED);
         defaults.put("bootstrap.servers", brokers);
         return defaults;

@@ -15,6 +15,7 @@ import org.apache.kafka.common.errors.InvalidTimestampException;
 import org.apache.kafka.common.errors.InvalidTopicException;
 import org.apache.kafka.common.errors.OffsetMetadataTooLarge;
 import org.apache.kafka.common.errors.SslAuthenticationException;
+import org.apache.kafka.common.errors.TimeoutException;
 import org.apache.kafka.common.errors.UnsupportedVersionException;
 
 /** Tells what waiting may cure from what it cannot, and puts either in words. */
@@ -50,7 +51,10 @@ final class KafkaTrouble {
         }
         boolean isUnusable =
                 thrown instanceof ConfigException || Text.reason(thrown).startsWith("Failed to construct");
-        if (isUnusable && !reason.startsWith("No resolvable")) {
+        if (reason.startsWith("No resolvable")) {
+            return kafka + ": unknown host; check --kafka";
+        }
+        if (isUnusable) {
             Throwable root = causes.get(causes.size() - 1);
             throw new Failure(
                     "cannot use --kafka and --kafka-config: "
@@ -59,9 +63,8 @@ final class KafkaTrouble {
                                     : reason),
                     thrown);
         }
-        // A plain client takes the first bytes of a TLS alert for the length of a vast reply.
-        if (thrown instanceof OutOfMemoryError || reason.contains("topic metadata")) {
-            return kafka + " does not answer; check that it runs there, and security.protocol in --kafka-config";
+        if (causes.stream().anyMatch(TimeoutException.class::isInstance)) {
+            return kafka + " does not answer: " + reason.split("\\. ", 2)[0];
         }
         return kafka + ": " + reason;
     }

@@ -3,6 +3,7 @@ package io.workerbridge.tools.export;
 import io.workerbridge.tools.cli.Failure;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -14,6 +15,7 @@ import org.apache.kafka.clients.consumer.OffsetAndMetadata;
 import org.apache.kafka.clients.producer.KafkaProducer;
 import org.apache.kafka.common.TopicPartition;
 import org.apache.kafka.common.errors.RecordTooLargeException;
+import org.apache.kafka.common.errors.TimeoutException;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,6 +23,9 @@ import org.jspecify.annotations.Nullable;
  * consumer group's offset, which is committed in the transaction of the records that it counts.
  */
 final class Topic implements AutoCloseable {
+    private static final Duration GREETING_TIMEOUT = Duration.ofSeconds(10);
+    private static final Duration OWNER_TIMEOUT = Duration.ofSeconds(5);
+
     private final Destination destination;
     private final KafkaProducer<String, byte[]> producer;
     private final ConsumerGroupMetadata group;
@@ -54,9 +59,8 @@ final class Topic implements AutoCloseable {
         KafkaProducer<String, byte[]> opened = null;
         try (KafkaConsumer<byte[], byte[]> consumer = destination.settings().consumer(destination.id())) {
             List<TopicPartition> partitions = partitions(consumer, timeout);
-            // A transaction that has timed out fails just as one that is fenced, and only the owner tells them apart.
             if (hasOwned) {
-                checkOwner(read(consumer, partitions, timeout));
+                giveWayIfFenced(consumer, partitions);
             }
             opened = destination.settings().producer(destination.id(), timeout);
             opened.initTransactions();
@@ -136,7 +140,14 @@ final class Topic implements AutoCloseable {
     }
 
     private List<TopicPartition> partitions(KafkaConsumer<?, ?> consumer, Duration timeout) {
-        int count = consumer.partitionsFor(destination.topic(), timeout).size();
+        int count;
+        try {
+            count = consumer.partitionsFor(destination.topic(), Collections.min(List.of(timeout, GREETING_TIMEOUT)))
+                    .size();
+        } catch (TimeoutException | OutOfMemoryError e) {
+            // A plain client takes the first bytes of a TLS alert for the length of a vast reply.
+            throw new TimeoutException("check that a broker runs there, and security.protocol in --kafka-config");
+        }
         if (count == 0) {
             throw new Failure("there is no topic '" + destination.topic() + "' at " + destination.settings().brokers
                     + "; create it, or correct --topic");
@@ -157,6 +168,15 @@ final class Topic implements AutoCloseable {
             }
         }
         return null;
+    }
+
+    /** A transaction that has timed out fails just as one that is fenced, and only the owner tells them apart. */
+    private void giveWayIfFenced(KafkaConsumer<?, ?> consumer, List<TopicPartition> partitions) {
+        try {
+            checkOwner(read(consumer, partitions, OWNER_TIMEOUT));
+        } catch (TimeoutException e) {
+            // This exporter's own last transaction may be in the way. The owner is checked again once that is aborted.
+        }
     }
 
     private void checkOwner(@Nullable Stored stored) {

@@ -27,24 +27,27 @@ final class TopicSearch {
             Topic.Destination destination,
             Duration timeout) {
         long sinceMs = Math.max(0, destination.since().minus(MARGIN).toEpochMilli());
-        OffsetAndTimestamp start =
-                consumer.offsetsForTimes(Map.of(partition, sinceMs), timeout).get(partition);
-        Position position = Position.START;
-        if (start == null) {
-            return position;
+        OffsetAndTimestamp start;
+        long end;
+        // To a reader of committed records, the partition ends at anyone's first open transaction.
+        try (KafkaConsumer<?, ?> whole = destination.settings().uncommittedConsumer()) {
+            start = whole.offsetsForTimes(Map.of(partition, sinceMs), timeout).get(partition);
+            end = requireNonNull(whole.endOffsets(List.of(partition), timeout).get(partition));
         }
-        long end =
-                requireNonNull(consumer.endOffsets(List.of(partition), timeout).get(partition));
+        long at = start == null ? end : start.offset();
         consumer.assign(List.of(partition));
-        consumer.seek(partition, start.offset());
-        for (long at = start.offset(); at < end; ) {
-            for (ConsumerRecord<byte[], byte[]> record : consumer.poll(timeout)) {
+        consumer.seek(partition, at);
+        Position position = Position.START;
+        for (long movedNs = System.nanoTime(); at < end; ) {
+            for (ConsumerRecord<byte[], byte[]> record : consumer.poll(Duration.ofMillis(100))) {
                 position = after(position, record.headers(), destination.journal());
             }
             long before = at;
             at = consumer.position(partition, timeout);
-            if (at == before) {
-                throw new TimeoutException("the search of " + partition + " for earlier exports has stalled");
+            movedNs = at > before ? System.nanoTime() : movedNs;
+            if (System.nanoTime() - movedNs > timeout.toNanos()) {
+                throw new TimeoutException(
+                        "an open transaction holds up the search of " + partition + " for earlier exports");
             }
         }
         return position;

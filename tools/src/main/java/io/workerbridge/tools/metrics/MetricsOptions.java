@@ -13,7 +13,7 @@ public final class MetricsOptions {
     @Option(
             names = "--metrics-bind",
             paramLabel = "ADDRESS",
-            description = "The address for those; by default that of --bind, or loopback.")
+            description = "The address for those; by default the one that the command listens on, or loopback.")
     private @Nullable String bind;
 
     /** Takes the port, or gives null if none was asked for. */

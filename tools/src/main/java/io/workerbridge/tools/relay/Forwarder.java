@@ -48,6 +48,9 @@ final class Forwarder {
 
         final long takenNs;
 
+        /** For an eviction: a later action has loaded its weights, so it must not be sent again. */
+        boolean isOvertaken;
+
         Open(Action action, long takenNs) {
             this.action = action;
             this.takenNs = takenNs;
@@ -152,6 +155,12 @@ final class Forwarder {
     }
 
     void onShutdown() {
+        if (state != State.FORWARDING) {
+            List.copyOf(open)
+                    .forEach(item -> close(
+                            item,
+                            replies.failure(item.action, Status.SHUTTING_DOWN, "not run: the relay is shutting down")));
+        }
         state = State.SHUTTING_DOWN;
     }
 
@@ -223,23 +232,30 @@ final class Forwarder {
         if (!owedEvictions.isEmpty() && !upstream.isTaken()) {
             List<Open> owed = List.copyOf(owedEvictions);
             owedEvictions.clear();
-            owed.forEach(this::forward);
+            owed.forEach(this::pay);
         }
     }
 
-    /** Sent again behind a later load of the same weights, it would undo that. So then the two cancel out. */
-    private void owe(Open item, Action.EvictWeights evict) {
-        boolean isOvertaken = open.stream()
-                .dropWhile(other -> !other.equals(item))
-                .anyMatch(other -> other.future != null
-                        && other.action instanceof Action.LoadWeights load
-                        && load.modelId() == evict.modelId()
-                        && load.gpuId() == evict.gpuId());
-        if (isOvertaken) {
-            close(item, replies.failure(evict, Status.CANCELLED, "a later action loads those weights again"));
+    /** Sent behind a later load of the same weights, it would undo that. So it waits to see how the load ends. */
+    private void pay(Open eviction) {
+        if (eviction.isOvertaken) {
+            close(
+                    eviction,
+                    replies.failure(eviction.action, Status.CANCELLED, "a later action loaded those weights again"));
+        } else if (open.stream()
+                .dropWhile(other -> !other.equals(eviction))
+                .anyMatch(other -> other.future != null && undoes(other.action, eviction.action))) {
+            owedEvictions.add(eviction);
         } else {
-            owedEvictions.add(item);
+            forward(eviction);
         }
+    }
+
+    private static boolean undoes(Action later, Action earlier) {
+        return later instanceof Action.LoadWeights load
+                && earlier instanceof Action.EvictWeights evict
+                && load.modelId() == evict.modelId()
+                && load.gpuId() == evict.gpuId();
     }
 
     private void forward(Open item) {
@@ -259,11 +275,17 @@ final class Forwarder {
         UnansweredException.Reason reason = error instanceof UnansweredException cause ? cause.reason() : null;
         boolean wasNotRun = reason == UnansweredException.Reason.REPLACED
                 || reason == UnansweredException.Reason.LOST
+                || reason == UnansweredException.Reason.UNSUPPORTED
                 || (result instanceof Result.Failure failure
                         && failure.message().startsWith("not run: "));
-        if (wasNotRun && item.action instanceof Action.EvictWeights evict) {
-            owe(item, evict);
+        if (wasNotRun && item.action instanceof Action.EvictWeights) {
+            owedEvictions.add(item);
         } else if (result != null) {
+            if (result instanceof Result.LoadWeights) {
+                open.stream()
+                        .takeWhile(other -> !other.equals(item))
+                        .forEach(other -> other.isOvertaken |= undoes(item.action, other.action));
+            }
             lineMovedNs = open.iterator().next().equals(item) ? settings.clock().getAsLong() : lineMovedNs;
             close(item, replies.of(item.action, result));
         } else {

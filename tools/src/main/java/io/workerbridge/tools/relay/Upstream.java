@@ -49,7 +49,16 @@ final class Upstream implements AutoCloseable {
     }
 
     CompletableFuture<Result> submit(Action action) {
-        return client.submit(action);
+        CompletableFuture<Result> outcome = client.submit(action);
+        // It has no limits, so it has ended: what answered was no worker. That may have changed.
+        if (outcome.isCompletedExceptionally()
+                && state == State.OURS
+                && settings.clock().getAsLong() >= returnAtNs) {
+            returnAtNs = settings.clock().getAsLong() + RETURN_DELAY_NS;
+            client = WorkerClient.connect(config().build());
+            return client.submit(action);
+        }
+        return outcome;
     }
 
     int poll(long nowNs) {

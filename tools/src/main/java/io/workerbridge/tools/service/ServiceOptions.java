@@ -11,7 +11,7 @@ public final class ServiceOptions {
             paramLabel = "DURATION",
             converter = Converters.Span.class,
             defaultValue = "5s",
-            description = "How long to wait at exit for work under way, and again for its results to go out.")
+            description = "How long each wait for work under way may last at exit.")
     private Duration shutdownTimeout = Duration.ZERO;
 
     @Option(names = "--exit-with-stdin", hidden = true)

@@ -46,6 +46,6 @@ public final class ClientTlsOptions {
     }
 
     private @Nullable TlsFiles read() {
-        return TlsFiles.ifAny(certificate, key, authority, "--tls-ca");
+        return TlsFiles.ifAny(certificate, key, authority, Role.CONTROLLER);
     }
 }

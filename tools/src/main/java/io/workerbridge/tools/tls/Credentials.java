@@ -6,7 +6,9 @@ import java.io.IOException;
 import java.security.GeneralSecurityException;
 import java.security.KeyStore;
 import java.security.PrivateKey;
+import java.security.cert.CertificateParsingException;
 import java.security.cert.X509Certificate;
+import java.security.interfaces.RSAPublicKey;
 import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
@@ -20,6 +22,7 @@ import javax.net.ssl.TrustManagerFactory;
 /** What one reading of the three files gave. */
 record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Certificate> authorities) {
     private static final char[] NO_PASSWORD = {};
+    private static final String ANY_USAGE = "2.5.29.37.0";
 
     /** The JDK can take one context's tickets in another, which may trust someone else. 0 would mean for ever. */
     private static final int SESSION_SECONDS = 1;
@@ -33,17 +36,19 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
             context.getServerSessionContext().setSessionTimeout(SESSION_SECONDS);
             return new Credentials(context, chain, authorities);
         } catch (GeneralSecurityException | IOException e) {
-            throw new Failure("cannot set up TLS with " + chainFile + ": " + Text.reason(e), e);
+            String cure = chain.size() > 1 ? "; each certificate there must be followed by its issuer's" : "";
+            throw new Failure("cannot set up TLS with " + chainFile + ": " + Text.reason(e) + cure, e);
         }
     }
 
     Instant validFrom() {
-        return chain.get(0).getNotBefore().toInstant();
+        return judged().map(each -> each.getNotBefore().toInstant())
+                .max(Instant::compareTo)
+                .orElseThrow();
     }
 
-    /** When a peer will first refuse the chain. It does not look at the dates of an authority that is sent along. */
     Instant expiry() {
-        return firstEnd(chain.stream().filter(each -> each.equals(chain.get(0)) || !isSelfIssued(each)));
+        return firstEnd(judged());
     }
 
     Instant authorityExpiry() {
@@ -62,9 +67,9 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
         return isValid(now) ? Optional.empty() : Optional.of("the TLS certificate is not valid until " + validFrom());
     }
 
-    List<String> warnings(Instant now) {
+    List<String> warnings(Role role, Instant now) {
         return Stream.concat(
-                        trouble(now).stream(),
+                        trouble(now).or(() -> flaw(role)).stream(),
                         authorities.stream()
                                 .filter(each -> now.isAfter(each.getNotAfter().toInstant()))
                                 .map(each -> "the authority "
@@ -73,6 +78,35 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
                                         + " expired at " + each.getNotAfter().toInstant()
                                         + ", and is trusted until it is taken out of its file"))
                 .toList();
+    }
+
+    /** Why peers would refuse the certificate in a role, whatever its dates. */
+    Optional<String> flaw(Role role) {
+        X509Certificate own = chain.get(0);
+        if (own.getPublicKey() instanceof RSAPublicKey key && key.getModulus().bitLength() < 1024) {
+            return Optional.of("the TLS certificate's key is too short");
+        }
+        try {
+            List<String> usages = own.getExtendedKeyUsage();
+            return usages == null || usages.contains(role.usageId) || usages.contains(ANY_USAGE)
+                    ? Optional.empty()
+                    : Optional.of("the TLS certificate lacks the extended key usage " + role.usage);
+        } catch (CertificateParsingException e) {
+            return Optional.of("the TLS certificate's extended key usage cannot be read");
+        }
+    }
+
+    /** It need not, since the peer may trust another authority than this end does. */
+    boolean leadsToOwnAuthority() {
+        return chain.stream()
+                .anyMatch(each -> authorities.stream()
+                        .anyMatch(authority ->
+                                authority.getSubjectX500Principal().equals(each.getIssuerX500Principal())));
+    }
+
+    /** A peer does not look at the dates of a root that is sent along. */
+    private Stream<X509Certificate> judged() {
+        return chain.stream().filter(each -> each.equals(chain.get(0)) || !isSelfIssued(each));
     }
 
     private static boolean isSelfIssued(X509Certificate certificate) {

@@ -65,7 +65,10 @@ record Pem(Path file, String text) {
             checkPair(key, certificate.getPublicKey());
             return key;
         } catch (GeneralSecurityException | IOException e) {
-            throw new Failure(file + " is not the key of the first certificate in --tls-cert: " + Text.reason(e), e);
+            throw new Failure(
+                    file + " is not the key of the first certificate in --tls-cert, or is of a kind that Java lacks: "
+                            + Text.reason(e),
+                    e);
         }
     }
 

@@ -20,7 +20,7 @@ public final class ServerTlsOptions {
 
     /** The files, or null if TLS was not asked for. */
     public @Nullable TlsFiles watch() {
-        TlsFiles files = TlsFiles.ifAny(certificate, key, clientAuthority, "--tls-client-ca");
+        TlsFiles files = TlsFiles.ifAny(certificate, key, clientAuthority, Role.WORKER);
         return files == null ? null : files.watch();
     }
 }

@@ -21,13 +21,15 @@ public final class TlsFiles {
     private static final Log LOG = Log.of(TlsFiles.class);
 
     private final List<Path> files;
+    private final Role role;
     private volatile Credentials current;
     private volatile boolean isStale;
     private List<Pem> used;
     private List<Pem> seen;
     private List<String> warned = List.of();
 
-    private TlsFiles(List<Path> files) {
+    private TlsFiles(List<Path> files, Role role) {
+        this.role = role;
         this.files = files;
         used = read();
         seen = used;
@@ -35,15 +37,14 @@ public final class TlsFiles {
     }
 
     /** The files, or null if no option named any. */
-    static @Nullable TlsFiles ifAny(
-            @Nullable Path chain, @Nullable Path key, @Nullable Path authority, String authorityOption) {
+    static @Nullable TlsFiles ifAny(@Nullable Path chain, @Nullable Path key, @Nullable Path authority, Role role) {
         if (chain == null && key == null && authority == null) {
             return null;
         }
         if (chain == null || key == null || authority == null) {
-            throw new IllegalArgumentException("TLS needs all of --tls-cert, --tls-key and " + authorityOption);
+            throw new IllegalArgumentException("TLS needs all of --tls-cert, --tls-key and " + role.authorityOption);
         }
-        return new TlsFiles(List.of(chain, key, authority));
+        return new TlsFiles(List.of(chain, key, authority), role);
     }
 
     public SSLContext context() {
@@ -69,7 +70,7 @@ public final class TlsFiles {
     }
 
     List<String> warnings() {
-        return current.warnings(Instant.now());
+        return current.warnings(role, Instant.now());
     }
 
     /** Follows the files until the process ends. A pipe, as from {@code <(command)}, can be read only once. */
@@ -79,6 +80,8 @@ public final class TlsFiles {
         if (files.stream().allMatch(Files::isRegularFile)) {
             Executors.newSingleThreadScheduledExecutor(Daemons.named("certificates"))
                     .scheduleWithFixedDelay(this::look, 1, 1, SECONDS);
+        } else {
+            LOG.warn("the TLS files will not be renewed, since one of them is not a regular file");
         }
         return this;
     }
@@ -95,7 +98,7 @@ public final class TlsFiles {
             seen = now;
         } catch (RuntimeException | OutOfMemoryError e) {
             isStale = true;
-            problems.add("keeping the previous TLS certificate: " + Text.reason(e));
+            problems.add("keeping the previous TLS certificate, key and authorities: " + Text.reason(e));
         }
         problems.addAll(warnings());
         warn(problems);
@@ -103,9 +106,17 @@ public final class TlsFiles {
 
     private void renew(List<Pem> texts) {
         Credentials next = parse(texts);
-        Instant now = Instant.now();
-        if (!next.isValid(now) && current.isValid(now)) {
+        if (!next.isValid(Instant.now())) {
             throw new Failure(files.get(0) + " is valid only from " + next.validFrom() + " to " + next.expiry());
+        }
+        if (next.flaw(role).isPresent() && current.flaw(role).isEmpty()) {
+            throw new Failure(files.get(0) + ": " + next.flaw(role).orElseThrow());
+        }
+        if (current.leadsToOwnAuthority() && !next.leadsToOwnAuthority()) {
+            LOG.warn(
+                    "unlike the last, the chain in {} leads to no authority in {}; an intermediate may be missing",
+                    files.get(0),
+                    files.get(2));
         }
         current = next;
         used = texts;

@@ -6,7 +6,9 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Proxy;
 import io.workerbridge.tools.testing.StrictController;
+import java.io.IOException;
 import java.util.Map;
 import org.junit.jupiter.api.Test;
 
@@ -37,8 +39,14 @@ class EnvironmentIT extends Cli {
     }
 
     @Test
-    void aBadValueIsBlamedOnItsVariable() {
+    void aBadValueIsBlamedOnItsVariable() throws IOException {
         environment.putAll(Map.of("WORKERBRIDGE_RETAIN", "soon", "WORKERBRIDGE_WORKER", "echo"));
         assertThat(run("serve").complaint(2)).contains("soon", "the environment gave WORKERBRIDGE_RETAIN (");
+        environment.putAll(Map.of("WORKERBRIDGE_RETAIN", "", "WORKERBRIDGE_ALLOW", ","));
+        assertThat(run("serve", "--port", 0, "--exit-with-stdin").complaint(2)).contains("WORKERBRIDGE_ALLOW");
+        environment.put("WORKERBRIDGE_TLS_CLIENT_CA", "the authority of controllers.pem");
+        assertThat(run("relay", closing(new Proxy()).port(), "--port", 0, "--tls-cert", "a", "--tls-key", "b")
+                        .complaint(2))
+                .contains("needs all of");
     }
 }

@@ -36,8 +36,8 @@ class DistributionIT extends Cli {
         assertThat(service.getMetadata().getName()).isEqualTo(workers.getServiceName());
         assertThat(service.getSpec().getClusterIP()).isEqualTo("None");
         assertThat(service.getSpec().getPublishNotReadyAddresses()).isTrue();
-        assertThat(labels)
-                .isEqualTo(service.getSpec().getSelector())
+        assertThat(labels).containsAllEntriesOf(service.getSpec().getSelector());
+        assertThat(service.getSpec().getSelector())
                 .isEqualTo(workers.getSelector().getMatchLabels())
                 .isEqualTo(Manifests.read("workers/disruption-budget.yaml", PodDisruptionBudget.class)
                         .getSpec()

@@ -15,6 +15,7 @@ import io.workerbridge.api.Result;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.testing.Broker;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Proxy;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -28,6 +29,9 @@ import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.clients.consumer.ConsumerRecord;
+import org.apache.kafka.clients.producer.KafkaProducer;
+import org.apache.kafka.clients.producer.ProducerRecord;
+import org.apache.kafka.common.serialization.StringSerializer;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
@@ -63,12 +67,7 @@ class ExportIT extends Cli {
         byte[] output = new byte[100_001];
         new Random(1).nextBytes(output);
         store(Stream.of(output(9, output)));
-        try (Admin admin = broker.admin()) {
-            admin.deleteConsumerGroups(
-                            List.of("workerbridge-" + stat().get("journal_id").asText() + "-" + topic))
-                    .all()
-                    .get();
-        }
+        forgetPosition();
 
         export("--include-output").ok();
 
@@ -163,6 +162,7 @@ class ExportIT extends Cli {
 
         Outcome stopped = export("--include-output");
         assertThat(stopped.status()).isEqualTo(1);
+        assertThat(stopped.out()).startsWith("exported 1 results, missed 0; 3 results and");
         assertThat(stopped.err())
                 .containsPattern("sequence 2 has 400\\d+ bytes.* max.message.bytes.* --too-large mark");
         assertThat(summary()).containsExactly("result 1");
@@ -190,10 +190,55 @@ class ExportIT extends Cli {
                         .err())
                 .contains("security.protocol");
 
+        Running interrupted = startExport(
+                "--kafka", "127.0.0.1:" + closing(new Proxy()).port(), "--shutdown-timeout", 0, "--metrics-port", 0);
+        await().until(() -> interrupted.log().contains("metrics at"));
+        assertThat(interrupted.stop().status()).isEqualTo(1);
+
         Files.writeString(
-                file, "\uFEFF" + broker.clientProperties(Broker.PASSWORD).replace("\n", "\r\n") + "acks=0");
-        assertThat(export(secure).ok().err()).contains("ignoring acks");
+                file,
+                "\uFEFF" + broker.clientProperties(Broker.PASSWORD).replace("\n", "\r\n")
+                        + "acks=0\nsecurty.protocol=SSL");
+        assertThat(export(secure).ok().err()).contains("ignoring acks", "'securty.protocol'");
         assertThat(summary()).containsExactly("result 1");
+    }
+
+    @Test
+    void theSearchForAPositionLooksPastANeighboursOpenTransaction() throws Exception {
+        topic = broker.newTopic("shared", 1, Map.of());
+        storeSmall(2);
+        try (KafkaProducer<String, String> neighbour = new KafkaProducer<>(
+                Map.of(
+                        "bootstrap.servers",
+                        broker.address(),
+                        "transactional.id",
+                        "neighbour",
+                        "transaction.timeout.ms",
+                        600_000),
+                new StringSerializer(),
+                new StringSerializer())) {
+            export().ok();
+            neighbour.initTransactions();
+            neighbour.beginTransaction();
+            neighbour.send(new ProducerRecord<>(topic, "open")).get();
+            storeSmall(1);
+            export().ok();
+            forgetPosition();
+
+            assertThat(export("--timeout", "2s").status()).isEqualTo(1);
+            neighbour.abortTransaction();
+        }
+        export().ok();
+        assertThat(summary()).containsExactly("result 1", "result 2", "result 3");
+    }
+
+    private void forgetPosition() throws Exception {
+        try (Admin admin = broker.admin()) {
+            admin.deleteConsumerGroups(
+                            List.of("workerbridge-" + stat().get("journal_id").asText() + "-" + topic))
+                    .all()
+                    .get();
+        }
     }
 
     private void storeSmall(int count) {

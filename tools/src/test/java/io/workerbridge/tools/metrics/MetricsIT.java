@@ -112,6 +112,9 @@ class MetricsIT extends Cli {
         }
         Path rules = Path.of("src/dist/prometheus/alerts.yml").toAbsolutePath();
         Path cases = Path.of("src/test/resources/alerts-test.yml").toAbsolutePath();
+        exec("promtool", "check", "config", rules.resolveSibling("kubernetes.yml"))
+                .finish()
+                .ok();
         exec("promtool", "test", "rules", cases).finish().ok();
         assertThat(read(cases)).contains(words("WorkerBridge\\w+", read(rules)));
         // The lag needs a broker, and ExportIT has one.
@@ -121,7 +124,7 @@ class MetricsIT extends Cli {
         Files.writeString(directory.resolve("prometheus.yml"), """
                 global: {scrape_interval: 1s, evaluation_interval: 1s}
                 rule_files: ["%s"]
-                scrape_configs: [{job_name: all, static_configs: [{targets: %s}]}]
+                scrape_configs: [{job_name: workerbridge, static_configs: [{targets: %s}]}]
                 """.formatted(
                         rules, urls.toString().replaceAll("http://([^,\\]]+)", "\"$1\"")));
         String api = "127.0.0.1:" + Broker.freePort();

@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
@@ -29,6 +30,8 @@ import java.util.concurrent.LinkedBlockingQueue;
 import java.util.function.LongSupplier;
 import org.agrona.concurrent.BackoffIdleStrategy;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class RelayTest extends Cli {
     private final BlockingQueue<Action> held = new LinkedBlockingQueue<>();
@@ -159,6 +162,62 @@ class RelayTest extends Cli {
         controller.expectFin();
     }
 
+    @ParameterizedTest
+    @ValueSource(booleans = {true, false})
+    void anEvictionThatDidNotRunIsDroppedOnlyIfALaterLoadSucceeds(boolean loads) throws Exception {
+        launch(settings(false, 10));
+        StrictController controller = controller();
+        controller.send(new Action.EvictWeights(0, 7, 0));
+        controller.send(new Action.LoadWeights(1, 7, 0));
+        server.sendResult(new Result.Failure(take().ref(), Status.RUNTIME_ERROR, "not run: the journal is full"));
+        ActionRef load = take().ref();
+
+        server.sendResult(
+                loads ? new Result.LoadWeights(load, Timing.between(1, 1)) : new Result.Failure(load, 2, "no"));
+
+        assertThat(controller.read().action().id()).isEqualTo(1);
+        if (!loads) {
+            server.sendResult(new Result.EvictWeights(take().ref(), Timing.between(1, 1)));
+        }
+        assertThat(controller.read().action().id()).isZero();
+        controller.send(new Action.ClearCache(2));
+        assertThat(take().id()).isEqualTo(2);
+    }
+
+    @Test
+    void aRouteOutlivesAPeerThatIsNoWorker() throws Exception {
+        launch(settings(false, 10));
+        Proxy wrong = closing(new Proxy());
+        wrong.leadTo(port);
+        front(wrong, settings(false, 10));
+        StrictController controller = controller();
+        assertThat(((Result.Failure) controller.ask(infer(0))).message()).contains("this is a relay");
+
+        wrong.leadTo(closing(WorkerServer.launch(
+                        ServerConfig.builder(directory.resolve("other"))
+                                .port(0)
+                                .idleStrategy(BackoffIdleStrategy::new)
+                                .build(),
+                        self -> actions -> self.sendResult(
+                                new Result.ClearCache(actions.get(0).ref()))))
+                .address()
+                .getPort());
+
+        await().until(() -> controller.ask(new Action.ClearCache(1)).status() == 0);
+    }
+
+    @Test
+    void aShutdownDoesNotWaitForActionsThatWillNeverBeForwarded() throws Exception {
+        launch(new RelaySettings(true, 10, 1000, null, HOURS.toNanos(1), EpochClock::nowNs));
+        StrictController controller = controller();
+        controller.send(infer(0));
+        take();
+
+        relay.shutdown();
+
+        assertThat(controller.read().result().status()).isEqualTo(Status.SHUTTING_DOWN);
+    }
+
     private static RelaySettings settings(boolean clearsCache, int maxActions) {
         return new RelaySettings(clearsCache, maxActions, 1000, null, 0, EpochClock::nowNs);
     }
@@ -172,13 +231,18 @@ class RelayTest extends Cli {
                 self -> held::addAll));
         network = closing(new Proxy());
         network.leadTo(server.address().getPort());
-        relay = closing(new Relay(settings));
-        port = relay.add(0, "the worker", () -> ClientConfig.builder("127.0.0.1", network.port()))
+        front(network, settings);
+    }
+
+    private void front(Proxy worker, RelaySettings settings) throws IOException {
+        Relay started = closing(new Relay(settings));
+        relay = started;
+        port = started.add(0, "the worker", () -> ClientConfig.builder("127.0.0.1", worker.port()))
                 .getPort();
-        Thread thread = new Thread(() -> relay.run(new BackoffIdleStrategy()));
+        Thread thread = new Thread(() -> started.run(new BackoffIdleStrategy()));
         thread.start();
         closing(() -> {
-            relay.shutdown();
+            started.shutdown();
             thread.join();
         });
     }

@@ -23,13 +23,13 @@ class PemTest extends Cli {
                         + generate + "; openssl pkey -in right -aes256 -passout pass:secret -out locked")
                 .ok();
         Path certificate = directory.resolve("cert");
-        assertThat(TlsFiles.ifAny(certificate, directory.resolve("right"), certificate, ""))
+        assertThat(TlsFiles.ifAny(certificate, directory.resolve("right"), certificate, Role.WORKER))
                 .isNotNull();
-        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, directory.resolve("key"), certificate, ""))
+        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, directory.resolve("key"), certificate, Role.WORKER))
                 .hasMessageContaining("is not the key");
-        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, directory.resolve("locked"), certificate, ""))
+        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, directory.resolve("locked"), certificate, Role.WORKER))
                 .hasMessageContaining("encrypted");
-        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, certificate, certificate, ""))
+        assertThatThrownBy(() -> TlsFiles.ifAny(certificate, certificate, certificate, Role.WORKER))
                 .hasMessageContaining("PRIVATE KEY");
     }
 

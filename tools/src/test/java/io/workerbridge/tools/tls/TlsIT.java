@@ -161,6 +161,22 @@ class TlsIT extends Cli {
                 .hasMessageContaining("does not name worker_2");
     }
 
+    @Test
+    void aRenewalThatPeersWouldRefuseIsNotTakenInSilence() {
+        shell(manualBlock("operations.md", "bash") + "cp worker.pem tls.crt; cp worker.key tls.key; cp ca.pem ca.crt")
+                .ok();
+        Running worker = serve(Authority.options(directory, "--worker", "echo"));
+        worker.port();
+
+        shell("cp controller.pem tls.crt; cp controller.key tls.key").ok();
+        await().until(() ->
+                worker.log().matches("(?s).*keeping the previous.*lacks the extended key usage serverAuth.*"));
+
+        shell("openssl req -x509 -newkey ed25519 -nodes -subj /CN=stranger -keyout tls.key -out tls.crt")
+                .ok();
+        await().until(() -> worker.log().contains("an intermediate may be missing"));
+    }
+
     private WorkerServer embed(SSLContext tls) {
         return closing(WorkerServer.launch(
                 ServerConfig.builder(journal())
