@@ -26,6 +26,8 @@
     <revision>1.1.0</revision>
     <!-- Tags of the tests that only .ci/run and the scripts run. -->
     <tests.excluded>long,compatibility,script</tests.excluded>
+    <!-- Tests spend much of their time waiting, so two classes run side by side. -->
+    <tests.forks>2</tests.forks>
     <!-- Failsafe alone no longer heeds -DskipTests. -->
     <skipTests>false</skipTests>
     <skipITs>${skipTests}</skipITs>
@@ -144,6 +146,7 @@
           <configuration>
             <argLine>${test.flags}</argLine>
             <excludedGroups>${tests.excluded}</excludedGroups>
+            <forkCount>${tests.forks}</forkCount>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
             <systemPropertyVariables>
               <junit.jupiter.execution.timeout.default>10m</junit.jupiter.execution.timeout.default>
@@ -156,6 +159,7 @@
           <configuration>
             <argLine>${test.flags}</argLine>
             <excludedGroups>${tests.excluded}</excludedGroups>
+            <forkCount>${tests.forks}</forkCount>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
           </configuration>
         </plugin>

@@ -65,7 +65,7 @@ class FleetIT extends Cli {
             awaitAnswers(i, loads.get(i));
             workers.get(i).stop().ok();
             writeHosts(i + 1);
-            startWorker(i, workers.get(i).port()).port();
+            startWorker(i, workers.get(i).port());
             awaitAnswers(i, loads.get(i));
         }
         finishing = true;
@@ -86,7 +86,7 @@ class FleetIT extends Cli {
 
     /** Like a pod, a worker comes back with another address. */
     private Running startWorker(int index, int port) {
-        return serve(Authority.options(
+        Running worker = serve(Authority.options(
                 directory.resolve("tls"),
                 "--bind",
                 address(index, port != 0),
@@ -98,6 +98,10 @@ class FleetIT extends Cli {
                 "weights",
                 "--max-journal",
                 "16m"));
+        worker.port();
+        // Where cores are few, two dozen workers at work would leave the next no time to start.
+        shell("renice -n 15 -p $(ls /proc/" + worker.process().pid() + "/task)");
+        return worker;
     }
 
     private static String address(int index, boolean isRestarted) {
