@@ -157,7 +157,8 @@
           <artifactId>maven-failsafe-plugin</artifactId>
           <version>3.6.1</version>
           <configuration>
-            <argLine>${test.flags}</argLine>
+            <!-- The cores are better spent on the processes under test than on compiling the tests. -->
+            <argLine>${test.flags} -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Dtests.packaged=true</argLine>
             <excludedGroups>${tests.excluded}</excludedGroups>
             <forkCount>${tests.forks}</forkCount>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>

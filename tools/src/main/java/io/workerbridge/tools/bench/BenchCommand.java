@@ -206,7 +206,8 @@ public final class BenchCommand implements Subcommand {
                 FloorServer.start(scratch, storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null, limit));
         if (fill) {
             progress.accept("filling");
-            benchmark.fill(limit, storingFloor);
+            // Twice, since a journal that has only just reached its limit is still changing to huge pages.
+            benchmark.fill(2 * limit, storingFloor);
         }
         return benchmark.run(warmup, duration, turns, progress);
     }

@@ -112,9 +112,12 @@ class MetricsIT extends Cli {
         }
         Path rules = Path.of("src/dist/prometheus/alerts.yml").toAbsolutePath();
         Path cases = Path.of("src/test/resources/alerts-test.yml").toAbsolutePath();
-        exec("promtool", "check", "config", rules.resolveSibling("kubernetes.yml"))
-                .finish()
-                .ok();
+        // Debian builds Prometheus without discovery for Kubernetes.
+        Files.copy(rules, directory.resolve("alerts.yml"));
+        Files.writeString(
+                directory.resolve("pods.yml"),
+                read(rules.resolveSibling("kubernetes.yml")).replaceAll(".*(kubernetes_sd_configs|role):.*\n", ""));
+        shell("promtool check config pods.yml").ok();
         exec("promtool", "test", "rules", cases).finish().ok();
         assertThat(read(cases)).contains(words("WorkerBridge\\w+", read(rules)));
         // The lag needs a broker, and ExportIT has one.

@@ -38,14 +38,14 @@ import org.junit.jupiter.api.io.TempDir;
 
 /** Runs the packaged command as a user would, and ends what it started. */
 public abstract class Cli {
-    private static final Path TARGET = Path.of("target").toAbsolutePath();
-    private static final Path LAUNCHER = Path.of("src/dist/bin/workerbridge").toAbsolutePath();
+    static final Path TARGET = Path.of("target").toAbsolutePath();
+    static final Path LAUNCHER = Path.of("src/dist/bin/workerbridge").toAbsolutePath();
 
     @TempDir
     protected Path directory;
 
     protected final Map<String, String> environment =
-            new HashMap<>(Map.of("JAVA_OPTS", "-Xmx64m -XX:TieredStopAtLevel=1", "TZ", "UTC"));
+            new HashMap<>(Map.of("JAVA_OPTS", "-Xmx64m -XX:TieredStopAtLevel=1" + SharedClasses.FLAGS, "TZ", "UTC"));
     private final Deque<AutoCloseable> opened = new ArrayDeque<>();
 
     public record Outcome(int status, byte[] bytes, String err) {

@@ -1,0 +1,43 @@
+package io.workerbridge.tools.testing;
+
+import java.io.File;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Map;
+import org.agrona.IoUtil;
+
+/** An archive of the classes that a worker loads. The tests start hundreds of JVMs, and it halves each start. */
+final class SharedClasses {
+    /** None before the jar is built, or on a JVM that cannot make one. */
+    static final String FLAGS = Boolean.getBoolean("tests.packaged") ? archive() : "";
+
+    private SharedClasses() {}
+
+    private static String archive() {
+        try {
+            Path scratch = Files.createTempDirectory(Cli.TARGET, "shared-classes");
+            Path file = scratch.resolve("classes.jsa");
+            ProcessBuilder worker = new ProcessBuilder(
+                            Cli.LAUNCHER.toString(), "serve", "--port=0", "--warm-up=100ms", "--exit-with-stdin")
+                    .directory(scratch.toFile())
+                    .redirectInput(new File("/dev/null"))
+                    .redirectErrorStream(true)
+                    .redirectOutput(ProcessBuilder.Redirect.DISCARD);
+            worker.environment()
+                    .putAll(Map.of(
+                            "WORKERBRIDGE_HOME", Cli.TARGET.toString(),
+                            "JAVA_HOME", System.getProperty("java.home"),
+                            "JAVA_OPTS", "-Xmx64m -XX:ArchiveClassesAtExit=classes.jsa"));
+            worker.start().onExit().join();
+            Runtime.getRuntime().addShutdownHook(new Thread(() -> IoUtil.delete(scratch.toFile(), true)));
+            // The launcher splits its flags at spaces.
+            return Files.exists(file) && !file.toString().contains(" ")
+                    ? " -XX:SharedArchiveFile=" + file + " -Xlog:cds*=off:stderr"
+                    : "";
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+    }
+}
