@@ -66,6 +66,11 @@ final class Disk {
         return open(path, Set.of(StandardOpenOption.READ, StandardOpenOption.WRITE));
     }
 
+    BulkFile openForBulk(Path path) throws IOException {
+        before(Call.OPEN, path);
+        return new BulkFile(path, watcher);
+    }
+
     /** Opens a file to write. If it is missing it is made, for its owner alone. */
     DiskFile create(Path path) throws IOException {
         return open(

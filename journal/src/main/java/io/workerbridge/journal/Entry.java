@@ -17,7 +17,7 @@ public final class Entry {
     private final CRC32C checksum = new CRC32C();
     private final Window window;
     private final long salt;
-    private @Nullable UnsafeBuffer fresh;
+    private @Nullable SegmentWriter fresh;
     private long position;
     private int word;
     private int type;
@@ -60,7 +60,7 @@ public final class Entry {
     public void copyTo(int offset, ByteBuffer target, int length) {
         Objects.checkFromIndexSize(offset, length, headerLength + bodyLength);
         if (fresh != null) {
-            fresh.getBytes((int) position + EntryFormat.PAYLOAD + offset, target, length);
+            fresh.copy(position + EntryFormat.PAYLOAD + offset, target, length);
             return;
         }
         try {
@@ -97,11 +97,11 @@ public final class Entry {
     }
 
     /** Becomes an entry that was stored a moment ago, if one is at a position. It is read in place, and unchecked. */
-    boolean loadFresh(UnsafeBuffer mapping, int at) {
+    boolean loadFresh(SegmentWriter writer, UnsafeBuffer mapping, int at) {
         if (mapping.getLong(at + EntryFormat.STAMP, LITTLE_ENDIAN) != (salt ^ at)) {
             return false;
         }
-        fresh = mapping;
+        fresh = writer;
         position = at;
         word = mapping.getInt(at, LITTLE_ENDIAN);
         type = mapping.getInt(at + EntryFormat.TYPE, LITTLE_ENDIAN);

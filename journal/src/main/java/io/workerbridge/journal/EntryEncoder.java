@@ -14,9 +14,11 @@ import org.agrona.concurrent.UnsafeBuffer;
  */
 final class EntryEncoder {
     private static final int STAGE_BYTES = 16 << 10;
+    private static final int BULK_STAGE_BYTES = 256 << 10;
 
     private final byte[] bytes = new byte[STAGE_BYTES];
     private final ByteBuffer stage = ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN);
+    private final ByteBuffer bulkStage = ByteBuffer.allocateDirect(BULK_STAGE_BYTES);
     private final CRC32C checksum = new CRC32C();
     private final long salt;
 
@@ -25,25 +27,24 @@ final class EntryEncoder {
     }
 
     /** Writes an entry over zeros, and gives its stored length. If the batch throws, the zeros are left. */
-    int write(UnsafeBuffer mapping, int position, long sequence, long timeNs, Batch batch, int index) {
+    int write(UnsafeBuffer mapping, BulkFile file, int position, long sequence, long timeNs, Batch batch, int index) {
         int headerLength = batch.headerLength(index);
         int bodyLength = batch.bodyLength(index);
         int payloadLength = headerLength + bodyLength;
-        int first = Math.min(payloadLength, STAGE_BYTES - EntryFormat.PAYLOAD);
+        int first = Math.min(
+                bodyLength < BulkFile.LEAST_BYTES ? payloadLength : headerLength, STAGE_BYTES - EntryFormat.PAYLOAD);
         stage.putInt(EntryFormat.TYPE, batch.type(index))
                 .putLong(EntryFormat.SEQUENCE, sequence)
                 .putLong(EntryFormat.TIME, timeNs)
                 .putInt(EntryFormat.HEADER_LENGTH, headerLength)
                 .putInt(EntryFormat.BODY_LENGTH, bodyLength);
-        fill(batch, index, 0, EntryFormat.PAYLOAD, first);
+        fill(batch, index, 0, stage.position(EntryFormat.PAYLOAD), first);
         checksum.reset();
-        pass(
-                EntryFormat.CHECKED_FROM,
-                EntryFormat.PAYLOAD - EntryFormat.CHECKED_FROM + first,
-                mapping,
-                position + EntryFormat.CHECKED_FROM);
+        int checked = EntryFormat.PAYLOAD - EntryFormat.CHECKED_FROM + first;
+        checksum.update(bytes, EntryFormat.CHECKED_FROM, checked);
+        mapping.putBytes(position + EntryFormat.CHECKED_FROM, bytes, EntryFormat.CHECKED_FROM, checked);
         if (first < payloadLength) {
-            writeRest(mapping, position, batch, index, first, payloadLength);
+            writeRest(mapping, file, position, batch, index, first, payloadLength);
         }
         int length = EntryFormat.storedLength(payloadLength);
         mapping.putInt(position + EntryFormat.CHECKSUM, (int) checksum.getValue(), LITTLE_ENDIAN);
@@ -54,13 +55,18 @@ final class EntryEncoder {
         return length;
     }
 
-    private void writeRest(UnsafeBuffer mapping, int position, Batch batch, int index, int from, int payloadLength) {
+    private void writeRest(
+            UnsafeBuffer mapping, BulkFile file, int position, Batch batch, int index, int from, int payloadLength) {
         int copied = from;
         try {
             while (copied < payloadLength) {
-                int part = Math.min(payloadLength - copied, STAGE_BYTES);
-                fill(batch, index, copied, 0, part);
-                pass(0, part, mapping, position + EntryFormat.PAYLOAD + copied);
+                int part = Math.min(payloadLength - copied, BULK_STAGE_BYTES);
+                int to = position + EntryFormat.PAYLOAD + copied;
+                fill(batch, index, copied, bulkStage.clear(), part);
+                checksum.update(bulkStage.flip());
+                if (batch.bodyLength(index) < BulkFile.LEAST_BYTES || !file.tryWrite(to, bulkStage.flip())) {
+                    mapping.putBytes(to, bulkStage, 0, part);
+                }
                 copied += part;
             }
         } catch (BatchFailure e) {
@@ -69,17 +75,12 @@ final class EntryEncoder {
         }
     }
 
-    private void fill(Batch batch, int index, int offset, int at, int length) {
+    private static void fill(Batch batch, int index, int offset, ByteBuffer target, int length) {
         try {
-            batch.copyTo(index, offset, stage.position(at), length);
+            batch.copyTo(index, offset, target, length);
         } catch (RuntimeException e) {
             throw new BatchFailure(e);
         }
-    }
-
-    private void pass(int from, int length, UnsafeBuffer mapping, int to) {
-        checksum.update(bytes, from, length);
-        mapping.putBytes(to, bytes, from, length);
     }
 
     /** The caller's batch threw, which says nothing against the journal. */

@@ -154,9 +154,11 @@ final class Preparer {
         if (sync == SyncMode.ALWAYS) {
             return 16 << 10;
         }
-        // Near its limit it gets back the memory that it has just freed. Before that, a huge page may take
-        // milliseconds.
-        boolean recycles = room.report().usedBytes() > room.report().capacityBytes() / 4 * 3;
+        // Retention keeps two reserves free. Once it is at work, the journal gets back the memory that it has just
+        // freed. Before that, a huge page may take milliseconds.
+        Room.Report space = room.report();
+        boolean recycles = space.capacityBytes() - space.usedBytes()
+                < 3 * space.budget().reserveBytes() + space.budget().segmentBytes();
         return recycles && bytesPerSecond >= SegmentWriter.HUGE_PAGE / 2 ? SegmentWriter.HUGE_PAGE : 64 << 10;
     }
 

@@ -8,6 +8,7 @@ import java.nio.file.Path;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import org.agrona.BufferUtil;
+import org.agrona.CloseHelper;
 import org.agrona.concurrent.UnsafeBuffer;
 
 /**
@@ -26,13 +27,15 @@ final class SegmentWriter implements AutoCloseable {
 
     private final PinnedFile pinned;
     private final DiskFile file;
+    private final BulkFile bulk;
     private final AtomicLong position;
     private final UnsafeBuffer mapping = new UnsafeBuffer();
     private final AtomicInteger lastEntry = new AtomicInteger();
     private final long firstEntry;
     private volatile long prepared = INITIAL_BYTES;
 
-    private SegmentWriter(PinnedFile pinned, int headBytes) {
+    private SegmentWriter(PinnedFile pinned, BulkFile bulk, int headBytes) {
+        this.bulk = bulk;
         this.pinned = pinned;
         file = pinned.file;
         position = new AtomicLong(headBytes);
@@ -46,15 +49,15 @@ final class SegmentWriter implements AutoCloseable {
         }
         disk.makeDirectory(segment);
         ByteBuffer head = QueueHead.get(disk, segment);
-        SegmentWriter writer = new SegmentWriter(
-                PinnedFile.of(disk, disk.create(segment.resolve(JournalFiles.ENTRIES))), head.remaining());
+        PinnedFile pinned = PinnedFile.of(disk, disk.create(segment.resolve(JournalFiles.ENTRIES)));
+        SegmentWriter writer = null;
         try {
-
+            writer = new SegmentWriter(pinned, disk.openForBulk(pinned.file.path()), head.remaining());
             writer.file.write(0, ByteBuffer.allocate(INITIAL_BYTES).put(head).clear());
             writer.widen(capacity);
             return writer;
         } catch (IOException | RuntimeException e) {
-            writer.close();
+            CloseHelper.quietClose(writer != null ? writer : pinned);
             throw e;
         }
     }
@@ -123,7 +126,7 @@ final class SegmentWriter implements AutoCloseable {
     /** Appends an entry for which there is {@link #room}. If the batch throws, nothing is appended. */
     void append(EntryEncoder encoder, long sequence, long timeNs, Batch batch, int index) {
         int start = (int) position.getPlain();
-        position.setRelease((long) start + encoder.write(mapping, start, sequence, timeNs, batch, index));
+        position.setRelease((long) start + encoder.write(mapping, bulk, start, sequence, timeNs, batch, index));
         lastEntry.setRelease(start);
     }
 
@@ -134,13 +137,20 @@ final class SegmentWriter implements AutoCloseable {
     }
 
     boolean loadFresh(Entry entry, long at) {
-        return entry.loadFresh(mapping, (int) at);
+        return entry.loadFresh(this, mapping, (int) at);
     }
 
     /** Puts committed bytes from a position into the target, as many as it takes. */
     void read(long from, ByteBuffer target) {
         int count = (int) Math.min(target.remaining(), position.get() - from);
         if (count > 0) {
+            copy(from, target, count);
+        }
+    }
+
+    /** The same for a count of bytes that are known to be committed. */
+    void copy(long from, ByteBuffer target, int count) {
+        if (count < BulkFile.LEAST_BYTES || !bulk.tryRead(from, target, count)) {
             mapping.getBytes((int) from, target, count);
         }
     }
@@ -156,6 +166,7 @@ final class SegmentWriter implements AutoCloseable {
         ByteBuffer mapped = mapping.byteBuffer();
         mapping.wrap(new byte[0]);
         BufferUtil.free(mapped);
+        bulk.close();
         pinned.close();
     }
 }

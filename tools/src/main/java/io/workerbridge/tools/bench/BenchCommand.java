@@ -206,7 +206,7 @@ public final class BenchCommand implements Subcommand {
                 FloorServer.start(scratch, storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null, limit));
         if (fill) {
             progress.accept("filling");
-            // Twice, since a journal that has only just reached its limit is still changing to huge pages.
+            // Twice over, since a journal that has only just reached its limit is still changing to huge pages.
             benchmark.fill(2 * limit, storingFloor);
         }
         return benchmark.run(warmup, duration, turns, progress);

@@ -1,0 +1,94 @@
+package io.workerbridge.journal;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.fail;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Random;
+import java.util.concurrent.atomic.AtomicInteger;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+
+class LargeBodyTest {
+    @TempDir
+    Path directory;
+
+    @ParameterizedTest
+    @EnumSource(names = {"WRITE", "READ", "RENAME"})
+    void aLargeBodyIsWholeThoughItsThreadIsInterruptedOrACallOfItsOwnFails(Disk.Call failing) {
+        Thread caller = Thread.currentThread();
+        AtomicInteger large = new AtomicInteger();
+        Disk disk = new Disk((call, path, position, length) -> {
+            if (Thread.currentThread().equals(caller)
+                    && length > 100_000
+                    && large.incrementAndGet() % 3 == 2
+                    && call == failing) {
+                throw new IOException("injected");
+            }
+        });
+        byte[] body = new byte[1_000_001];
+        new Random(1).nextBytes(body);
+        try (Journal journal =
+                        Journal.open(new JournalConfig(directory, SyncMode.NEVER, 64 << 20, Duration.ofDays(1)), disk);
+                JournalTailer tailer = journal.tailer(1)) {
+            journal.append(batchOf(new byte[1]));
+            assertThat(tailer.poll()).isNotNull();
+            assertThat(tailer.poll()).isNull();
+            large.set(0);
+
+            Thread.currentThread().interrupt();
+            journal.append(batchOf(body));
+            assertThat(bodyOf(tailer.poll())).isEqualTo(body);
+            assertThat(Thread.interrupted()).isTrue();
+
+            assertThat(large).as("it went through the file").hasValueGreaterThan(8);
+            journal.append(batchOf(body));
+            assertThat(journal.inspect()).isNull();
+        }
+        try (JournalReader reader = JournalReader.open(directory)) {
+            reader.seek(2);
+            assertThat(bodyOf(reader.next(damage -> fail(damage.toString())))).isEqualTo(body);
+        }
+    }
+
+    private static byte[] bodyOf(Entry entry) {
+        ByteBuffer bytes = ByteBuffer.allocate(entry.bodyLength());
+        while (bytes.hasRemaining()) {
+            entry.copyTo(bytes.position(), bytes, Math.min(bytes.remaining(), 200_000));
+        }
+        return bytes.array();
+    }
+
+    private static Batch batchOf(byte[] body) {
+        return new Batch() {
+            @Override
+            public int size() {
+                return 1;
+            }
+
+            @Override
+            public int type(int index) {
+                return 1;
+            }
+
+            @Override
+            public int headerLength(int index) {
+                return 0;
+            }
+
+            @Override
+            public int bodyLength(int index) {
+                return body.length;
+            }
+
+            @Override
+            public void copyTo(int index, int offset, ByteBuffer target, int length) {
+                target.put(body, offset, length);
+            }
+        };
+    }
+}
