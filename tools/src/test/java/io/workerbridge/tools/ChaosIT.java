@@ -28,12 +28,14 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /**
  * Kills workers and controllers, cuts, pauses, poisons and floods them, blocks the log, and then holds their logs to
  * the promises. The seed fixes the faults and their order; the instants at which they land are the scheduler's.
  */
+@Tag("long")
 class ChaosIT extends Cli {
     private static final int KILLS = Integer.getInteger("chaos.kills", 12);
     private static final long SEED = Long.getLong("chaos.seed", 1);

@@ -27,6 +27,7 @@ import java.time.Instant;
 import java.util.stream.Stream;
 import javax.net.ssl.SSLContext;
 import org.agrona.concurrent.BackoffIdleStrategy;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 class TlsIT extends Cli {
@@ -105,6 +106,7 @@ class TlsIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void aControllerThatWritesThroughKeyUpdatesBeforeItReadsIsServed() throws Exception {
         Files.writeString(directory.resolve("security"), "jdk.tls.keyLimits=AES/GCM/NoPadding KeyUpdate 2^24");
         environment.merge("JAVA_OPTS", " -Djava.security.properties=security", String::concat);
