@@ -6,7 +6,7 @@ import java.io.IOException;
 import java.util.concurrent.RejectedExecutionException;
 import org.jspecify.annotations.Nullable;
 
-/** Numbers entries and puts them in the live segment, one thread at a time.   It only fills prepared space. */
+/** Numbers entries and puts them in the live segment, one thread at a time. It only fills prepared space. */
 final class Appender {
     /** How long entries may go to a file without a look at whether it is still there. */
     private static final long CHECK_INTERVAL_NS = MILLISECONDS.toNanos(10);
