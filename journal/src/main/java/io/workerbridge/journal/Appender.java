@@ -95,7 +95,7 @@ final class Appender {
             long appended = segments.onAppended(bytes);
             if (appended >= nudgeAt) {
                 nudgeAt = appended + keeper.report().budget().stepBytes();
-                keeper.nudge();
+                keeper.onStepUsed();
             }
             return last;
         } finally {

@@ -14,7 +14,7 @@ import org.agrona.concurrent.UnsafeBuffer;
  */
 final class EntryEncoder {
     private static final int STAGE_BYTES = 16 << 10;
-    private static final int BULK_STAGE_BYTES = 256 << 10;
+    private static final int BULK_STAGE_BYTES = 1 << 20;
 
     private final byte[] bytes = new byte[STAGE_BYTES];
     private final ByteBuffer stage = ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN);

@@ -228,6 +228,11 @@ public final class Journal implements AutoCloseable {
         return last;
     }
 
+    /** Says that nothing is waiting to be stored or sent, so this is a good time for work in the background. */
+    public void onLull() {
+        keeper.onLull();
+    }
+
     /** Lets the entries up to a sequence be deleted. The position is stored soon after, and never moves back. */
     public void acknowledge(long sequence) {
         if (sequence > progress.last()) {

@@ -30,6 +30,7 @@ final class SpaceKeeper implements AutoCloseable {
     private final Preparer preparer;
     private final Patience patience;
     private final AtomicBoolean nudged = new AtomicBoolean();
+    private final AtomicBoolean awaitsLull = new AtomicBoolean();
     private final AtomicInteger waiters = new AtomicInteger();
     private final ScheduledExecutorService thread = Executors.newSingleThreadScheduledExecutor(Daemons.named("space"));
 
@@ -63,10 +64,19 @@ final class SpaceKeeper implements AutoCloseable {
         return room.report();
     }
 
-    /** Asks for a round soon. */
-    void nudge() {
-        if (nudged.compareAndSet(false, true)) {
-            thread.execute(() -> tend(0));
+    /**
+     * Asks for a round at the next lull, or at once if there has been none for a whole step. Where cores are few, a round
+     * that began now would hold up the very result that asked for it.
+     */
+    void onStepUsed() {
+        if (awaitsLull.getAndSet(true)) {
+            nudge();
+        }
+    }
+
+    void onLull() {
+        if (awaitsLull.get() && awaitsLull.getAndSet(false)) {
+            nudge();
         }
     }
 
@@ -101,6 +111,12 @@ final class SpaceKeeper implements AutoCloseable {
             CloseHelper.quietClose(preparer::discardSpare);
         }
         segments.withWriters().forEach(segment -> segment.openWriter().close());
+    }
+
+    private void nudge() {
+        if (nudged.compareAndSet(false, true)) {
+            thread.execute(() -> tend(0));
+        }
     }
 
     private void tick() {

@@ -5,7 +5,10 @@ import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
-/** The bytes of an input or an output. */
+/**
+ * The bytes of an input or an output. One that is only {@linkplain Worker#borrowsInputs borrowed} keeps its length after
+ * the call that brought it, but its bytes are gone, and asking for them throws {@link IllegalStateException}.
+ */
 public final class Payload {
     /** No bytes. */
     public static final Payload EMPTY = new Payload(ByteBuffer.allocate(0));
@@ -28,7 +31,7 @@ public final class Payload {
 
     /** The number of bytes. */
     public int length() {
-        return bytes.limit();
+        return bytes.capacity();
     }
 
     /** Whether there are no bytes. */
@@ -38,33 +41,40 @@ public final class Payload {
 
     /** A new read-only, little-endian view of the bytes. */
     public ByteBuffer asByteBuffer() {
-        return bytes.asReadOnlyBuffer().order(LITTLE_ENDIAN);
+        return bytes().asReadOnlyBuffer().order(LITTLE_ENDIAN);
     }
 
     /** A copy of the bytes. */
     public byte[] toByteArray() {
         byte[] copy = new byte[length()];
-        bytes.get(0, copy);
+        bytes().get(0, copy);
         return copy;
     }
 
     /** Puts {@code length} bytes, from {@code offset} on, at the target's position, which advances. */
     public void copyTo(int offset, ByteBuffer target, int length) {
-        target.put(target.position(), bytes, offset, length).position(target.position() + length);
+        target.put(target.position(), bytes(), offset, length).position(target.position() + length);
     }
 
     @Override
     public boolean equals(@Nullable Object other) {
-        return other instanceof Payload that && bytes.equals(that.bytes);
+        return other instanceof Payload that && bytes().equals(that.bytes());
     }
 
     @Override
     public int hashCode() {
-        return bytes.hashCode();
+        return bytes().hashCode();
     }
 
     @Override
     public String toString() {
         return length() + " bytes";
+    }
+
+    private ByteBuffer bytes() {
+        if (bytes.limit() < bytes.capacity()) {
+            throw new IllegalStateException("these bytes were borrowed for one call, which has returned; copy them in it");
+        }
+        return bytes;
     }
 }

@@ -28,6 +28,7 @@ public final class ClientConfig {
     final int crashLimit;
     final boolean waitsForTurn;
     final boolean resendsAfterShutdown;
+ final boolean borrowsOutputs;
     final boolean acknowledgesEarlierResults;
     final LongSupplier clock;
 
@@ -50,7 +51,8 @@ public final class ClientConfig {
         crashLimit = builder.crashLimit;
         waitsForTurn = builder.waitsForTurn;
         resendsAfterShutdown = builder.resendsAfterShutdown;
-        host = builder.host;
+        borrowsOutputs = builder.borrowsOutputs;
+ host = builder.host;
         port = builder.port;
         tls = builder.tls;
         loop = builder.loop;
@@ -98,6 +100,7 @@ public final class ClientConfig {
         private int crashLimit = 6;
         private boolean waitsForTurn;
         private boolean resendsAfterShutdown;
+ private boolean borrowsOutputs;
         private boolean acknowledgesEarlierResults = true;
         private LongSupplier clock = STEADY;
         private LongSupplier timer = STEADY;
@@ -183,6 +186,16 @@ public final class ClientConfig {
          */
         public Builder resendAfterShutdown() {
             resendsAfterShutdown = true;
+            return this;
+        }
+
+        /**
+         * Says that the callback is done with each output by the time it returns, having used or copied it. The client
+         * then reads every output into the same space, which is much quicker for large ones. A future's result still has
+         * an output of its own.
+         */
+        public Builder borrowOutputs() {
+            borrowsOutputs = true;
             return this;
         }
 

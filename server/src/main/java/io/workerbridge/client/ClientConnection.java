@@ -83,7 +83,7 @@ final class ClientConnection implements AutoCloseable {
         this.results = results;
         this.closing = closing;
         ClockSync clockSync = new ClockSync();
-        reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync);
+        reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync, results.lender());
         writer = new FrameWriter(clockSync);
         openedNs = nowNs;
         clockAheadNs = measureClock();

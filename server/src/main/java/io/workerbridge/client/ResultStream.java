@@ -1,5 +1,8 @@
 package io.workerbridge.client;
 
+import io.workerbridge.api.Payload;
+import io.workerbridge.protocol.Lender;
+import org.jspecify.annotations.Nullable;
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
@@ -23,6 +26,7 @@ final class ResultStream {
     private final ClientConfig config;
     private final Controller controller;
     private final Ledger ledger;
+ private final @Nullable Lender lender;
     private volatile Place place;
     private long acknowledgeable;
     private long delivering;
@@ -39,6 +43,7 @@ final class ResultStream {
         this.config = config;
         this.controller = controller;
         this.ledger = ledger;
+ lender = config.borrowsOutputs ? new Lender() : null;
         ClientPosition saved = config.position;
         place = new Place(saved.journalId(), saved.run(), new AtomicLong(saved.sequence()));
         acknowledgeable = saved.sequence();
@@ -50,7 +55,10 @@ final class ResultStream {
                 now.journalId, now.run, onLoopThread && delivering != 0 ? delivering : now.processed.get());
     }
 
-    long processed() {
+    /** Where the outputs go, if the callback only borrows them. */
+ @Nullable Lender lender() { return lender; }
+
+ long processed() {
         return place.processed.getPlain();
     }
 
@@ -115,7 +123,7 @@ final class ResultStream {
             throw new ProtocolException("result " + sequence + " came when " + expected + " was due");
         }
         if (frame.isBodyDropped()) {
-            throw new IOException("the heap has no room for an output of " + frame.bodyLength() + " bytes");
+            throw noRoomFor(frame);
         }
         HeaderReader header = frame.header();
         long owner = ResultDecoder.controllerId(header);
@@ -125,7 +133,10 @@ final class ResultStream {
             item = ledger.find(result.ref().sequence());
         } else if (owner == 0) {
             item = ledger.find(result.actionId(), result.ref().type());
-            result = item == null ? result : ResultDecoder.decode(frame.type(), header, frame.body(), false);
+            }
+        if (item != null && (owner == 0 || (item.future != null && frame.isBodyLent()))) {
+            Payload body = item.future != null && frame.isBodyLent() ? copyBody(frame) : frame.body();
+            result = ResultDecoder.decode(frame.type(), header, body, false);
         }
         if (sequence > expected) {
             advance(sequence - 1, true);
@@ -140,6 +151,18 @@ final class ResultStream {
         if (item != null) {
             ledger.answer(item, result);
         }
+    }
+
+    private static Payload copyBody(FrameReader frame) throws IOException {
+        try {
+            return Payload.wrap(frame.body().toByteArray());
+        } catch (OutOfMemoryError e) {
+            throw noRoomFor(frame);
+        }
+    }
+
+    private static IOException noRoomFor(FrameReader frame) {
+        return new IOException("the heap has no room for an output of " + frame.bodyLength() + " bytes");
     }
 
     private void deliver(Result result, long sequence) throws IOException {

@@ -15,9 +15,13 @@ public final class FrameReader implements AutoCloseable {
     private static final int CAPACITY = 256 << 10;
     private static final byte[] NO_BYTES = {};
 
+    /** With less of a body to come, one read does better to bring the frames behind it too. */
+    private static final int LEAST_DIRECT_BYTES = 64 << 10;
+
     private final Prefix.Sender sender;
     private final int maxBodyBytes;
     private final ClockSync clockSync;
+ private final @Nullable Lender lender;
     private final HeaderReader headerReader = new HeaderReader();
     private final byte[] usualHeader = new byte[4096];
     private ByteBuffer buffer =
@@ -36,7 +40,16 @@ public final class FrameReader implements AutoCloseable {
     private byte[] header = NO_BYTES;
     private byte @Nullable [] body = NO_BYTES;
 
+    /** Where the body goes instead, if it is lent. */
+    private @Nullable ByteBuffer lent;
+
     public FrameReader(Prefix.Sender sender, int maxBodyBytes, ClockSync clockSync) {
+        this(sender, maxBodyBytes, clockSync, null);
+    }
+
+    /** With a lender, which no other open reader has, a body lasts only until {@link #next} is called again. */
+    public FrameReader(Prefix.Sender sender, int maxBodyBytes, ClockSync clockSync, @Nullable Lender lender) {
+        this.lender = lender;
         this.sender = sender;
         this.maxBodyBytes = maxBodyBytes;
         this.clockSync = clockSync;
@@ -53,8 +66,7 @@ public final class FrameReader implements AutoCloseable {
         if (buffer.remaining() >= Prefix.LENGTH) {
             return 0;
         }
-        int count = link.read(buffer.hasRemaining() ? buffer.compact() : buffer.clear());
-        buffer.flip();
+        int count = lent != null && filled >= headerLength && !buffer.hasRemaining() && toCome() >= LEAST_DIRECT_BYTES ? readBody(link, lent) : readFrames(link);
         if (count < 0) {
             throw new EOFException(isMidFrame() ? "closed by the peer in the middle of a frame" : "closed by the peer");
         }
@@ -67,16 +79,19 @@ public final class FrameReader implements AutoCloseable {
 
     /** Moves to the next frame, and says whether all of it has arrived. */
     public boolean next() throws ProtocolException {
-        if (!inFrame && !readPrefix()) {
-            return false;
+        if (!inFrame) {
+            takeBack();
+            if (!readPrefix()) {
+                return false;
+            }
         }
         if (filled < headerLength) {
             take(header, filled, headerLength - filled);
         }
         if (filled >= headerLength && bodyLength > 0) {
-            take(body, filled - headerLength, headerLength + bodyLength - filled);
+            takeBody();
         }
-        inFrame = filled < headerLength + bodyLength;
+        inFrame = toCome() > 0;
         return !inFrame;
     }
 
@@ -119,16 +134,48 @@ public final class FrameReader implements AutoCloseable {
         return body == null;
     }
 
-    /** The body, which is the caller's to keep. */
+    /** Whether the body will be gone at the next frame. */
+    public boolean isBodyLent() {
+        return lent != null;
+    }
+
+    /** The body, which is the caller's to keep unless it is lent. */
     public Payload body() {
+        if (lent != null) {
+            return Lender.lend(lent);
+        }
         return body == null ? Payload.EMPTY : Payload.wrap(body);
     }
 
     @Override
     public void close() {
+ takeBack();
         ByteBuffer released = buffer;
         buffer = ByteBuffer.allocate(0);
         BufferUtil.free(released);
+    }
+
+    private int readFrames(Link link) throws IOException {
+        int count = link.read(buffer.hasRemaining() ? buffer.compact() : buffer.clear());
+        buffer.flip();
+        return count;
+    }
+
+    private int readBody(Link link, ByteBuffer target) throws IOException {
+        int count = link.read(target.position(filled - headerLength));
+        filled += Math.max(0, count);
+        return count;
+    }
+
+    private int toCome() {
+        return headerLength + bodyLength - filled;
+    }
+
+    private void takeBack() {
+        if (lent != null) {
+            Lender.takeBack(lent);
+            lent = null;
+        }
     }
 
     private boolean readPrefix() throws ProtocolException {
@@ -145,7 +192,10 @@ public final class FrameReader implements AutoCloseable {
         buffer.position(at + Prefix.LENGTH);
         body = NO_BYTES;
         header = headerLength <= usualHeader.length ? usualHeader : allocateHeader();
-        body = bodyLength == 0 ? NO_BYTES : tryAllocate(bodyLength);
+        if (bodyLength > 0) {
+            lent = lender == null ? null : lender.reserve(bodyLength);
+            body = lent == null ? tryAllocate(bodyLength) : NO_BYTES;
+        }
         filled = 0;
         return true;
     }
@@ -175,6 +225,17 @@ public final class FrameReader implements AutoCloseable {
         } catch (OutOfMemoryError e) {
             return null;
         }
+    }
+
+    private void takeBody() {
+        if (lent == null) {
+            take(body, filled - headerLength, toCome());
+            return;
+        }
+        int count = Math.min(toCome(), buffer.remaining());
+        lent.put(filled - headerLength, buffer, buffer.position(), count);
+        buffer.position(buffer.position() + count);
+        filled += count;
     }
 
     private void take(byte @Nullable [] target, int offset, int wanted) {

@@ -7,9 +7,13 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import org.agrona.BufferUtil;
 
-/** Gathers frames so that many go out in one write, and streams a frame of any size through a fixed buffer. */
+/** Gathers frames so that many go out in one write, and streams a frame of any size through a bounded buffer. */
 public final class FrameWriter implements AutoCloseable {
-    private static final int CAPACITY = 256 << 10;
+    private static final int FIRST_CAPACITY = 256 << 10;
+
+    /** Fewer and larger writes are quicker, but only a connection that has filled its first buffer pays for this. */
+    private static final int WIDE_CAPACITY = 1 << 20;
+
     private static final int WRITES_PER_FLUSH = 8;
 
     /** A frame's header followed by its body. It must stay as it is until the writer {@link #hasRoom} again. */
@@ -21,8 +25,9 @@ public final class FrameWriter implements AutoCloseable {
     private final HeaderWriter ownHeader = new HeaderWriter();
     private final Content ownContent = this::copyOwn;
     private Payload ownBody = Payload.EMPTY;
-    private ByteBuffer buffer = ByteBuffer.allocateDirect(CAPACITY).order(LITTLE_ENDIAN);
-    private int sent;
+    private ByteBuffer buffer = ByteBuffer.allocateDirect(FIRST_CAPACITY).order(LITTLE_ENDIAN);
+    private boolean mayWiden = true;
+ private int sent;
     private boolean linkIsBehind;
     private long queuedBytes;
     private long writtenBytes;
@@ -102,6 +107,9 @@ public final class FrameWriter implements AutoCloseable {
                 break;
             }
             sent = 0;
+            if (mayWiden && end > FIRST_CAPACITY - Prefix.LENGTH) {
+                widen();
+            }
             copyContent();
         }
         return (int) (writtenBytes - before);
@@ -112,6 +120,17 @@ public final class FrameWriter implements AutoCloseable {
         ByteBuffer released = buffer;
         buffer = ByteBuffer.allocate(0);
         BufferUtil.free(released);
+    }
+
+    private void widen() {
+        mayWiden = false;
+        try {
+            ByteBuffer narrow = buffer;
+            buffer = ByteBuffer.allocateDirect(WIDE_CAPACITY).order(LITTLE_ENDIAN);
+            BufferUtil.free(narrow);
+        } catch (OutOfMemoryError e) {
+            // The first buffer will do.
+        }
     }
 
     private void copyContent() {

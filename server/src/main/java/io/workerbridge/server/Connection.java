@@ -38,7 +38,7 @@ final class Connection {
         this.journal = journal;
         this.context = context;
         arrival = admitted.arrival();
-        wire = new Wire(admitted, context, nowNs);
+        wire = new Wire(admitted, dispatcher.lender(), context, nowNs);
         intake = new ActionIntake(wire.reader, journal, dispatcher, context.counters());
         conversation = new PlainConversation(wire, intake, journal, context);
         context.counters().connects.incrementRelease();

@@ -1,5 +1,6 @@
 package io.workerbridge.server;
 
+import io.workerbridge.protocol.Lender;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
@@ -23,6 +24,7 @@ final class Dispatcher {
     private final LongSupplier clock;
     private final Counters counters;
     private final RationedLog log;
+ private final @Nullable Lender lender;
     private Result.@Nullable Failure owed;
     private @Nullable String shortage;
     private long spentOnRefusals;
@@ -37,7 +39,11 @@ final class Dispatcher {
         clock = context.config().clock;
         counters = context.counters();
         log = context.workerLog();
-    }
+ lender = worker.borrowsInputs() ? new Lender() : null;
+ }
+
+ /** Where the inputs go, if the worker only borrows them. */
+ @Nullable Lender lender() { return lender; }
 
     /** About when the worker last returned. */
     long returnedNs() {

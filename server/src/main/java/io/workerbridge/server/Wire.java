@@ -1,5 +1,7 @@
 package io.workerbridge.server;
 
+import io.workerbridge.protocol.Lender;
+import org.jspecify.annotations.Nullable;
 import io.workerbridge.protocol.ClockSync;
 import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.FrameWriter;
@@ -21,13 +23,13 @@ final class Wire {
     private long sentNs;
     private long heardNs;
 
-    Wire(Newcomer admitted, ServerContext context, long nowNs) {
+    Wire(Newcomer admitted, @Nullable Lender lender, ServerContext context, long nowNs) {
         link = admitted.link();
         peer = admitted.peer();
         counters = context.counters();
         clock = context.config().clock;
         clockSync.followWallClock();
-        reader = new FrameReader(Prefix.Sender.CONTROLLER, context.config().maxBodyBytes, clockSync);
+        reader = new FrameReader(Prefix.Sender.CONTROLLER, context.config().maxBodyBytes, clockSync, lender);
         writer = new FrameWriter(clockSync);
         ByteBuffer firstBytes = admitted.firstBytes();
         counters.receivedBytes.getAndAddRelease(firstBytes.remaining());

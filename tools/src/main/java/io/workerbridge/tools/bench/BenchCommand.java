@@ -148,6 +148,11 @@ public final class BenchCommand implements Subcommand {
             description = "Have the floor write each reply to a file first, with the worker's sync mode and limit.")
     private boolean storingFloor;
 
+    @Option(
+            names = "--borrow",
+            description = "Have the client and the started worker borrow each body, rather than get an array to keep.")
+    private boolean borrow;
+
     @Option(names = "--dir", paramLabel = "DIR", description = "Where the started worker's journal goes, for the run.")
     private Path directory = Scratch.systemTemporaryDirectory();
 
@@ -201,9 +206,7 @@ public final class BenchCommand implements Subcommand {
                                         .port()));
         long limit = requireNonNullElse(maxJournal, 4L << 30);
         Benchmark benchmark = new Benchmark(
-                workload,
-                worker,
-                FloorServer.start(scratch, storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null, limit));
+                workload, borrow ? () -> worker.get().borrowOutputs() : worker, FloorServer.start(scratch, storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null, limit));
         if (fill) {
             progress.accept("filling");
             // Twice over, since a journal that has only just reached its limit is still changing to huge pages.
@@ -247,7 +250,7 @@ public final class BenchCommand implements Subcommand {
         return "sync "
                 + Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name().toLowerCase(Locale.ROOT) + " on "
                 + Files.getFileStore(directory).type() + (fill ? ", at its limit" : "")
-                + (storingFloor ? "; the floor stores" : "");
+                + (borrow ? "; bodies borrowed" : "") + (storingFloor ? "; the floor stores" : "");
     }
 
     private ChildServer startWorker(Scratch scratch, String journal, List<String> more) throws IOException {
@@ -262,7 +265,8 @@ public final class BenchCommand implements Subcommand {
         if (output != null && output != input) {
             options.addAll(List.of("--option", "output-bytes=" + output));
         }
-        options.addAll(more);
+        if (borrow) { options.addAll(List.of("--option", "borrow=1")); }
+ options.addAll(more);
         options.addAll(serveOptions);
         return scratch.own(ChildServer.worker(scratch.resolve(journal), scratch.resolve("worker.log"), options));
     }

@@ -26,7 +26,17 @@ import org.jspecify.annotations.Nullable;
 public final class EchoProvider implements BuiltInProvider {
     private static final String OUTPUT_BYTES = "output-bytes";
     private static final String THREADS = "threads";
+ private static final String BORROW = "borrow";
     private static final WorkerState NOTHING = new WorkerState(0, 0, 0, List.of(), List.of());
+
+    private record AtOnce(Controller controller, @Nullable Payload fixedOutput, boolean borrowsInputs) implements Worker {
+        @Override
+        public void sendActions(List<Action> actions) {
+            for (int i = 0; i < actions.size(); i++) {
+                controller.sendResult(answer(actions.get(i), fixedOutput));
+            }
+        }
+    }
 
     public EchoProvider() {}
 
@@ -37,7 +47,7 @@ public final class EchoProvider implements BuiltInProvider {
 
     @Override
     public Worker create(Context context) {
-        Options options = new Options(name(), context.options(), OUTPUT_BYTES, THREADS);
+        Options options = new Options(name(), context.options(), OUTPUT_BYTES, THREADS, BORROW);
         Payload fixedOutput = options.has(OUTPUT_BYTES)
                 ? Payload.wrap(new byte[options.integer(OUTPUT_BYTES, 0, context.maxOutputBytes(), 0)])
                 : null;
@@ -46,11 +56,7 @@ public final class EchoProvider implements BuiltInProvider {
         if (threads > 0) {
             return ThreadedWorker.start(name(), threads, controller, action -> answer(action, fixedOutput));
         }
-        return actions -> {
-            for (int i = 0; i < actions.size(); i++) {
-                controller.sendResult(answer(actions.get(i), fixedOutput));
-            }
-        };
+        return new AtOnce(controller, fixedOutput, options.integer(BORROW, 0, 1, 0) == 1);
     }
 
     @Override

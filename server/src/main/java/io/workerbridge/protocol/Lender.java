@@ -1,0 +1,63 @@
+package io.workerbridge.protocol;
+
+import java.nio.ByteBuffer;
+import io.workerbridge.api.Payload;
+import org.jspecify.annotations.Nullable;
+import java.lang.invoke.MethodHandle;
+import java.lang.invoke.MethodHandles;
+import java.lang.invoke.MethodType;
+import org.agrona.BitUtil;
+/**
+ * Space for one body at a time, which stays in the processor's cache where a new array would not. It outlives
+ * connections and is never freed by hand, so a view that a borrower keeps too long cannot crash the process.
+ */
+public final class Lender {
+    /** A larger body would leave the cache anyway, and its space would be kept for good. */
+    static final int MOST_BYTES = 16 << 20;
+
+    private static final MethodHandle NEW_PAYLOAD = findConstructor();
+
+    private ByteBuffer space = ByteBuffer.allocateDirect(0);
+    
+
+    /** Space for the next body, or null if it is too large or there is no memory. */
+    @Nullable
+    ByteBuffer reserve(int length) {
+        if (length > MOST_BYTES) {
+            return null;
+        }
+        if (length > space.capacity()) {
+            try {
+                space = ByteBuffer.allocateDirect(BitUtil.findNextPositivePowerOfTwo(length));
+            } catch (OutOfMemoryError e) {
+                return null;
+            }
+        }
+        return space.slice(0, length);
+    }
+
+    /** A payload of what was reserved, which throws once it has been taken back. */
+    static Payload lend(ByteBuffer reserved) {
+        try {
+            return (Payload) NEW_PAYLOAD.invokeExact(reserved.rewind());
+        } catch (RuntimeException | Error e) {
+            throw e;
+        } catch (Throwable e) {
+            throw new AssertionError(e);
+        }
+    }
+
+    static void takeBack(ByteBuffer reserved) {
+        reserved.limit(0);
+    }
+
+    /** It is private because only a lender may share the very buffer, limit and all. */
+    private static MethodHandle findConstructor() {
+        try {
+            return MethodHandles.privateLookupIn(Payload.class, MethodHandles.lookup())
+                    .findConstructor(Payload.class, MethodType.methodType(void.class, ByteBuffer.class));
+        } catch (ReflectiveOperationException e) {
+            throw new LinkageError("Payload has changed", e);
+        }
+    }
+}
