@@ -65,8 +65,8 @@ final class SpaceKeeper implements AutoCloseable {
     }
 
     /**
-     * Asks for a round at the next lull, or at once if there has been none for a whole step. Where cores are few, a round
-     * that began now would hold up the very result that asked for it.
+     * Asks for a round at the next lull, or at once if there has been none for a whole step. Where cores are few, a
+     * round that began now would hold up the very result that asked for it.
      */
     void onStepUsed() {
         if (awaitsLull.getAndSet(true)) {

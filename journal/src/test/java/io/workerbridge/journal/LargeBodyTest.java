@@ -30,7 +30,7 @@ class LargeBodyTest {
                 throw new IOException("injected");
             }
         });
-        byte[] body = new byte[1_000_001];
+        byte[] body = new byte[4_000_001];
         new Random(1).nextBytes(body);
         try (Journal journal =
                         Journal.open(new JournalConfig(directory, SyncMode.NEVER, 64 << 20, Duration.ofDays(1)), disk);

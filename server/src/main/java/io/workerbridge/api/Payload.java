@@ -6,8 +6,8 @@ import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The bytes of an input or an output. One that is only {@linkplain Worker#borrowsInputs borrowed} keeps its length after
- * the call that brought it, but its bytes are gone, and asking for them throws {@link IllegalStateException}.
+ * The bytes of an input or an output. One that is only {@linkplain Worker#borrowsInputs borrowed} keeps its length
+ * after the call that brought it, but asking for its bytes may then throw {@link IllegalStateException}.
  */
 public final class Payload {
     /** No bytes. */
@@ -73,7 +73,8 @@ public final class Payload {
 
     private ByteBuffer bytes() {
         if (bytes.limit() < bytes.capacity()) {
-            throw new IllegalStateException("these bytes were borrowed for one call, which has returned; copy them in it");
+            throw new IllegalStateException(
+                    "these bytes were borrowed for one call, which has returned; copy them in it");
         }
         return bytes;
     }

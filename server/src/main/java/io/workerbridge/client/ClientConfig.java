@@ -28,7 +28,7 @@ public final class ClientConfig {
     final int crashLimit;
     final boolean waitsForTurn;
     final boolean resendsAfterShutdown;
- final boolean borrowsOutputs;
+    final boolean borrowsOutputs;
     final boolean acknowledgesEarlierResults;
     final LongSupplier clock;
 
@@ -52,7 +52,7 @@ public final class ClientConfig {
         waitsForTurn = builder.waitsForTurn;
         resendsAfterShutdown = builder.resendsAfterShutdown;
         borrowsOutputs = builder.borrowsOutputs;
- host = builder.host;
+        host = builder.host;
         port = builder.port;
         tls = builder.tls;
         loop = builder.loop;
@@ -100,7 +100,7 @@ public final class ClientConfig {
         private int crashLimit = 6;
         private boolean waitsForTurn;
         private boolean resendsAfterShutdown;
- private boolean borrowsOutputs;
+        private boolean borrowsOutputs;
         private boolean acknowledgesEarlierResults = true;
         private LongSupplier clock = STEADY;
         private LongSupplier timer = STEADY;
@@ -191,8 +191,8 @@ public final class ClientConfig {
 
         /**
          * Says that the callback is done with each output by the time it returns, having used or copied it. The client
-         * then reads every output into the same space, which is much quicker for large ones. A future's result still has
-         * an output of its own.
+         * then reads every output into the same space, which is quicker for large ones. A future's result still has an
+         * output of its own.
          */
         public Builder borrowOutputs() {
             borrowsOutputs = true;

@@ -1,14 +1,13 @@
 package io.workerbridge.client;
 
-import io.workerbridge.api.Payload;
-import io.workerbridge.protocol.Lender;
-import org.jspecify.annotations.Nullable;
 import io.workerbridge.api.Controller;
+import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.HeaderReader;
 import io.workerbridge.protocol.Hello;
+import io.workerbridge.protocol.Lender;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.ResultDecoder;
 import io.workerbridge.protocol.Text;
@@ -17,6 +16,7 @@ import io.workerbridge.support.Log;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
 
 /** A client's place in a worker's results, which outlives connections, and the delivery of each one. */
 final class ResultStream {
@@ -26,7 +26,7 @@ final class ResultStream {
     private final ClientConfig config;
     private final Controller controller;
     private final Ledger ledger;
- private final @Nullable Lender lender;
+    private final @Nullable Lender lender;
     private volatile Place place;
     private long acknowledgeable;
     private long delivering;
@@ -43,7 +43,7 @@ final class ResultStream {
         this.config = config;
         this.controller = controller;
         this.ledger = ledger;
- lender = config.borrowsOutputs ? new Lender() : null;
+        lender = config.borrowsOutputs ? new Lender() : null;
         ClientPosition saved = config.position;
         place = new Place(saved.journalId(), saved.run(), new AtomicLong(saved.sequence()));
         acknowledgeable = saved.sequence();
@@ -56,9 +56,12 @@ final class ResultStream {
     }
 
     /** Where the outputs go, if the callback only borrows them. */
- @Nullable Lender lender() { return lender; }
+    @Nullable
+    Lender lender() {
+        return lender;
+    }
 
- long processed() {
+    long processed() {
         return place.processed.getPlain();
     }
 
@@ -133,7 +136,7 @@ final class ResultStream {
             item = ledger.find(result.ref().sequence());
         } else if (owner == 0) {
             item = ledger.find(result.actionId(), result.ref().type());
-            }
+        }
         if (item != null && (owner == 0 || (item.future != null && frame.isBodyLent()))) {
             Payload body = item.future != null && frame.isBodyLent() ? copyBody(frame) : frame.body();
             result = ResultDecoder.decode(frame.type(), header, body, false);

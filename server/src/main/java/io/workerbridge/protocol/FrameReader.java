@@ -21,7 +21,7 @@ public final class FrameReader implements AutoCloseable {
     private final Prefix.Sender sender;
     private final int maxBodyBytes;
     private final ClockSync clockSync;
- private final @Nullable Lender lender;
+    private final @Nullable Lender lender;
     private final HeaderReader headerReader = new HeaderReader();
     private final byte[] usualHeader = new byte[4096];
     private ByteBuffer buffer =
@@ -66,7 +66,9 @@ public final class FrameReader implements AutoCloseable {
         if (buffer.remaining() >= Prefix.LENGTH) {
             return 0;
         }
-        int count = lent != null && filled >= headerLength && !buffer.hasRemaining() && toCome() >= LEAST_DIRECT_BYTES ? readBody(link, lent) : readFrames(link);
+        int count = lent != null && filled >= headerLength && !buffer.hasRemaining() && toCome() >= LEAST_DIRECT_BYTES
+                ? readBody(link, lent)
+                : readFrames(link);
         if (count < 0) {
             throw new EOFException(isMidFrame() ? "closed by the peer in the middle of a frame" : "closed by the peer");
         }
@@ -149,7 +151,7 @@ public final class FrameReader implements AutoCloseable {
 
     @Override
     public void close() {
- takeBack();
+        takeBack();
         ByteBuffer released = buffer;
         buffer = ByteBuffer.allocate(0);
         BufferUtil.free(released);

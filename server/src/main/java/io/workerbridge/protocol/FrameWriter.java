@@ -27,7 +27,7 @@ public final class FrameWriter implements AutoCloseable {
     private Payload ownBody = Payload.EMPTY;
     private ByteBuffer buffer = ByteBuffer.allocateDirect(FIRST_CAPACITY).order(LITTLE_ENDIAN);
     private boolean mayWiden = true;
- private int sent;
+    private int sent;
     private boolean linkIsBehind;
     private long queuedBytes;
     private long writtenBytes;

@@ -1,12 +1,13 @@
 package io.workerbridge.protocol;
 
-import java.nio.ByteBuffer;
 import io.workerbridge.api.Payload;
-import org.jspecify.annotations.Nullable;
 import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodHandles;
 import java.lang.invoke.MethodType;
+import java.nio.ByteBuffer;
 import org.agrona.BitUtil;
+import org.jspecify.annotations.Nullable;
+
 /**
  * Space for one body at a time, which stays in the processor's cache where a new array would not. It outlives
  * connections and is never freed by hand, so a view that a borrower keeps too long cannot crash the process.
@@ -18,7 +19,6 @@ public final class Lender {
     private static final MethodHandle NEW_PAYLOAD = findConstructor();
 
     private ByteBuffer space = ByteBuffer.allocateDirect(0);
-    
 
     /** Space for the next body, or null if it is too large or there is no memory. */
     @Nullable

@@ -11,19 +11,24 @@ import java.util.List;
 import javax.net.ssl.SSLSession;
 
 /** The checks of a peer's certificates that a handshake leaves out. */
-final class PeerCertificates {
+public final class PeerCertificates {
     private static final int DNS_NAME = 2;
 
     private PeerCertificates() {}
 
-    /** A session that is resumed was checked only when it began. An authority is trusted whatever its dates. */
+    /** Those of a chain whose dates count. An authority is trusted whatever its own are. */
+    public static List<X509Certificate> dated(List<? extends Certificate> chain) {
+        return chain.stream()
+                .map(X509Certificate.class::cast)
+                .filter(each -> each.equals(chain.get(0))
+                        || !each.getSubjectX500Principal().equals(each.getIssuerX500Principal()))
+                .toList();
+    }
+
+    /** A session that is resumed was checked only when it began. */
     static void checkDates(SSLSession session) throws IOException, CertificateException {
-        Certificate[] chain = session.getPeerCertificates();
-        for (int i = 0; i < chain.length; i++) {
-            if (chain[i] instanceof X509Certificate each
-                    && (i == 0 || !each.getSubjectX500Principal().equals(each.getIssuerX500Principal()))) {
-                each.checkValidity();
-            }
+        for (X509Certificate each : dated(List.of(session.getPeerCertificates()))) {
+            each.checkValidity();
         }
     }
 

@@ -1,11 +1,11 @@
 package io.workerbridge.server;
 
-import io.workerbridge.protocol.Lender;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.Journal;
+import io.workerbridge.protocol.Lender;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.RationedLog;
 import java.util.List;
@@ -24,7 +24,7 @@ final class Dispatcher {
     private final LongSupplier clock;
     private final Counters counters;
     private final RationedLog log;
- private final @Nullable Lender lender;
+    private final @Nullable Lender lender;
     private Result.@Nullable Failure owed;
     private @Nullable String shortage;
     private long spentOnRefusals;
@@ -39,11 +39,14 @@ final class Dispatcher {
         clock = context.config().clock;
         counters = context.counters();
         log = context.workerLog();
- lender = worker.borrowsInputs() ? new Lender() : null;
- }
+        lender = worker.borrowsInputs() ? new Lender() : null;
+    }
 
- /** Where the inputs go, if the worker only borrows them. */
- @Nullable Lender lender() { return lender; }
+    /** Where the inputs go, if the worker only borrows them. */
+    @Nullable
+    Lender lender() {
+        return lender;
+    }
 
     /** About when the worker last returned. */
     long returnedNs() {

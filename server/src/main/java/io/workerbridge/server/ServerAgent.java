@@ -73,7 +73,10 @@ final class ServerAgent implements Agent {
         measureLastCycle(nowNs);
         try {
             int work = pollConnection(nowNs) + pollChores(nowNs);
-            busySinceNs = work > 0 ? nowNs : 0; if (work == 0) { journal.onLull(); }
+            busySinceNs = work > 0 ? nowNs : 0;
+            if (work == 0) {
+                journal.onLull();
+            }
             parkIfAlone(nowNs);
             return work;
         } catch (JournalException e) {

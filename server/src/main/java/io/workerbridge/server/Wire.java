@@ -1,15 +1,15 @@
 package io.workerbridge.server;
 
-import io.workerbridge.protocol.Lender;
-import org.jspecify.annotations.Nullable;
 import io.workerbridge.protocol.ClockSync;
 import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.FrameWriter;
+import io.workerbridge.protocol.Lender;
 import io.workerbridge.protocol.Link;
 import io.workerbridge.protocol.Prefix;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.function.LongSupplier;
+import org.jspecify.annotations.Nullable;
 
 /** The frames of one connection, in and out, whatever its dialect. */
 final class Wire {

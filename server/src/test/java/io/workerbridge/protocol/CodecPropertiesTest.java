@@ -89,6 +89,16 @@ class CodecPropertiesTest {
             assertThat(infer.id()).isEqualTo(received.size()).isEqualTo(frame.messageId());
         });
         assertThat(received).isEqualTo(sent);
+
+        List<Payload> borrowed = new ArrayList<>();
+        MemoryLink.readAll(link.written.toByteArray(), Prefix.Sender.CONTROLLER, step, new Lender(), frame -> {
+            assertThat(frame.body()).isEqualTo(sent.get(borrowed.size()));
+            borrowed.add(frame.body());
+        });
+        assertThat(borrowed)
+                .hasSameSizeAs(sent)
+                .filteredOn(body -> !body.isEmpty())
+                .allSatisfy(body -> assertThatThrownBy(body::toByteArray).hasMessageContaining("borrowed"));
     }
 
     @Property(tries = 10, seed = "5")

@@ -23,8 +23,13 @@ final class MemoryLink implements Link {
 
     /** Visits every whole frame. */
     static void readAll(byte[] bytes, Prefix.Sender sender, IntSupplier step, Visitor visitor) throws IOException {
+        readAll(bytes, sender, step, null, visitor);
+    }
+
+    static void readAll(byte[] bytes, Prefix.Sender sender, IntSupplier step, Lender lender, Visitor visitor)
+            throws IOException {
         MemoryLink link = new MemoryLink(bytes, step);
-        try (FrameReader reader = new FrameReader(sender, 1 << 20, new ClockSync())) {
+        try (FrameReader reader = new FrameReader(sender, 1 << 20, new ClockSync(), lender)) {
             do {
                 reader.fill(link, EpochClock::nowNs);
                 while (reader.next()) {

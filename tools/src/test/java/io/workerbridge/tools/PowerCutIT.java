@@ -14,11 +14,10 @@ import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.SyncMode;
-import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.PowerCuts;
 import io.workerbridge.tools.testing.Proxy;
 import java.io.IOException;
 import java.nio.file.Files;
-import java.nio.file.Path;
 import java.util.BitSet;
 import java.util.List;
 import java.util.Map;
@@ -35,12 +34,9 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
-/**
- * Real power cuts: ext4 on an image of the test's own, shut down without flushing its log. This needs the right to
- * mount, and Python for the ioctl. {@code scripts/soak} runs it for longer.
- */
+/** The promises, through real power cuts. {@code scripts/soak} runs it for longer. */
 @Tag("long")
-class PowerCutIT extends Cli {
+class PowerCutIT extends PowerCuts {
     private static final int CUTS = Integer.getInteger("chaos.cuts", 10);
     private static final long SEED = Long.getLong("chaos.seed", 1);
     private static final int WINDOW = 16;
@@ -48,13 +44,13 @@ class PowerCutIT extends Cli {
     private final List<String> broken = new CopyOnWriteArrayList<>();
     private final BitSet answered = new BitSet();
     private final NavigableMap<Long, Boolean> diskIsDeadFrom = new ConcurrentSkipListMap<>();
-    private String image = "image";
+
     private Proxy network;
     private volatile boolean finishing;
 
     @Test
     void noPromiseBreaks() throws Exception {
-        mountNewImage("64M");
+        mountNewImage("image", "64M");
         WorkerClient client = connect();
         AtomicInteger nextId = new AtomicInteger();
         IntStream.range(0, WINDOW).forEach(i -> submitOnAndOn(client, nextId));
@@ -79,7 +75,7 @@ class PowerCutIT extends Cli {
             assertThat(worker.log()).doesNotContain("damaged");
             long promised = inJournal(JournalReader::syncedSequence);
 
-            cutPower(worker);
+            cutAndRestore(worker);
 
             await().until(() -> !client.isConnected());
             promised = sync == SyncMode.ALWAYS
@@ -113,8 +109,8 @@ class PowerCutIT extends Cli {
         Outcome outer = shell("mkdir outer; mount -t tmpfs -o size=150m tmpfs outer");
         assumeTrue(outer.status() == 0, "cannot mount: " + outer.err());
         closing(() -> unmount("outer"));
-        image = "outer/image";
-        mountNewImage("128M");
+        String image = "outer/image";
+        mountNewImage(image, "128M");
         // Everything but the blocks for data must have room in the outer file system, or ext4 itself would give up.
         shell("dd if=" + image + " of=" + image + " bs=1M count=16 conv=notrunc")
                 .ok();
@@ -135,14 +131,9 @@ class PowerCutIT extends Cli {
         network.leadTo(restarted.port());
         assertThat(last.get().status()).isZero();
 
-        cutPower(restarted);
+        cutAndRestore(restarted);
 
         assertThat(run("verify", journal()).ok().out()).contains("ok: " + id + " results");
-    }
-
-    @Override
-    protected Path journal() {
-        return directory.resolve("disk/journal");
     }
 
     private WorkerClient connect() throws IOException {
@@ -204,29 +195,10 @@ class PowerCutIT extends Cli {
         }
     }
 
-    private void mountNewImage(String size) {
-        Outcome mounted = shell("python3 -V; mkdir disk; truncate -s " + size + " " + image
-                + "; mkfs.ext4 -q -m 0 -b 4096 -E nodiscard " + image + "; mount -o loop " + image + " disk");
-        assumeTrue(mounted.status() == 0, "cannot mount: " + mounted.err());
-        closing(() -> unmount("disk"));
-    }
-
-    /** The ioctl is EXT4_IOC_SHUTDOWN, with the flag that skips the log. It must reach no file system but ours. */
-    private void cutPower(Running worker) {
+    private void cutAndRestore(Running worker) {
         diskIsDeadFrom.put(EpochClock.nowNs(), true);
-        shell("[ \"$(losetup -n -O BACK-FILE \"$(findmnt -n -o SOURCE --mountpoint disk)\")\" = \"$(realpath "
-                        + image + ")\" ]\n"
-                        + "python3 -c 'import fcntl, os, struct; fcntl.ioctl(os.open(\"disk\","
-                        + " os.O_RDONLY), 0x8004587D, struct.pack(\"I\", 2))'")
-                .ok();
-        worker.kill();
+        cutPower(worker);
         diskIsDeadFrom.put(EpochClock.nowNs(), false);
-        shell("umount disk; mount -o loop " + image + " disk").ok();
-    }
-
-    private void unmount(String name) throws Exception {
-        new ProcessBuilder("umount", "--lazy", directory.resolve(name).toString())
-                .start()
-                .waitFor();
+        restorePower();
     }
 }

@@ -175,6 +175,7 @@ class ServeIT extends Cli {
                         "bench",
                         "--mode",
                         mode,
+                        "--borrow=" + mode.equals("replay"),
                         "--input",
                         100,
                         "--output",
@@ -217,6 +218,11 @@ class ServeIT extends Cli {
         assertThat(worker.stop().ok().err()).doesNotContain("WARN").containsOnlyOnce("connected");
         assertThat(run("dump").ok().lines()).hasSize(2);
         assertThat(temporary).isDirectoryNotContaining("glob:**/workerbridge-*");
+    }
+
+    @Test
+    void benchHandsItsWorkerAnOptionThatItHasItself() {
+        assertThat(run("bench", "--serve-option=--tls-cert=absent.pem").err()).contains("did not start", "--tls-");
     }
 
     @ParameterizedTest

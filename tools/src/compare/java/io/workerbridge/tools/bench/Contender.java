@@ -16,6 +16,7 @@ import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.Callable;
 import java.util.concurrent.LinkedBlockingQueue;
+import java.util.function.Supplier;
 
 /** One system's two ends. For each line on standard input it takes a turn and prints its figures. Then it rests. */
 public final class Contender {
@@ -74,9 +75,14 @@ public final class Contender {
         int port = scratch.own(ChildServer.worker(
                         scratch.resolve("journal"),
                         log,
-                        List.of("--worker", "echo", "--max-journal", Long.toString(LIMIT_BYTES))))
+                        List.of("--worker=echo", "--option=borrow=1", "--max-journal=" + LIMIT_BYTES)))
                 .port();
-        return () -> BridgeExchange.connect(ClientConfig.builder("127.0.0.1", port), CLOSED);
+        // Aeron's handlers borrow their bytes too.
+        Supplier<ClientConfig.Builder> configs =
+                () -> ClientConfig.builder("127.0.0.1", port).borrowOutputs();
+        // Aeron passes its limit while it warms up, and small results would barely bring the journal to it.
+        Benchmark.fillWorker(configs, 2 * LIMIT_BYTES);
+        return () -> BridgeExchange.connect(configs.get(), CLOSED);
     }
 
     /** These servers spin for as long as anyone is connected. */

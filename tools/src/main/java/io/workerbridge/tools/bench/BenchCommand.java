@@ -22,6 +22,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
+import java.util.Stack;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
@@ -29,6 +30,8 @@ import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Model.ArgSpec;
+import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -127,6 +130,7 @@ public final class BenchCommand implements Subcommand {
     @Option(
             names = "--serve-option",
             paramLabel = "OPTION",
+            parameterConsumer = Verbatim.class,
             description = "More for the started worker's command line, such as --serve-option=--warm-up=0.")
     private List<String> serveOptions = new ArrayList<>();
 
@@ -206,7 +210,9 @@ public final class BenchCommand implements Subcommand {
                                         .port()));
         long limit = requireNonNullElse(maxJournal, 4L << 30);
         Benchmark benchmark = new Benchmark(
-                workload, borrow ? () -> worker.get().borrowOutputs() : worker, FloorServer.start(scratch, storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null, limit));
+                workload,
+                borrow ? () -> worker.get().borrowOutputs() : worker,
+                FloorServer.start(scratch, storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null, limit));
         if (fill) {
             progress.accept("filling");
             // Twice over, since a journal that has only just reached its limit is still changing to huge pages.
@@ -265,9 +271,23 @@ public final class BenchCommand implements Subcommand {
         if (output != null && output != input) {
             options.addAll(List.of("--option", "output-bytes=" + output));
         }
-        if (borrow) { options.addAll(List.of("--option", "borrow=1")); }
- options.addAll(more);
+        if (borrow) {
+            options.addAll(List.of("--option", "borrow=1"));
+        }
+        options.addAll(more);
         options.addAll(serveOptions);
         return scratch.own(ChildServer.worker(scratch.resolve(journal), scratch.resolve("worker.log"), options));
+    }
+
+    /** Takes the next word even if it names one of this command's own options, as {@code --tls-cert} does. */
+    static final class Verbatim implements CommandLine.IParameterConsumer {
+        @Override
+        @SuppressWarnings("JdkObsolete") // The stack is picocli's.
+        public void consumeParameters(Stack<String> words, ArgSpec option, CommandSpec command) {
+            if (words.isEmpty()) {
+                throw new CommandLine.ParameterException(command.commandLine(), "--serve-option needs an option");
+            }
+            option.<List<String>>getValue().add(words.pop());
+        }
     }
 }

@@ -15,6 +15,7 @@ import org.HdrHistogram.Histogram;
 final class Benchmark {
     private static final int RECONNECTS_PER_TURN = 20;
     private static final int FILLING_BYTES = 256 << 10;
+    private static final Workload FILLING = new Workload(Workload.Mode.PIPELINED, true, FILLING_BYTES, 4, 1, 1);
 
     private final Workload workload;
     private final Supplier<ClientConfig.Builder> worker;
@@ -49,20 +50,27 @@ final class Benchmark {
      * Stores so many bytes on both sides, so that they are measured as they spend their lives: deleting as they write.
      */
     void fill(long bytes, boolean floorStores) throws IOException {
-        Workload large = new Workload(Workload.Mode.PIPELINED, true, FILLING_BYTES, 4, 1, 1);
+        fillWorker(worker, bytes);
+        try (Exchange exchange = new FloorExchange(floorPort, 1, FILLING_BYTES, 0)) {
+            Driver.run(
+                    exchange,
+                    FILLING,
+                    Long.MAX_VALUE,
+                    floorStores ? (int) (bytes / FILLING_BYTES) + 1 : 1,
+                    new Side(""));
+        }
+    }
+
+    static void fillWorker(Supplier<ClientConfig.Builder> worker, long bytes) throws IOException {
         int each;
-        try (BridgeExchange exchange = BridgeExchange.connect(worker.get(), large)) {
-            Driver.run(exchange, large, Long.MAX_VALUE, 1, new Side(""));
+        try (BridgeExchange exchange = BridgeExchange.connect(worker.get(), FILLING)) {
+            Driver.run(exchange, FILLING, Long.MAX_VALUE, 1, new Side(""));
             each = exchange.resultBytes();
         }
-        Workload filling = each > FILLING_BYTES ? large : new Workload(Workload.Mode.PIPELINED, true, 0, 64, 1, 1);
+        Workload filling = each > FILLING_BYTES ? FILLING : new Workload(Workload.Mode.PIPELINED, true, 0, 64, 1, 1);
         int count = (int) Math.min(Integer.MAX_VALUE, bytes / each);
         try (Exchange exchange = BridgeExchange.connect(worker.get(), filling)) {
             Driver.run(exchange, filling, Long.MAX_VALUE, count, new Side(""));
-        }
-        try (Exchange exchange = new FloorExchange(floorPort, 1, FILLING_BYTES, 0)) {
-            Driver.run(
-                    exchange, large, Long.MAX_VALUE, floorStores ? (int) (bytes / FILLING_BYTES) + 1 : 1, new Side(""));
         }
     }
 

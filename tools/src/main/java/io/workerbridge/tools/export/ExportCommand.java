@@ -12,6 +12,7 @@ import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.FromEnvironment;
+import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Subcommand;
 import io.workerbridge.tools.metrics.MetricsOptions;
 import io.workerbridge.tools.metrics.MetricsServer;
@@ -31,7 +32,6 @@ import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 
 /** Copies a journal's results to Kafka. */
 @Command(
@@ -50,8 +50,8 @@ public final class ExportCommand implements Subcommand {
     private static final Log LOG = Log.of(ExportCommand.class);
     private static final long REPORT_INTERVAL_S = 10;
 
-    @Parameters(paramLabel = "DIR", arity = "0..1", description = "The journal's directory.")
-    private Path directory = Path.of("workerbridge-journal");
+    @Mixin
+    private final JournalDirectory directory = new JournalDirectory();
 
     @Option(
             names = "--kafka",
@@ -123,7 +123,7 @@ public final class ExportCommand implements Subcommand {
             timer.scheduleWithFixedDelay(this::report, REPORT_INTERVAL_S, REPORT_INTERVAL_S, SECONDS);
             export(settings);
         } finally {
-            standing.lag().ifPresent(lag -> System.out.println(standing.summary()));
+            standing.lag().ifPresent(lag -> System.out.println(standing.summary(lag)));
         }
         // One that was to reach the journal's end, and was stopped first, must not pass for complete.
         return follow || stop.getCount() > 0 ? CommandLine.ExitCode.OK : CommandLine.ExitCode.SOFTWARE;
@@ -147,7 +147,7 @@ public final class ExportCommand implements Subcommand {
             Source source;
             Instant since;
             try (JournalReader reader = awaitJournal()) {
-                source = new Source(directory, reader.id(), includesOutput, tooLarge);
+                source = new Source(directory.path(), reader.id(), includesOutput, tooLarge);
                 since = Instant.EPOCH.plusNanos(
                         reader.runs().stream().mapToLong(Run::startedNs).min().orElse(0));
             }
@@ -165,7 +165,7 @@ public final class ExportCommand implements Subcommand {
     private JournalReader awaitJournal() throws InterruptedException {
         for (boolean isFirst = true; ; isFirst = false) {
             try {
-                return JournalReader.open(directory);
+                return directory.open();
             } catch (JournalException e) {
                 if (!follow) {
                     throw e;
@@ -183,8 +183,8 @@ public final class ExportCommand implements Subcommand {
 
     /** An export that keeps up has nothing to say. */
     private void report() {
-        if (standing.lag().filter(lag -> lag.age().toSeconds() >= 2).isPresent()) {
-            LOG.info("{}", standing.summary());
-        }
+        standing.lag()
+                .filter(lag -> lag.age().toSeconds() >= 2)
+                .ifPresent(lag -> LOG.info("{}", standing.summary(lag)));
     }
 }

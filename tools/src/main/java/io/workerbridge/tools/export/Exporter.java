@@ -1,6 +1,5 @@
 package io.workerbridge.tools.export;
 
-import static java.util.concurrent.TimeUnit.MINUTES;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
@@ -29,17 +28,17 @@ final class Exporter {
     /** An idle exporter commits this often, which keeps its position alive and shows it if it has been fenced. */
     private static final long IDLE_COMMIT_NS = SECONDS.toNanos(5);
 
-    private static final long REFUSAL_NS = MINUTES.toNanos(1);
-
     private final Source source;
     private final Topic.Destination destination;
     private final Standing standing;
     private final CountDownLatch stop;
     private final @Nullable Duration patience;
     private SizeLimit limit = SizeLimit.ofHeap();
-    private long refusedNs;
+
     private boolean hasOwned;
     private long committedNs;
+
+    /** When a pass was last committed. The commit that only claims the journal is no progress. */
     private long succeededNs = System.nanoTime();
 
     /** Given how long a failure may last, it ends where the journal does. Given null, it follows for ever. */
@@ -84,8 +83,7 @@ final class Exporter {
                 throw e instanceof KafkaException failure ? failure : new KafkaException(e);
             }
             LOG.info("the broker refused a record of {} bytes", topic.refusedBytes());
-            limit = SizeLimit.below(topic.refusedBytes());
-            refusedNs = System.nanoTime();
+            limit = SizeLimit.below(topic.refusedBytes(), System.nanoTime());
             return false;
         }
     }
@@ -124,8 +122,7 @@ final class Exporter {
     }
 
     private Source.Outcome pass(Topic topic) throws IOException {
-        // The topic's limit may have been raised since.
-        limit = System.nanoTime() - refusedNs > REFUSAL_NS ? SizeLimit.ofHeap() : limit;
+        limit = limit.at(System.nanoTime());
         Source.Outcome outcome;
         try {
             outcome = source.pass(topic.position(), limit, topic::send);

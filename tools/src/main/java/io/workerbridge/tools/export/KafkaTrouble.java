@@ -11,9 +11,11 @@ import org.apache.kafka.common.InvalidRecordException;
 import org.apache.kafka.common.config.ConfigException;
 import org.apache.kafka.common.errors.AuthenticationException;
 import org.apache.kafka.common.errors.AuthorizationException;
+import org.apache.kafka.common.errors.InvalidProducerEpochException;
 import org.apache.kafka.common.errors.InvalidTimestampException;
 import org.apache.kafka.common.errors.InvalidTopicException;
 import org.apache.kafka.common.errors.OffsetMetadataTooLarge;
+import org.apache.kafka.common.errors.ProducerFencedException;
 import org.apache.kafka.common.errors.SslAuthenticationException;
 import org.apache.kafka.common.errors.TimeoutException;
 import org.apache.kafka.common.errors.UnsupportedVersionException;
@@ -62,6 +64,11 @@ final class KafkaTrouble {
                                     ? file.getFile() + ": " + TextFile.problem(file)
                                     : reason),
                     thrown);
+        }
+        if (causes.stream()
+                .anyMatch(cause ->
+                        cause instanceof ProducerFencedException || cause instanceof InvalidProducerEpochException)) {
+            return kafka + " ended the transaction; it timed out, or another exporter has taken over";
         }
         if (causes.stream().anyMatch(TimeoutException.class::isInstance)) {
             return kafka + " does not answer: " + reason.split("\\. ", 2)[0];

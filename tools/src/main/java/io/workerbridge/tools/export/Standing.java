@@ -65,9 +65,8 @@ final class Standing implements Watched {
         }
     }
 
-    String summary() {
-        return "exported " + results + " results, missed " + missed
-                + lag().map(lag -> "; " + lag).orElse("");
+    String summary(Lag lag) {
+        return "exported " + results + " results, missed " + missed + "; " + lag;
     }
 
     @Override

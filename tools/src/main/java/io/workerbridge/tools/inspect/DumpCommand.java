@@ -5,6 +5,7 @@ import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Failure;
+import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.cli.Subcommand;
 import io.workerbridge.tools.rows.Row;

@@ -6,6 +6,7 @@ import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.JournalRepair;
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.cli.ProgressLine;
 import io.workerbridge.tools.cli.Subcommand;

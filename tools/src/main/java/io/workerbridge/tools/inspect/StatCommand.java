@@ -6,6 +6,7 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.Run;
 import io.workerbridge.journal.SequenceRange;
+import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Json;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.cli.ProgressLine;

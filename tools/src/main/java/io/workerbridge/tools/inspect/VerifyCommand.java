@@ -3,6 +3,7 @@ package io.workerbridge.tools.inspect;
 import io.workerbridge.journal.JournalReader;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Failure;
+import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.cli.ProgressLine;
 import io.workerbridge.tools.cli.Subcommand;

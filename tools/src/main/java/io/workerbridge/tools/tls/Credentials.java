@@ -1,5 +1,6 @@
 package io.workerbridge.tools.tls;
 
+import io.workerbridge.protocol.PeerCertificates;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Failure;
 import java.io.IOException;
@@ -104,13 +105,8 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
                                 authority.getSubjectX500Principal().equals(each.getIssuerX500Principal())));
     }
 
-    /** A peer does not look at the dates of a root that is sent along. */
     private Stream<X509Certificate> judged() {
-        return chain.stream().filter(each -> each.equals(chain.get(0)) || !isSelfIssued(each));
-    }
-
-    private static boolean isSelfIssued(X509Certificate certificate) {
-        return certificate.getSubjectX500Principal().equals(certificate.getIssuerX500Principal());
+        return PeerCertificates.dated(chain).stream();
     }
 
     private static Instant firstEnd(Stream<X509Certificate> certificates) {

@@ -19,6 +19,7 @@ import io.workerbridge.tools.testing.Proxy;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -29,8 +30,12 @@ import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.clients.consumer.ConsumerRecord;
+import org.apache.kafka.clients.consumer.KafkaConsumer;
+import org.apache.kafka.clients.consumer.OffsetAndMetadata;
 import org.apache.kafka.clients.producer.KafkaProducer;
 import org.apache.kafka.clients.producer.ProducerRecord;
+import org.apache.kafka.common.TopicPartition;
+import org.apache.kafka.common.serialization.StringDeserializer;
 import org.apache.kafka.common.serialization.StringSerializer;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
@@ -110,7 +115,7 @@ class ExportIT extends Cli {
         await().until(() -> second.log().contains("from sequence 4"));
         storeSmall(1);
         assertThat(first.finish().status()).isEqualTo(1);
-        assertThat(first.log()).contains("fenced");
+        assertThat(first.log()).contains("fenced: another exporter").doesNotContain("epoch");
         await().until(() -> broker.read(topic).size() == 8);
         second.stop().ok();
         assertThat(summary())
@@ -207,16 +212,7 @@ class ExportIT extends Cli {
     void theSearchForAPositionLooksPastANeighboursOpenTransaction() throws Exception {
         topic = broker.newTopic("shared", 1, Map.of());
         storeSmall(2);
-        try (KafkaProducer<String, String> neighbour = new KafkaProducer<>(
-                Map.of(
-                        "bootstrap.servers",
-                        broker.address(),
-                        "transactional.id",
-                        "neighbour",
-                        "transaction.timeout.ms",
-                        600_000),
-                new StringSerializer(),
-                new StringSerializer())) {
+        try (KafkaProducer<String, String> neighbour = patientProducer("neighbour")) {
             export().ok();
             neighbour.initTransactions();
             neighbour.beginTransaction();
@@ -230,6 +226,46 @@ class ExportIT extends Cli {
         }
         export().ok();
         assertThat(summary()).containsExactly("result 1", "result 2", "result 3");
+    }
+
+    @Test
+    void aFollowerIsNotHeldUpByAnOpenTransactionUnderItsOwnId() throws Exception {
+        topic = broker.newTopic("left-open", 1, Map.of());
+        storeSmall(1);
+        String id = "workerbridge-" + stat().get("journal_id").asText() + "-" + topic;
+        Running follower = startExport("--follow");
+        await().until(() -> broker.read(topic).size() == 1);
+        KafkaProducer<String, String> remnant = patientProducer(id);
+        closing(() -> remnant.close(Duration.ZERO));
+        try (KafkaConsumer<String, String> member = new KafkaConsumer<>(
+                Map.of("bootstrap.servers", broker.address(), "group.id", id),
+                new StringDeserializer(),
+                new StringDeserializer())) {
+            // Stopped, it cannot take the id back before the offset is in place.
+            shell("kill -STOP " + follower.process().pid()).ok();
+            remnant.initTransactions();
+            remnant.beginTransaction();
+            remnant.sendOffsetsToTransaction(
+                    Map.of(new TopicPartition(topic, 0), new OffsetAndMetadata(1)), member.groupMetadata());
+            shell("kill -CONT " + follower.process().pid()).ok();
+        }
+        storeSmall(1);
+        await().until(() -> broker.read(topic).size() == 2);
+        follower.stop().ok();
+        assertThat(summary()).containsExactly("result 1", "result 2");
+    }
+
+    private static KafkaProducer<String, String> patientProducer(String id) {
+        return new KafkaProducer<>(
+                Map.of(
+                        "bootstrap.servers",
+                        broker.address(),
+                        "transactional.id",
+                        id,
+                        "transaction.timeout.ms",
+                        600_000),
+                new StringSerializer(),
+                new StringSerializer());
     }
 
     private void forgetPosition() throws Exception {

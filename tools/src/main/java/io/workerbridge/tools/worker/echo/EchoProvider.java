@@ -26,10 +26,11 @@ import org.jspecify.annotations.Nullable;
 public final class EchoProvider implements BuiltInProvider {
     private static final String OUTPUT_BYTES = "output-bytes";
     private static final String THREADS = "threads";
- private static final String BORROW = "borrow";
+    private static final String BORROW = "borrow";
     private static final WorkerState NOTHING = new WorkerState(0, 0, 0, List.of(), List.of());
 
-    private record AtOnce(Controller controller, @Nullable Payload fixedOutput, boolean borrowsInputs) implements Worker {
+    private record AtOnce(Controller controller, @Nullable Payload fixedOutput, boolean borrowsInputs)
+            implements Worker {
         @Override
         public void sendActions(List<Action> actions) {
             for (int i = 0; i < actions.size(); i++) {

@@ -1,22 +1,24 @@
-package io.workerbridge.tools.inspect;
+package io.workerbridge.tools.cli;
 
 import io.workerbridge.journal.JournalReader;
 import java.nio.file.Path;
+import picocli.CommandLine;
 import picocli.CommandLine.Parameters;
 
 /** The argument of the commands that work on a journal. */
-final class JournalDirectory {
+public final class JournalDirectory {
     @Parameters(
             paramLabel = "DIR",
             arity = "0..1",
+            showDefaultValue = CommandLine.Help.Visibility.NEVER,
             description = "The journal's directory; ./workerbridge-journal by default.")
     private Path path = Path.of("workerbridge-journal");
 
-    Path path() {
+    public Path path() {
         return path;
     }
 
-    JournalReader open() {
+    public JournalReader open() {
         return JournalReader.open(path);
     }
 }
