@@ -228,7 +228,7 @@ public final class Journal implements AutoCloseable {
         return last;
     }
 
-    /** Says that nothing is waiting to be stored or sent, so this is a good time for work in the background. */
+    /** Says that the I/O thread has found nothing to do, so this is a good time for work in the background. */
     public void onLull() {
         keeper.onLull();
     }

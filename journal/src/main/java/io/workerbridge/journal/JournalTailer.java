@@ -10,7 +10,7 @@ import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Follows a running journal in order, for one thread. It allocates only when it moves to another segment, and no
+ * Follows a running journal in order, for one thread. It allocates only for a new segment or a large body, and no
  * segment is deleted from under it.
  */
 public final class JournalTailer implements AutoCloseable {

@@ -11,7 +11,7 @@ public interface Controller {
      * failed it throws a {@code JournalException}, part of the list may be stored, and the server is stopping.
      *
      * @throws JournalFullException if there is no room now; the same call may be made again later
-     * @throws IllegalArgumentException if a result is too large ever to be stored
+     * @throws IllegalArgumentException if a result is too large ever to be stored, or its borrowed output is gone
      * @throws IllegalStateException if the server has closed
      */
     void sendResults(List<Result> results);

@@ -6,8 +6,8 @@ import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The bytes of an input or an output. One that is only {@linkplain Worker#borrowsInputs borrowed} keeps its length
- * after the call that brought it, but asking for its bytes may then throw {@link IllegalStateException}.
+ * The bytes of an input or an output. Those that are {@linkplain BorrowingWorker borrowed} may be read only in the call
+ * that brought them, on its thread. Elsewhere, reading, comparing or hashing them throws {@link IllegalStateException}.
  */
 public final class Payload {
     /** No bytes. */
@@ -15,8 +15,18 @@ public final class Payload {
 
     private final ByteBuffer bytes;
 
+    /** The thread to which the bytes are lent, until their limit is 0, or null if they are this payload's own. */
+    private final @Nullable Thread borrower;
+
+    private volatile @Nullable ByteBuffer kept;
+
     private Payload(ByteBuffer bytes) {
+        this(bytes, null);
+    }
+
+    private Payload(ByteBuffer bytes, @Nullable Thread borrower) {
         this.bytes = bytes;
+        this.borrower = borrower;
     }
 
     /** Shares the array, which must not change while the payload is in use. */
@@ -42,6 +52,13 @@ public final class Payload {
     /** A new read-only, little-endian view of the bytes. */
     public ByteBuffer asByteBuffer() {
         return bytes().asReadOnlyBuffer().order(LITTLE_ENDIAN);
+    }
+
+    /** Makes borrowed bytes this payload's own, by copying them. For any others it does nothing. */
+    public void keep() {
+        if (borrower != null && kept == null) {
+            kept = ByteBuffer.wrap(toByteArray());
+        }
     }
 
     /** A copy of the bytes. */
@@ -72,9 +89,13 @@ public final class Payload {
     }
 
     private ByteBuffer bytes() {
-        if (bytes.limit() < bytes.capacity()) {
+        ByteBuffer own = borrower == null ? bytes : kept;
+        if (own != null) {
+            return own;
+        }
+        if (!Thread.currentThread().equals(borrower) || bytes.limit() == 0) {
             throw new IllegalStateException(
-                    "these bytes were borrowed for one call, which has returned; copy them in it");
+                    "these bytes were borrowed for one call, and this is outside it; keep() them there");
         }
         return bytes;
     }

@@ -12,16 +12,8 @@ import java.util.List;
 public interface Worker {
     /**
      * Takes actions, in order. The server passes exactly one, on its I/O thread, so this must not block. The worker
-     * may keep an action for as long as it likes, and its bytes too unless it {@link #borrowsInputs}. An exception
-     * becomes that action's result.
+     * may keep an action for as long as it likes, and its bytes too unless it is a {@link BorrowingWorker}. An
+     * exception becomes that action's result.
      */
     void sendActions(List<Action> actions);
-
-    /**
-     * Whether this worker is done with each input by the time {@link #sendActions} returns, having used or copied it.
-     * The server then reads every input into the same space, which is quicker for large ones. It asks once, at launch.
-     */
-    default boolean borrowsInputs() {
-        return false;
-    }
 }

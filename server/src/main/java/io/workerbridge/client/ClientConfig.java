@@ -191,8 +191,10 @@ public final class ClientConfig {
 
         /**
          * Says that the callback is done with each output by the time it returns, having used or copied it. The client
-         * then reads every output into the same space, which is quicker for large ones. A future's result still has an
-         * output of its own.
+         * then reads outputs of up to 16 MiB into the same space, which is quicker than a new array for each. A
+         * future's result still has an output of its own.
+         *
+         * @see io.workerbridge.api.Payload#keep
          */
         public Builder borrowOutputs() {
             borrowsOutputs = true;

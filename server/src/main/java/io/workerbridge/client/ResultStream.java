@@ -126,20 +126,21 @@ final class ResultStream {
             throw new ProtocolException("result " + sequence + " came when " + expected + " was due");
         }
         if (frame.isBodyDropped()) {
-            throw noRoomFor(frame);
+            throw noRoomFor(frame.bodyLength());
         }
         HeaderReader header = frame.header();
         long owner = ResultDecoder.controllerId(header);
-        Result result = ResultDecoder.decode(frame.type(), header, frame.body(), owner != controllerId);
+        Payload body = frame.body();
+        Result result = ResultDecoder.decode(frame.type(), header, body, owner != controllerId);
         Pending item = null;
         if (owner == controllerId) {
             item = ledger.find(result.ref().sequence());
         } else if (owner == 0) {
             item = ledger.find(result.actionId(), result.ref().type());
+            result = item == null ? result : ResultDecoder.decode(frame.type(), header, body, false);
         }
-        if (item != null && (owner == 0 || (item.future != null && frame.isBodyLent()))) {
-            Payload body = item.future != null && frame.isBodyLent() ? copyBody(frame) : frame.body();
-            result = ResultDecoder.decode(frame.type(), header, body, false);
+        if (item != null && item.future != null) {
+            keep(body);
         }
         if (sequence > expected) {
             advance(sequence - 1, true);
@@ -156,16 +157,16 @@ final class ResultStream {
         }
     }
 
-    private static Payload copyBody(FrameReader frame) throws IOException {
+    private static void keep(Payload output) throws IOException {
         try {
-            return Payload.wrap(frame.body().toByteArray());
+            output.keep();
         } catch (OutOfMemoryError e) {
-            throw noRoomFor(frame);
+            throw noRoomFor(output.length());
         }
     }
 
-    private static IOException noRoomFor(FrameReader frame) {
-        return new IOException("the heap has no room for an output of " + frame.bodyLength() + " bytes");
+    private static IOException noRoomFor(int outputBytes) {
+        return new IOException("the heap has no room for an output of " + outputBytes + " bytes");
     }
 
     private void deliver(Result result, long sequence) throws IOException {

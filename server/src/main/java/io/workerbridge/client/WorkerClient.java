@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Controller;
+import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Worker;
 import io.workerbridge.protocol.ActionCodec;
@@ -81,7 +82,7 @@ public final class WorkerClient implements Worker, AutoCloseable {
      */
     public CompletableFuture<Result> submit(Action action) {
         try {
-            ledger.reserve(1, ActionCodec.bodyOf(action).length());
+            ledger.reserve(1, keepInput(action));
         } catch (UnansweredException e) {
             return CompletableFuture.failedFuture(e);
         }
@@ -97,7 +98,7 @@ public final class WorkerClient implements Worker, AutoCloseable {
     public void sendActions(List<Action> actions) {
         long bytes = 0;
         for (int i = 0; i < actions.size(); i++) {
-            bytes += ActionCodec.bodyOf(actions.get(i)).length();
+            bytes += keepInput(actions.get(i));
         }
         ledger.reserve(actions.size(), bytes);
         for (int i = 0; i < actions.size(); i++) {
@@ -135,5 +136,12 @@ public final class WorkerClient implements Worker, AutoCloseable {
     @Override
     public void close() {
         session.close();
+    }
+
+    /** Gives its length. A borrowed input would be gone before it was sent. */
+    private static int keepInput(Action action) {
+        Payload input = ActionCodec.bodyOf(action);
+        input.keep();
+        return input.length();
     }
 }

@@ -136,11 +136,6 @@ public final class FrameReader implements AutoCloseable {
         return body == null;
     }
 
-    /** Whether the body will be gone at the next frame. */
-    public boolean isBodyLent() {
-        return lent != null;
-    }
-
     /** The body, which is the caller's to keep unless it is lent. */
     public Payload body() {
         if (lent != null) {

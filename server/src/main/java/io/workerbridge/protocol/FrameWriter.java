@@ -5,6 +5,7 @@ import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import io.workerbridge.api.Payload;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.concurrent.Semaphore;
 import org.agrona.BufferUtil;
 
 /** Gathers frames so that many go out in one write, and streams a frame of any size through a bounded buffer. */
@@ -13,6 +14,10 @@ public final class FrameWriter implements AutoCloseable {
 
     /** Fewer and larger writes are quicker, but only a connection that has filled its first buffer pays for this. */
     private static final int WIDE_CAPACITY = 1 << 20;
+
+    /** The JVM allows as much direct memory as heap, and new connections must find some. */
+    private static final Semaphore WIDE_BUFFERS =
+            new Semaphore((int) Math.min(1024, Runtime.getRuntime().maxMemory() / 8 / WIDE_CAPACITY));
 
     private static final int WRITES_PER_FLUSH = 8;
 
@@ -107,7 +112,7 @@ public final class FrameWriter implements AutoCloseable {
                 break;
             }
             sent = 0;
-            if (mayWiden && end > FIRST_CAPACITY - Prefix.LENGTH) {
+            if (mayWiden && end > FIRST_CAPACITY - Prefix.LENGTH && WIDE_BUFFERS.tryAcquire()) {
                 widen();
             }
             copyContent();
@@ -119,6 +124,9 @@ public final class FrameWriter implements AutoCloseable {
     public void close() {
         ByteBuffer released = buffer;
         buffer = ByteBuffer.allocate(0);
+        if (released.capacity() == WIDE_CAPACITY) {
+            WIDE_BUFFERS.release();
+        }
         BufferUtil.free(released);
     }
 
@@ -129,7 +137,7 @@ public final class FrameWriter implements AutoCloseable {
             buffer = ByteBuffer.allocateDirect(WIDE_CAPACITY).order(LITTLE_ENDIAN);
             BufferUtil.free(narrow);
         } catch (OutOfMemoryError e) {
-            // The first buffer will do.
+            WIDE_BUFFERS.release();
         }
     }
 

@@ -14,22 +14,27 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Lender {
     /** A larger body would leave the cache anyway, and its space would be kept for good. */
-    static final int MOST_BYTES = 16 << 20;
+    private static final int MOST_BYTES = 16 << 20;
 
     private static final MethodHandle NEW_PAYLOAD = findConstructor();
+
+    /** The JVM allows as much direct memory as heap, and connections need some. */
+    private long mostBytes = Math.min(MOST_BYTES, Runtime.getRuntime().maxMemory() / 8);
 
     private ByteBuffer space = ByteBuffer.allocateDirect(0);
 
     /** Space for the next body, or null if it is too large or there is no memory. */
     @Nullable
     ByteBuffer reserve(int length) {
-        if (length > MOST_BYTES) {
+        if (length > mostBytes) {
             return null;
         }
         if (length > space.capacity()) {
             try {
                 space = ByteBuffer.allocateDirect(BitUtil.findNextPositivePowerOfTwo(length));
             } catch (OutOfMemoryError e) {
+                // The JVM tries for half a second before it says so, which is too long to do again.
+                mostBytes = space.capacity();
                 return null;
             }
         }
@@ -39,7 +44,7 @@ public final class Lender {
     /** A payload of what was reserved, which throws once it has been taken back. */
     static Payload lend(ByteBuffer reserved) {
         try {
-            return (Payload) NEW_PAYLOAD.invokeExact(reserved.rewind());
+            return (Payload) NEW_PAYLOAD.invokeExact(reserved.rewind(), Thread.currentThread());
         } catch (RuntimeException | Error e) {
             throw e;
         } catch (Throwable e) {
@@ -55,7 +60,7 @@ public final class Lender {
     private static MethodHandle findConstructor() {
         try {
             return MethodHandles.privateLookupIn(Payload.class, MethodHandles.lookup())
-                    .findConstructor(Payload.class, MethodType.methodType(void.class, ByteBuffer.class));
+                    .findConstructor(Payload.class, MethodType.methodType(void.class, ByteBuffer.class, Thread.class));
         } catch (ReflectiveOperationException e) {
             throw new LinkageError("Payload has changed", e);
         }

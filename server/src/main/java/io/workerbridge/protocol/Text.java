@@ -39,23 +39,31 @@ public final class Text {
 
     /** An exception's message, or its name if it has none. */
     public static String reason(Throwable thrown) {
-        return brief(Objects.requireNonNullElse(
-                thrown.getMessage(), thrown.getClass().getSimpleName()));
+        String name = thrown.getClass().getSimpleName();
+        try {
+            return brief(Objects.requireNonNullElse(thrown.getMessage(), name));
+        } catch (Throwable e) {
+            return name;
+        }
     }
 
     /** A throwable's class and message, whatever its own methods do. */
     public static String describe(Throwable thrown) {
         try {
             return brief(thrown.toString());
-        } catch (RuntimeException e) {
+        } catch (Throwable e) {
             return thrown.getClass().getName();
         }
     }
 
     /** The same on one line with the place where it was thrown. */
     public static String withOrigin(Throwable thrown) {
-        return describe(thrown) + ", at "
-                + Stream.of(thrown.getStackTrace()).limit(4).toList();
+        try {
+            return describe(thrown) + ", at "
+                    + Stream.of(thrown.getStackTrace()).limit(4).toList();
+        } catch (Throwable e) {
+            return describe(thrown);
+        }
     }
 
     /** An address as people write it. */

@@ -1,6 +1,7 @@
 package io.workerbridge.server;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.BorrowingWorker;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Worker;
@@ -39,7 +40,7 @@ final class Dispatcher {
         clock = context.config().clock;
         counters = context.counters();
         log = context.workerLog();
-        lender = worker.borrowsInputs() ? new Lender() : null;
+        lender = worker instanceof BorrowingWorker ? new Lender() : null;
     }
 
     /** Where the inputs go, if the worker only borrows them. */

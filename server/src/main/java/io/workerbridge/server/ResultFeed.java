@@ -10,7 +10,7 @@ import io.workerbridge.protocol.ProtocolException;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
-/** Moves results from one connection's tailer to its writer, allocating nothing. */
+/** Moves results from one connection's tailer to its writer. */
 final class ResultFeed implements AutoCloseable {
     private static final int RESULTS_PER_POLL = 1024;
 

@@ -2,14 +2,17 @@ package io.workerbridge.server;
 
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.JournalFullException;
+import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.StateChange;
 import io.workerbridge.api.Status;
 import io.workerbridge.journal.Journal;
 import io.workerbridge.journal.NoRoomException;
 import io.workerbridge.protocol.Prefix;
+import io.workerbridge.protocol.ResultEncoder;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Log;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -29,6 +32,7 @@ final class ResultStore {
     private final LongSupplier clock;
     private final int maxOutputBytes;
     private final EncodedResults batch = new EncodedResults();
+    private final ByteBuffer nowhere = ByteBuffer.allocate(0);
     private volatile @Nullable String overflow;
     private boolean closed;
     private long storedNs;
@@ -182,9 +186,22 @@ final class ResultStore {
     }
 
     private void add(Result result, ActionRef ref, long nowNs) {
+        checkReadable(ref, ResultEncoder.bodyOf(result));
         int index = batch.add(result, ref, nowNs);
         checkSize(ref, "output", batch.bodyLength(index), maxOutputBytes);
         checkSize(ref, "header", batch.headerLength(index), Prefix.MAX_HEADER_BYTES);
+    }
+
+    /** Met only in the append, a borrowed output that is gone would leave part of its list stored. */
+    private void checkReadable(ActionRef ref, Payload output) {
+        try {
+            if (!output.isEmpty()) {
+                output.copyTo(0, nowhere, 0);
+            }
+        } catch (IllegalStateException e) {
+            throw new IllegalArgumentException(
+                    "cannot read the output of action " + ref.id() + ": " + e.getMessage(), e);
+        }
     }
 
     private static void checkSize(ActionRef ref, String part, int length, int limit) {

@@ -81,6 +81,7 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
     @Override
     public void sendActions(List<Action> actions) {
         for (Action action : actions) {
+            ActionCodec.bodyOf(action).keep();
             Result late = failureIfLate(action);
             if (late != null) {
                 answerSoon(action, late);

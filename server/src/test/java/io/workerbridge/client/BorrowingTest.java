@@ -5,12 +5,15 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.BorrowingWorker;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Timing;
 import io.workerbridge.api.Worker;
+import io.workerbridge.server.ThreadedWorker;
 import io.workerbridge.testing.CuttingProxy;
 import io.workerbridge.testing.ServerFixture;
+import java.time.Duration;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.CompletableFuture;
@@ -23,15 +26,10 @@ class BorrowingTest extends ServerFixture {
 
     private final List<Payload> keptInputs = new CopyOnWriteArrayList<>();
 
-    private record Borrower(Worker worker) implements Worker {
+    private record Borrower(Worker worker) implements BorrowingWorker {
         @Override
         public void sendActions(List<Action> actions) {
             worker.sendActions(actions);
-        }
-
-        @Override
-        public boolean borrowsInputs() {
-            return true;
         }
     }
 
@@ -81,10 +79,69 @@ class BorrowingTest extends ServerFixture {
         Action late = take();
         take();
 
-        assertThatThrownBy(() -> server.sendResult(echo(late))).hasMessageContaining("borrowed for one call");
+        assertThatThrownBy(() -> server.sendResults(List.of(orphan(7), echo(late))))
+                .isInstanceOf(IllegalArgumentException.class)
+                .hasMessageContaining("borrowed for one call");
         server.sendResult(new Result.Infer((Action.Infer) late, Timing.between(1, 2), input(0)));
         assertThat(((Result.Infer) future.get()).output()).isEqualTo(input(0));
         assertThat(server.lastSequence()).isOne();
+    }
+
+    @Test
+    void aThreadedWorkerKeepsWhatItIsHanded() throws Exception {
+        launch(config(), controller -> new Borrower(closing(ThreadedWorker.start(controller, ServerFixture::echo))));
+        WorkerClient client = closing(WorkerClient.connect(
+                clientConfig().answerTimeout(Duration.ofSeconds(30)).build()));
+        List<CompletableFuture<Result>> futures = IntStream.range(0, 200)
+                .mapToObj(i -> client.submit(infer(i % 2)))
+                .toList();
+        for (int i = 0; i < futures.size(); i++) {
+            assertThat(((Result.Infer) futures.get(i).get()).output()).isEqualTo(input(i % 2));
+        }
+    }
+
+    @Test
+    void aBorrowedOutputMayBeSentOnAsAnInput() throws Exception {
+        launchBorrower();
+        CompletableFuture<Payload> last = new CompletableFuture<>();
+        WorkerClient client = closing(WorkerClient.launch(
+                clientConfig()
+                        .borrowOutputs()
+                        .listener(new ClientListener() {
+                            @Override
+                            public void onUnanswered(Action action, UnansweredException cause) {
+                                last.completeExceptionally(cause);
+                            }
+                        })
+                        .build(),
+                self -> results -> {
+                    Result.Infer result = (Result.Infer) results.get(0);
+                    if (result.actionId() < 100) {
+                        self.sendActions(List.of(new Action.Infer(result.actionId() + 1, 0, 0, 1, result.output())));
+                    } else {
+                        last.complete(Payload.wrap(result.output().toByteArray()));
+                    }
+                }));
+        client.sendActions(List.of(infer(1)));
+        assertThat(last.get()).isEqualTo(input(1));
+    }
+
+    @Test
+    void anotherThreadCannotReadABorrowedInputEvenDuringTheCall() throws Exception {
+        launch(
+                config(),
+                controller -> new Borrower(actions -> {
+                    Payload input = ((Action.Infer) actions.get(0)).input();
+                    CompletableFuture.supplyAsync(input::toByteArray, task -> new Thread(task).start())
+                            .join();
+                    controller.sendResult(echo(actions.get(0)));
+                }));
+        assertThat(closing(WorkerClient.connect(clientConfig().build()))
+                        .submit(infer(1))
+                        .get())
+                .isInstanceOfSatisfying(
+                        Result.Failure.class,
+                        failure -> assertThat(failure.message()).contains("borrowed"));
     }
 
     private void launchBorrower() {

@@ -41,6 +41,26 @@ class BadWorkerTest extends ServerFixture {
     }
 
     @Test
+    void anExceptionThatCannotDescribeItselfIsStillOnlyAnErrorResult() throws Exception {
+        launch(config(), controller -> actions -> {
+            throw new IllegalStateException() {
+                @Override
+                public String getMessage() {
+                    return "failed: " + this;
+                }
+
+                @Override
+                public StackTraceElement[] getStackTrace() {
+                    throw new AssertionError();
+                }
+            };
+        });
+        RawController controller = connect();
+        controller.send(RawController.clearCacheFrame(1, 0));
+        assertThat(controller.expectError().getMessage()).contains("BadWorkerTest");
+    }
+
+    @Test
     void anActionGetsOneResultThoughItsWorkerBothAnswersAndThrows() throws Exception {
         launch(config(), controller -> actions -> {
             if (actions.get(0).id() == 1) {

@@ -43,7 +43,7 @@ final class BenchReport {
 
     /** A mistyped directory should not cost a whole run. */
     void checkFiles() {
-        Stream.of(json, histogramLog, plot).filter(Objects::nonNull).forEach(Output::checkDirectoryOf);
+        Stream.of(json, histogramLog, plot).filter(Objects::nonNull).forEach(Output::checkFile);
     }
 
     void write(Workload workload, Benchmark.Outcome outcome, String worker) throws IOException {

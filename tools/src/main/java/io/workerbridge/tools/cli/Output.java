@@ -36,6 +36,14 @@ public final class Output extends OutputStream {
         }
     }
 
+    /** The same for what must be one file. */
+    public static void checkFile(Path file) {
+        checkDirectoryOf(file);
+        if (!isStandard(file) && Files.isDirectory(file)) {
+            throw new IllegalArgumentException("cannot write " + file + ": it is a directory");
+        }
+    }
+
     public static void error(String message) {
         System.err.println("workerbridge: " + Text.printable(message));
     }

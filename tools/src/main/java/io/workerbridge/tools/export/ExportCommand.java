@@ -109,7 +109,9 @@ public final class ExportCommand implements Subcommand {
     public Integer call() throws IOException {
         checkOptions();
         ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor(Daemons.named("export-timer"));
-        try (Service service = lifetime.begin();
+        // One that was to reach the journal's end, and was stopped first, must not pass for complete.
+        int stoppedStatus = follow ? CommandLine.ExitCode.OK : CommandLine.ExitCode.SOFTWARE;
+        try (Service service = lifetime.begin(stoppedStatus);
                 MetricsServer metrics = metricsPort.open("127.0.0.1")) {
             KafkaSettings settings = new KafkaSettings(brokers, config);
             Thread exporting = Thread.currentThread();
@@ -125,8 +127,7 @@ public final class ExportCommand implements Subcommand {
         } finally {
             standing.lag().ifPresent(lag -> System.out.println(standing.summary(lag)));
         }
-        // One that was to reach the journal's end, and was stopped first, must not pass for complete.
-        return follow || stop.getCount() > 0 ? CommandLine.ExitCode.OK : CommandLine.ExitCode.SOFTWARE;
+        return stop.getCount() > 0 ? CommandLine.ExitCode.OK : stoppedStatus;
     }
 
     private void checkOptions() {

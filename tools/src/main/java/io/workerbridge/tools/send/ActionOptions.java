@@ -127,6 +127,9 @@ final class ActionOptions {
     }
 
     private byte[] readRaw() {
+        if (inputs.size() > 1) {
+            Output.error("only the last --input is sent; add --layout MODEL to send one for each tensor");
+        }
         byte[] bytes = inputs.isEmpty() ? new byte[0] : read(Path.of(inputs.get(inputs.size() - 1)));
         sendsNpyRaw = Npy.isNpy(bytes);
         return bytes;

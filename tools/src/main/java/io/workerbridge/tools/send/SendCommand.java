@@ -89,7 +89,7 @@ public final class SendCommand implements Subcommand {
             names = "--timeout",
             paramLabel = "DURATION",
             converter = Converters.Span.class,
-            description = "How long to wait for the result; 60s by default.")
+            description = "How long to wait for the result, once connected; 60s by default.")
     private Duration timeout = Duration.ofMinutes(1);
 
     @Mixin
@@ -108,7 +108,9 @@ public final class SendCommand implements Subcommand {
         Supplier<Action> makeAction = action.prepare(type);
         Path target = output;
         if (target != null) {
-            action.numpy().ifPresent(files -> files.checkOutput(target, action.batchSize()));
+            action.numpy()
+                    .ifPresentOrElse(
+                            files -> files.checkOutput(target, action.batchSize()), () -> Output.checkFile(target));
         }
         Row row;
         try {
@@ -220,7 +222,7 @@ public final class SendCommand implements Subcommand {
         @Override
         public void onDisconnected(String reason) {
             if (!wasConnected) {
-                String hint = reason.startsWith("cannot connect")
+                String hint = reason.startsWith("cannot connect") || reason.startsWith("nothing was received")
                         ? ""
                         : "; if the worker has --allow or TLS, its log says why it refused";
                 connected.completeExceptionally(new Failure(Text.address(worker) + ": " + reason + hint));

@@ -16,6 +16,7 @@ import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.text.TextFile;
 import java.io.IOException;
 import java.net.InetAddress;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -58,8 +59,12 @@ final class AllowList implements Predicate<InetAddress> {
             } catch (IOException e) {
                 throw new Failure("cannot use the allow list " + file + ": " + TextFile.problem(e), e);
             }
-            Executors.newSingleThreadScheduledExecutor(Daemons.named("allow"))
-                    .scheduleWithFixedDelay(() -> list.reload(file), POLL_MS, POLL_MS, MILLISECONDS);
+            if (Files.isRegularFile(file)) {
+                Executors.newSingleThreadScheduledExecutor(Daemons.named("allow"))
+                        .scheduleWithFixedDelay(() -> list.reload(file), POLL_MS, POLL_MS, MILLISECONDS);
+            } else {
+                LOG.warn("the allow list {} will not be read again, since it is not a regular file", file);
+            }
         }
         return list;
     }

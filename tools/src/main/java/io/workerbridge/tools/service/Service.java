@@ -32,11 +32,12 @@ public final class Service implements AutoCloseable {
     private final AtomicBoolean ending = new AtomicBoolean();
 
     /** Before it is ready there is nothing to finish, and every step of a start may be cut short. */
-    private volatile Runnable onStop = () -> System.exit(0);
+    private volatile Runnable onStop;
 
     private Thread announcer = new Thread(() -> {});
 
-    Service(Duration shutdownTimeout, boolean exitsWithStdin) {
+    Service(Duration shutdownTimeout, boolean exitsWithStdin, int earlyStatus) {
+        onStop = () -> System.exit(earlyStatus);
         limit = shutdownTimeout.multipliedBy(2).plus(MARGIN);
         this.exitsWithStdin = exitsWithStdin;
         System.setErr(new PrintStream(log, false, UTF_8));

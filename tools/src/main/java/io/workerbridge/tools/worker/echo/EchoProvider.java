@@ -2,6 +2,7 @@ package io.workerbridge.tools.worker.echo;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.BorrowingWorker;
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
@@ -29,16 +30,6 @@ public final class EchoProvider implements BuiltInProvider {
     private static final String BORROW = "borrow";
     private static final WorkerState NOTHING = new WorkerState(0, 0, 0, List.of(), List.of());
 
-    private record AtOnce(Controller controller, @Nullable Payload fixedOutput, boolean borrowsInputs)
-            implements Worker {
-        @Override
-        public void sendActions(List<Action> actions) {
-            for (int i = 0; i < actions.size(); i++) {
-                controller.sendResult(answer(actions.get(i), fixedOutput));
-            }
-        }
-    }
-
     public EchoProvider() {}
 
     @Override
@@ -57,7 +48,12 @@ public final class EchoProvider implements BuiltInProvider {
         if (threads > 0) {
             return ThreadedWorker.start(name(), threads, controller, action -> answer(action, fixedOutput));
         }
-        return new AtOnce(controller, fixedOutput, options.integer(BORROW, 0, 1, 0) == 1);
+        Worker atOnce = actions -> {
+            for (int i = 0; i < actions.size(); i++) {
+                controller.sendResult(answer(actions.get(i), fixedOutput));
+            }
+        };
+        return options.integer(BORROW, 0, 1, 0) == 1 ? (BorrowingWorker) atOnce::sendActions : atOnce;
     }
 
     @Override
