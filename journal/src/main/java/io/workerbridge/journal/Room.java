@@ -11,13 +11,14 @@ final class Room {
     private final Segments segments;
     private final long maxBytes;
     private final long stateBytes;
+    private final Streak failedWrites = new Streak();
     private @Nullable String writeError;
     private volatile Report report;
 
     /**
      * The last reckoning.
      *
-     * @param capacityBytes what the journal takes and may take
+     * @param capacityBytes what the journal takes and may take; a failure that may yet pass does not lower it
      * @param fullAt the count of appended bytes at which no room is left
      * @param acknowledged the acknowledged sequence that it went by
      * @param shortage what to tell someone who is refused
@@ -50,6 +51,9 @@ final class Room {
     /** A write that fails means no room, whatever the disk says that it has: a quota does that. */
     void onWrite(@Nullable String error) {
         writeError = error;
+        if (error != null) {
+            failedWrites.onFailure(System.nanoTime());
+        }
     }
 
     boolean canGrow() {
@@ -83,7 +87,7 @@ final class Room {
         report = new Report(
                 budget,
                 used,
-                used + (canGrow() ? headroom : 0),
+                used + (canGrow() || !failedWrites.hasLasted() ? headroom : 0),
                 appended + room,
                 acknowledged,
                 room <= budget.reserveBytes(),

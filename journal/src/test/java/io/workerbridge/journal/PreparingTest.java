@@ -1,6 +1,7 @@
 package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.nio.file.Path;
 import java.time.Duration;
@@ -8,7 +9,7 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** In what pieces space is prepared. */
+/** In what pieces space is prepared, and what follows when it cannot be. */
 class PreparingTest {
     @TempDir
     Path directory;
@@ -32,6 +33,25 @@ class PreparingTest {
                 journal.acknowledge(journal.append(batch));
             }
             assertThat(hugeWrites).as("at its limit").hasPositiveValue();
+        }
+    }
+
+    @Test
+    void aWriteThatFailsForAWhileDoesNotMeanThatAnEntryCanNeverFit() {
+        FaultyDisk faults = new FaultyDisk();
+        Batch batch = Journals.batch(new byte[1_500_000]);
+        try (Journal journal =
+                Journal.open(Journals.config(directory, 8 << 20), new Disk((call, path, position, length) -> {
+                    if (path.endsWith(JournalFiles.ENTRIES)) {
+                        faults.before(call, path, position, length);
+                    }
+                }))) {
+            faults.fail(Disk.Call.WRITE, 0, Integer.MAX_VALUE);
+            assertThatThrownBy(() -> journal.append(batch)).isInstanceOf(NoRoomException.class);
+            assertThat(journal.fittingBodyBytes()).isGreaterThan(1_500_000);
+
+            faults.fail(Disk.Call.WRITE, 0, 0);
+            assertThat(journal.append(batch)).isOne();
         }
     }
 }
