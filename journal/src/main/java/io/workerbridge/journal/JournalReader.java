@@ -182,6 +182,10 @@ public final class JournalReader implements AutoCloseable {
                 refresh();
                 found = look(true);
             }
+            while ((!found || entry.sequence() > expected) && isOvertaken()) {
+                refresh();
+                found = look(true);
+            }
             report(found, onDamage);
             endChecked = !found;
             return found ? accept() : null;
@@ -252,6 +256,12 @@ public final class JournalReader implements AutoCloseable {
             found = scanner.search(entry.end());
         }
         return found;
+    }
+
+    /** Retention stores the position before it deletes, so only a reading after the look can explain a gap. */
+    private boolean isOvertaken() throws IOException {
+        Position now = Position.read(files);
+        return now != null && now.first() > expected;
     }
 
     private void report(boolean found, Consumer<Damage> onDamage) {

@@ -18,8 +18,13 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.IntConsumer;
+import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class SpaceTest {
     @TempDir
@@ -162,6 +167,29 @@ class SpaceTest {
         writer.get();
         assertThat(damage).isEmpty();
         assertThat(seen).isSorted().doesNotHaveDuplicates().endsWith(30_001L);
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {700, 10_000})
+    void retentionThatOvertakesAReaderAgainAndAgainIsNoDamage(int entriesEachTime) {
+        try (Journal journal = Journal.open(config(directory, 2 * MIB))) {
+            IntConsumer write =
+                    count -> IntStream.range(0, count).forEach(i -> journal.acknowledge(append(journal, 1, 400)));
+            AtomicInteger overtakings = new AtomicInteger();
+            Disk slow = new Disk((call, path, position, length) -> {
+                if (call == Disk.Call.LIST && overtakings.getAndDecrement() > 0) {
+                    write.accept(entriesEachTime);
+                    journal.inspect();
+                }
+            });
+            write.accept(10_000);
+            try (JournalReader reader = JournalReader.open(new JournalFiles(directory, slow))) {
+                overtakings.set(4);
+                List<Damage> damage = new ArrayList<>();
+                assertThat(Journals.drain(() -> reader.next(damage::add))).endsWith(journal.lastSequence());
+                assertThat(damage).isEmpty();
+            }
+        }
     }
 
     private long firstSequence() {
