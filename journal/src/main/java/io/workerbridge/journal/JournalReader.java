@@ -176,16 +176,7 @@ public final class JournalReader implements AutoCloseable {
             if (!found && endChecked && expected > position.synced() && !look(false)) {
                 return null;
             }
-            found = look(true);
-            if (found && (entry.sequence() > expected || suspectFile != null)) {
-                // A writer may have passed between two reads. Whatever precedes this entry is complete by now.
-                refresh();
-                found = look(true);
-            }
-            while ((!found || entry.sequence() > expected) && isOvertaken()) {
-                refresh();
-                found = look(true);
-            }
+            found = lookUntilSure();
             report(found, onDamage);
             endChecked = !found;
             return found ? accept() : null;
@@ -211,6 +202,22 @@ public final class JournalReader implements AutoCloseable {
     /** The file of the last entry that was returned. */
     Path currentFile() {
         return requireNonNull(current).file();
+    }
+
+    /** Looks past damage, and again for as long as the writer or retention could explain what seems wrong. */
+    private boolean lookUntilSure() throws IOException {
+        long doubted = 0;
+        while (true) {
+            boolean found = look(true);
+            boolean isMissing = !found || entry.sequence() > expected;
+            if (found && (isMissing || suspectFile != null) && doubted != expected) {
+                // A writer may have passed between two reads. Whatever precedes this entry is complete by now.
+                doubted = expected;
+            } else if (!isMissing || !isOvertaken()) {
+                return found;
+            }
+            refresh();
+        }
     }
 
     /** Loads the next entry that is not behind the reader, without moving past it. */

@@ -9,8 +9,10 @@ import java.nio.file.AccessDeniedException;
 
 /** Tells a call that fails for a while, as opening a file does when descriptors run out, from one that always will. */
 final class Patience {
+    /** How long a failure must last before it is taken to be permanent. */
+    static final long LIMIT_NS = SECONDS.toNanos(60);
+
     private static final Log LOG = Log.of(Journal.class);
-    private static final long LIMIT_NS = SECONDS.toNanos(60);
     private static final long PAUSE_NS = MILLISECONDS.toNanos(10);
 
     private final String task;

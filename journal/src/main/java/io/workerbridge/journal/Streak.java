@@ -5,7 +5,6 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 /** Tells failures that keep coming, as under a quota, from those that pass. Successes in between do not end it. */
 final class Streak {
     private static final long LONGEST_GAP_NS = SECONDS.toNanos(10);
-    private static final long LASTING_NS = SECONDS.toNanos(60);
 
     private boolean hasBegun;
     private long firstNs;
@@ -21,6 +20,6 @@ final class Streak {
 
     /** As of the last failure. */
     boolean hasLasted() {
-        return lastNs - firstNs >= LASTING_NS;
+        return lastNs - firstNs >= Patience.LIMIT_NS;
     }
 }

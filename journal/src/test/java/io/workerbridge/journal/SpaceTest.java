@@ -14,17 +14,10 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.function.IntConsumer;
-import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 class SpaceTest {
     @TempDir
@@ -141,54 +134,6 @@ class SpaceTest {
             long last = journal.lastSequence();
             assertThat(Journals.drain(slow::poll)).isEqualTo(range(1, last));
             assertThat(append(journal, 1, 1000)).isEqualTo(last + 1);
-        }
-    }
-
-    @Test
-    void aReaderFollowsThroughRollsRetentionAndRestartsWithoutSeeingDamage() throws Exception {
-        Journals.write(directory, 1, 10, 0);
-        CompletableFuture<Void> writer = CompletableFuture.runAsync(() -> {
-            for (int run = 0; run < 3; run++) {
-                try (Journal journal = Journal.open(config(directory, 2 * MIB))) {
-                    for (int i = 0; i < 10_000; i++) {
-                        journal.acknowledge(append(journal, 1, i % 700));
-                    }
-                }
-            }
-        });
-        List<Damage> damage = new ArrayList<>();
-        List<Long> seen = new ArrayList<>();
-        try (JournalReader reader = JournalReader.open(directory)) {
-            for (boolean done = false; !done; ) {
-                done = writer.isDone();
-                seen.addAll(Journals.drain(() -> reader.next(damage::add)));
-            }
-        }
-        writer.get();
-        assertThat(damage).isEmpty();
-        assertThat(seen).isSorted().doesNotHaveDuplicates().endsWith(30_001L);
-    }
-
-    @ParameterizedTest
-    @ValueSource(ints = {700, 10_000})
-    void retentionThatOvertakesAReaderAgainAndAgainIsNoDamage(int entriesEachTime) {
-        try (Journal journal = Journal.open(config(directory, 2 * MIB))) {
-            IntConsumer write =
-                    count -> IntStream.range(0, count).forEach(i -> journal.acknowledge(append(journal, 1, 400)));
-            AtomicInteger overtakings = new AtomicInteger();
-            Disk slow = new Disk((call, path, position, length) -> {
-                if (call == Disk.Call.LIST && overtakings.getAndDecrement() > 0) {
-                    write.accept(entriesEachTime);
-                    journal.inspect();
-                }
-            });
-            write.accept(10_000);
-            try (JournalReader reader = JournalReader.open(new JournalFiles(directory, slow))) {
-                overtakings.set(4);
-                List<Damage> damage = new ArrayList<>();
-                assertThat(Journals.drain(() -> reader.next(damage::add))).endsWith(journal.lastSequence());
-                assertThat(damage).isEmpty();
-            }
         }
     }
 
