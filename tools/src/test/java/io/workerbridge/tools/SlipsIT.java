@@ -63,4 +63,11 @@ class SlipsIT extends Cli {
                         .err())
                 .contains("only the last --input", "--layout");
     }
+
+    @Test
+    void echoDoesNotPretendToBorrowForItsThreads() {
+        assertThat(run("serve", "--worker", "echo", "--port", 0, "-o", "threads=1", "-o", "borrow=1")
+                        .complaint(2))
+                .contains("borrow=1", "threads");
+    }
 }

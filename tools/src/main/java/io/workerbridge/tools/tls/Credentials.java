@@ -43,17 +43,18 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
     }
 
     Instant validFrom() {
-        return judged().map(each -> each.getNotBefore().toInstant())
+        return PeerCertificates.dated(chain).stream()
+                .map(each -> each.getNotBefore().toInstant())
                 .max(Instant::compareTo)
                 .orElseThrow();
     }
 
     Instant expiry() {
-        return firstEnd(judged());
+        return firstEnd(PeerCertificates.dated(chain));
     }
 
     Instant authorityExpiry() {
-        return firstEnd(authorities.stream());
+        return firstEnd(authorities);
     }
 
     boolean isValid(Instant now) {
@@ -105,12 +106,8 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
                                 authority.getSubjectX500Principal().equals(each.getIssuerX500Principal())));
     }
 
-    private Stream<X509Certificate> judged() {
-        return PeerCertificates.dated(chain).stream();
-    }
-
-    private static Instant firstEnd(Stream<X509Certificate> certificates) {
-        return certificates
+    private static Instant firstEnd(List<X509Certificate> certificates) {
+        return certificates.stream()
                 .map(each -> each.getNotAfter().toInstant())
                 .min(Instant::compareTo)
                 .orElseThrow();

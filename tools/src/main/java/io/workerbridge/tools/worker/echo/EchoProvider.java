@@ -45,6 +45,11 @@ public final class EchoProvider implements BuiltInProvider {
                 : null;
         Controller controller = context.controller();
         int threads = options.integer(THREADS, 0, 256, 0);
+        boolean borrows = options.integer(BORROW, 0, 1, 0) == 1;
+        if (borrows && threads > 0) {
+            throw new IllegalArgumentException(
+                    "borrow=1 cannot go with threads, since a borrowed input stays on the thread that received it");
+        }
         if (threads > 0) {
             return ThreadedWorker.start(name(), threads, controller, action -> answer(action, fixedOutput));
         }
@@ -53,7 +58,7 @@ public final class EchoProvider implements BuiltInProvider {
                 controller.sendResult(answer(actions.get(i), fixedOutput));
             }
         };
-        return options.integer(BORROW, 0, 1, 0) == 1 ? (BorrowingWorker) atOnce::sendActions : atOnce;
+        return borrows ? (BorrowingWorker) atOnce::sendActions : atOnce;
     }
 
     @Override
