@@ -65,6 +65,10 @@ final class Exporter {
             } catch (InterruptException e) {
                 return;
             } catch (KafkaException e) {
+                Optional<String> lasting = KafkaTrouble.lasting(e, destination);
+                if (lasting.isPresent()) {
+                    throw new Failure(lasting.get(), e);
+                }
                 onFailure(KafkaTrouble.passing(e, destination), e);
             } catch (JournalException e) {
                 onFailure(Text.reason(e), e);
@@ -79,8 +83,11 @@ final class Exporter {
             return true;
         } catch (KafkaException | IllegalStateException e) {
             if (topic.refusedBytes() == 0) {
-                // A commit that has timed out leaves the producer in a state in which every call is illegal.
-                throw e instanceof KafkaException failure ? failure : new KafkaException(e);
+                KafkaException failure = topic.causeOf(e);
+                if (KafkaTrouble.lasting(failure, destination).isPresent()) {
+                    topic.abandon();
+                }
+                throw failure;
             }
             LOG.info("the broker refused a record of {} bytes", topic.refusedBytes());
             limit = SizeLimit.below(topic.refusedBytes(), System.nanoTime());

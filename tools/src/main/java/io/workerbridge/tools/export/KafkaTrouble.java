@@ -1,13 +1,14 @@
 package io.workerbridge.tools.export;
 
 import io.workerbridge.protocol.Text;
-import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.text.TextFile;
 import java.nio.file.FileSystemException;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.stream.Stream;
 import org.apache.kafka.common.InvalidRecordException;
+import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.config.ConfigException;
 import org.apache.kafka.common.errors.AuthenticationException;
 import org.apache.kafka.common.errors.AuthorizationException;
@@ -19,51 +20,53 @@ import org.apache.kafka.common.errors.ProducerFencedException;
 import org.apache.kafka.common.errors.SslAuthenticationException;
 import org.apache.kafka.common.errors.TimeoutException;
 import org.apache.kafka.common.errors.UnsupportedVersionException;
+import org.apache.kafka.common.protocol.Errors;
 
 /** Tells what waiting may cure from what it cannot, and puts either in words. */
 final class KafkaTrouble {
     private KafkaTrouble() {}
 
-    /** Gives the reason for a failure that may pass, and throws for one that will not. */
-    static String passing(Throwable thrown, Topic.Destination destination) {
-        String kafka = "Kafka at " + destination.settings().brokers;
-        List<Throwable> causes = Stream.iterate(thrown, Objects::nonNull, Throwable::getCause)
-                .limit(16)
-                .toList();
-        String reason = Text.brief(Text.reason(causes.get(causes.size() - 1)));
+    /** The reason for a failure that will not pass. */
+    static Optional<String> lasting(KafkaException thrown, Topic.Destination destination) {
+        String kafka = kafkaAt(destination);
+        List<Throwable> causes = causes(thrown);
+        String reason = rootReason(causes);
         for (Throwable cause : causes) {
-            String said = Text.brief(Text.reason(cause));
+            String said = Text.brief(Text.reason(cause)).replaceFirst("\\.$", "");
             if (cause instanceof SslAuthenticationException) {
-                throw new Failure(
-                        "TLS with " + kafka + " failed: " + reason + "; check ssl.* in --kafka-config", thrown);
+                return Optional.of("TLS with " + kafka + " failed: " + reason + "; check ssl.* in --kafka-config");
             } else if (cause instanceof AuthenticationException) {
-                throw new Failure(kafka + " refused the login: " + said + "; check sasl.* in --kafka-config", thrown);
+                return Optional.of(kafka + " refused the login: " + said + "; check sasl.* in --kafka-config");
             } else if (cause instanceof AuthorizationException) {
-                throw new Failure(
-                        kafka + " denied access: " + said + "; the export must read and write the topic, and the"
-                                + " group and the transactional id " + destination.id(),
-                        thrown);
+                return Optional.of(kafka + " denied access: " + said + "; the export must read and write the topic '"
+                        + destination.topic() + "', read the group " + destination.id()
+                        + ", and write the transactional id of that name");
             } else if (cause instanceof InvalidTopicException
                     || cause instanceof InvalidRecordException
                     || cause instanceof InvalidTimestampException
                     || cause instanceof OffsetMetadataTooLarge
                     || cause instanceof UnsupportedVersionException) {
-                throw new Failure(kafka + " refused the export: " + said, thrown);
+                return Optional.of(kafka + " refused the export: " + said);
             }
         }
         boolean isUnusable =
                 thrown instanceof ConfigException || Text.reason(thrown).startsWith("Failed to construct");
-        if (reason.startsWith("No resolvable")) {
-            return kafka + ": unknown host; check --kafka";
+        if (isUnusable && !isUnknownHost(reason)) {
+            return Optional.of("cannot use --kafka and --kafka-config: "
+                    + (causes.get(causes.size() - 1) instanceof FileSystemException file
+                            ? file.getFile() + ": " + TextFile.problem(file)
+                            : reason));
         }
-        if (isUnusable) {
-            Throwable root = causes.get(causes.size() - 1);
-            throw new Failure(
-                    "cannot use --kafka and --kafka-config: "
-                            + (root instanceof FileSystemException file
-                                    ? file.getFile() + ": " + TextFile.problem(file)
-                                    : reason),
-                    thrown);
+        return Optional.empty();
+    }
+
+    /** The reason for any other failure. */
+    static String passing(KafkaException thrown, Topic.Destination destination) {
+        String kafka = kafkaAt(destination);
+        List<Throwable> causes = causes(thrown);
+        String reason = rootReason(causes);
+        if (isUnknownHost(reason)) {
+            return kafka + ": unknown host; check --kafka";
         }
         if (causes.stream()
                 .anyMatch(cause ->
@@ -74,5 +77,34 @@ final class KafkaTrouble {
             return kafka + " does not answer: " + reason.split("\\. ", 2)[0];
         }
         return kafka + ": " + reason;
+    }
+
+    private static List<Throwable> causes(Throwable thrown) {
+        return Stream.iterate(thrown, Objects::nonNull, Throwable::getCause)
+                .limit(16)
+                .map(KafkaTrouble::typed)
+                .toList();
+    }
+
+    /** The producer passes on a broker's error that it did not expect as text alone. */
+    private static Throwable typed(Throwable cause) {
+        String text = Text.reason(cause);
+        return Stream.of(Errors.values())
+                .filter(error -> cause.getClass() == KafkaException.class && text.endsWith(": " + error.message()))
+                .<Throwable>flatMap(error -> Stream.ofNullable(error.exception()))
+                .findFirst()
+                .orElse(cause);
+    }
+
+    private static String rootReason(List<Throwable> causes) {
+        return Text.brief(Text.reason(causes.get(causes.size() - 1)));
+    }
+
+    private static boolean isUnknownHost(String reason) {
+        return reason.startsWith("No resolvable");
+    }
+
+    private static String kafkaAt(Topic.Destination destination) {
+        return "Kafka at " + destination.settings().brokers;
     }
 }

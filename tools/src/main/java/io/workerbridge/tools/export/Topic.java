@@ -8,12 +8,15 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
 import org.apache.kafka.clients.consumer.ConsumerGroupMetadata;
 import org.apache.kafka.clients.consumer.KafkaConsumer;
 import org.apache.kafka.clients.consumer.OffsetAndMetadata;
 import org.apache.kafka.clients.producer.KafkaProducer;
+import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.TopicPartition;
+import org.apache.kafka.common.errors.InterruptException;
 import org.apache.kafka.common.errors.RecordTooLargeException;
 import org.apache.kafka.common.errors.TimeoutException;
 import org.jspecify.annotations.Nullable;
@@ -31,6 +34,7 @@ final class Topic implements AutoCloseable {
     private final ConsumerGroupMetadata group;
     private final TopicPartition partition;
     private final AtomicInteger refusedBytes = new AtomicInteger();
+    private final AtomicReference<@Nullable TimeoutException> expired = new AtomicReference<>();
     private Position position;
     private boolean inTransaction;
 
@@ -97,6 +101,15 @@ final class Topic implements AutoCloseable {
         return refusedBytes.get();
     }
 
+    /** After a timeout, the producer's calls speak only of the state that it left, and may be illegal. */
+    KafkaException causeOf(RuntimeException thrown) {
+        TimeoutException timeout = expired.get();
+        if (timeout != null && !(thrown instanceof InterruptException)) {
+            return timeout;
+        }
+        return thrown instanceof KafkaException failure ? failure : new KafkaException(thrown);
+    }
+
     @SuppressWarnings("FutureReturnValueIgnored") // Whatever fails also fails the commit.
     void send(Message message) {
         begin();
@@ -104,6 +117,8 @@ final class Topic implements AutoCloseable {
         producer.send(message.toRecord(partition, destination.journal()), (metadata, failure) -> {
             if (failure instanceof RecordTooLargeException) {
                 refusedBytes.compareAndSet(0, length);
+            } else if (failure instanceof TimeoutException timeout) {
+                expired.set(timeout);
             }
         });
     }
@@ -124,6 +139,15 @@ final class Topic implements AutoCloseable {
         if (inTransaction) {
             producer.abortTransaction();
             inTransaction = false;
+        }
+    }
+
+    /** For when no further turn will come to abort the transaction, which holds up the partition's readers. */
+    void abandon() {
+        try {
+            abort();
+        } catch (KafkaException | IllegalStateException e) {
+            // Some failures leave the producer unable to. The broker then aborts when the transaction times out.
         }
     }
 

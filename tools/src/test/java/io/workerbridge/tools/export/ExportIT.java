@@ -255,6 +255,25 @@ class ExportIT extends Cli {
         assertThat(summary()).containsExactly("result 1", "result 2");
     }
 
+    @Test
+    void aBrokerThatFallsSilentInATransactionIsNamedAsSilent() throws Exception {
+        Files.writeString(directory.resolve("hasty"), "request.timeout.ms=2000\ndelivery.timeout.ms=3000\n");
+        storeSmall(1);
+        Running follower = startExport("--follow", "--kafka-config", "hasty");
+        await().until(() -> broker.read(topic).size() == 1);
+        int before = follower.log().length();
+        shell("kill -STOP " + broker.pid()).ok();
+        try {
+            storeSmall(1);
+            await().until(() -> follower.log().substring(before).contains("trying again"));
+        } finally {
+            shell("kill -CONT " + broker.pid()).ok();
+        }
+        await().until(() -> broker.read(topic).size() >= 2);
+        assertThat(follower.stop().ok().err()).contains("does not answer").doesNotContain("safe to abort");
+        assertThat(summary()).containsExactly("result 1", "result 2");
+    }
+
     private static KafkaProducer<String, String> patientProducer(String id) {
         return new KafkaProducer<>(
                 Map.of(

@@ -35,11 +35,11 @@ public final class Broker implements AutoCloseable {
     private final int securePort = freePort();
     private Process process;
 
-    public Broker(Path directory) throws Exception {
-        this(directory, freePort(), "127.0.0.1");
+    public Broker(Path directory, String... moreSettings) throws Exception {
+        this(directory, freePort(), "127.0.0.1", moreSettings);
     }
 
-    public Broker(Path directory, int port, String advertisedHost) throws Exception {
+    public Broker(Path directory, int port, String advertisedHost, String... moreSettings) throws Exception {
         this.directory = Files.createDirectories(directory);
         this.port = port;
         new Authority().issue("localhost").mount(directory);
@@ -67,8 +67,9 @@ public final class Broker implements AutoCloseable {
                 transaction.state.log.replication.factor=1
                 transaction.state.log.min.isr=1
                 transaction.state.log.num.partitions=1
+                %6$s
                 """.formatted(
-                        port, securePort, freePort(), PASSWORD, advertisedHost));
+                        port, securePort, freePort(), PASSWORD, advertisedHost, String.join("\n", moreSettings)));
         Process format = java(
                 "kafka.tools.StorageTool", "format", "-t", Uuid.randomUuid().toString(), "-c", "broker.properties");
         assertThat(format.waitFor()).as(log()).isZero();
@@ -100,6 +101,10 @@ public final class Broker implements AutoCloseable {
         process = java("kafka.Kafka", "broker.properties");
         await().until(() -> log().contains("Kafka Server started") || !process.isAlive());
         assertThat(process.isAlive()).as(log()).isTrue();
+    }
+
+    public long pid() {
+        return process.pid();
     }
 
     public Admin admin() {
