@@ -12,10 +12,13 @@ import io.nats.client.api.AckPolicy;
 import io.nats.client.api.ConsumerConfiguration;
 import io.nats.client.api.StorageType;
 import io.nats.client.api.StreamConfiguration;
+import io.workerbridge.support.Daemons;
 import io.workerbridge.tools.process.ChildServer;
 import io.workerbridge.tools.process.Scratch;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.function.IntConsumer;
@@ -27,6 +30,7 @@ import java.util.function.IntConsumer;
 public final class NatsExchange implements Exchange {
     private static final String REQUESTS = "actions";
     private static final String REPLIES = "results";
+    private static final long UNLIMITED = 0;
     private static final int REPLIES_PER_ACK = Contender.IS_LARGE ? 4 : 256;
 
     private final Process broker;
@@ -35,8 +39,12 @@ public final class NatsExchange implements Exchange {
     private long received;
 
     NatsExchange(Scratch scratch) throws Exception {
+        // A second of large bodies can queue up. Past 64 MiB the broker would cut a client off, and a client drop them.
+        Path config = Files.writeString(scratch.resolve("nats.conf"), "max_pending: 1GB");
         broker = new ProcessBuilder(
                         "nats-server",
+                        "--config",
+                        config.toString(),
                         "--jetstream",
                         "--addr",
                         "127.0.0.1",
@@ -53,6 +61,7 @@ public final class NatsExchange implements Exchange {
                 .findFirst()
                 .orElseThrow()
                 .replaceAll(".*:", "");
+        Daemons.named("nats-log").newThread(this::passOnComplaints).start();
         connection = connect(port);
         connection
                 .jetStreamManagement()
@@ -72,6 +81,7 @@ public final class NatsExchange implements Exchange {
                 .subscribe(
                         REPLIES,
                         PushSubscribeOptions.builder().configuration(consumer).build());
+        replies.setPendingLimits(UNLIMITED, UNLIMITED);
         scratch.own(ChildServer.main(NatsExchange.class, scratch.resolve("server.log"), port));
     }
 
@@ -82,7 +92,8 @@ public final class NatsExchange implements Exchange {
         connection
                 .createDispatcher(
                         request -> connection.publish(REPLIES, Arrays.copyOf(request.getData(), Contender.REPLY_BYTES)))
-                .subscribe(REQUESTS);
+                .subscribe(REQUESTS)
+                .setPendingLimits(UNLIMITED, UNLIMITED);
         connection.flush(Duration.ofSeconds(10));
         System.out.println(ChildServer.READY + "127.0.0.1:" + args[0]);
     }
@@ -117,6 +128,13 @@ public final class NatsExchange implements Exchange {
         } catch (InterruptedException e) {
             throw new IOException(e);
         }
+    }
+
+    private void passOnComplaints() {
+        broker.inputReader(UTF_8)
+                .lines()
+                .filter(line -> line.matches(".*(Slow Consumer|\\[(WRN|ERR|FTL)]).*"))
+                .forEach(System.err::println);
     }
 
     private static Connection connect(String port) throws IOException, InterruptedException {
