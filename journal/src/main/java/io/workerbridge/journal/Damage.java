@@ -17,7 +17,7 @@ public record Damage(Path file, long offset, SequenceRange lost, boolean unsynce
                 ? "bad bytes where sequence " + lost.first() + " should begin"
                 : lost + (lost.size() == 1 ? " is" : " are") + " damaged or missing";
         String where =
-                file.endsWith(JournalFiles.ENTRIES) ? ", at byte " + offset + " of " : ", before any whole file in ";
+                file.toString().endsWith(".cq4") ? ", at byte " + offset + " of " : ", before any whole file in ";
         return what + where + file + (unsynced ? " (past the last sync)" : "");
     }
 }

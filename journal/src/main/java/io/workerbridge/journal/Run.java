@@ -13,12 +13,12 @@ public record Run(long number, long firstSequence, long startedNs) {
     private static final int COUNT_SHIFT = OWN_BITS + PARENT_BITS;
 
     /** A count of runs, a few bits of the previous run's number, and random bits. */
-    static long numberAfter(long previous, int random) {
+    public static long numberAfter(long previous, int random) {
         return lineOf(previous) << OWN_BITS | (random & ((1L << OWN_BITS) - 1));
     }
 
     /** Whether a run with that number came straight after this one, in this journal or in a copy of it. */
-    boolean isFollowedBy(long other) {
+    public boolean isFollowedBy(long other) {
         return other >>> OWN_BITS == lineOf(number);
     }
 

@@ -33,6 +33,11 @@ public final class Log {
         return new Log(LoggerFactory.getLogger(owner));
     }
 
+    /** The log that SLF4J knows by a name. */
+    public static Log named(String name) {
+        return new Log(LoggerFactory.getLogger(name));
+    }
+
     /** How many lines this process has dropped. */
     public static long droppedLines() {
         return DROPPED.get();

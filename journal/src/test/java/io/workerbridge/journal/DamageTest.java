@@ -10,6 +10,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.workerbridge.journal.Journals.Spot;
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.format.Framing;
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.recovery.JournalRepair;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -38,18 +45,21 @@ class DamageTest {
         TRUNCATED_FILE,
         EMPTIED_FILE,
         DELETED_FILE,
-        DELETED_SEGMENT;
+        DELETED_FILE_AND_METADATA;
 
         void inflict(Spot spot) throws IOException {
             switch (this) {
                 case FLIPPED_PAYLOAD_BIT -> Journals.flip(spot.file(), spot.offset() + 500, 4);
-                case FLIPPED_STAMP -> Journals.flip(spot.file(), spot.offset() + EntryFormat.STAMP, 1);
-                case FLIPPED_OWN_LENGTH -> Journals.flip(spot.file(), spot.offset() + EntryFormat.BODY_LENGTH + 3, 16);
+                case FLIPPED_STAMP -> Journals.flip(spot.file(), spot.offset() + 26, 1);
+                case FLIPPED_OWN_LENGTH -> Journals.flip(spot.file(), spot.offset() + 16, 16);
                 case ZEROED_PAGE -> Journals.zero(spot.file(), spot.offset(), 4096);
                 case TRUNCATED_FILE -> Journals.truncate(spot.file(), spot.offset() + 100);
                 case EMPTIED_FILE -> Journals.truncate(spot.file(), 0);
                 case DELETED_FILE -> Files.delete(spot.file());
-                case DELETED_SEGMENT -> Journals.delete(spot.file().getParent());
+                case DELETED_FILE_AND_METADATA -> {
+                    Files.delete(spot.file());
+                    Files.delete(spot.file().resolveSibling("metadata.cq4t"));
+                }
             }
         }
     }
@@ -62,6 +72,19 @@ class DamageTest {
             Journals.write(journalDirectory, COUNT, 1000, 0);
             harm.inflict(locate(journalDirectory, victim));
             assertRefusedThenRepaired(journalDirectory, victim);
+        }
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"FLIPPED_PAYLOAD_BIT", "FLIPPED_STAMP", "FLIPPED_OWN_LENGTH"})
+    void harmToOneEntryOfADocumentCostsNoOther(Harm harm) throws IOException {
+        for (int victim : new int[] {15, 18, 21}) {
+            Path journalDirectory = directory.resolve("victim" + victim);
+            Journals.writeShared(journalDirectory, COUNT, 1000, 0);
+            harm.inflict(locate(journalDirectory, victim));
+
+            assertRefusedThenRepaired(journalDirectory, victim);
+            assertThat(Journals.readUndamaged(journalDirectory)).hasSize(COUNT);
         }
     }
 
@@ -158,11 +181,12 @@ class DamageTest {
     }
 
     @Test
-    void anEntryWhoseWriterDiedBeforeCommittingWasNeverThere() throws IOException {
+    void anEntryWhoseWriterDiedBeforeFinishingItWasNeverThere() throws IOException {
         Journals.write(directory, 10, 1000, 0);
         Spot spot = locate(directory, 10);
         Journals.setPosition(directory, 0, 5);
-        Journals.zero(spot.file(), spot.offset(), EntryFormat.WORD);
+        Journals.zero(spot.file(), spot.offset(), Framing.WORD);
+        Journals.zero(spot.file(), spot.offset() + 500, Long.MAX_VALUE);
         assertThat(Journals.readUndamaged(directory)).isEqualTo(range(1, 9));
         try (Journal journal = Journal.open(config(directory, MIB))) {
             assertThat(append(journal, 1, 5)).isEqualTo(10);
@@ -174,14 +198,13 @@ class DamageTest {
     void aHalfMadeSegmentIsClearedAway() throws IOException {
         Journals.write(directory, 10, 1000, 0);
         JournalFiles files = new JournalFiles(directory);
-        Files.createDirectories(files.segment(50));
-        Files.createDirectories(files.segment(51));
-        Files.write(files.entries(51), new byte[] {0, 0, 0, (byte) 0x80});
-        Journals.truncate(files.entries(51), 15L << 28);
+        Files.createFile(files.cycle(50).path());
+        Files.write(files.cycle(51).path(), new byte[] {0, 0, 0, (byte) 0x80});
+        Journals.truncate(files.cycle(51).path(), 15L << 28);
         assertThat(Journals.readUndamaged(directory)).isEqualTo(range(1, 10));
         try (Journal journal = Journal.open(config(directory, MIB))) {
             assertThat(append(journal, 1, 5)).isEqualTo(11);
-            assertThat(files.segments()).doesNotContain(50L, 51L);
+            assertThat(files.segments()).extracting(SegmentFile::number).doesNotContain(50L, 51L);
         }
     }
 

@@ -3,6 +3,11 @@ package io.workerbridge.journal;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.recovery.JournalRepair;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -121,7 +126,7 @@ class FailingCallsTest {
         private void step(Journal journal, JournalTailer tailer, SyncMode sync, Random random) {
             try {
                 stored = Journals.append(journal, 1, random.nextInt(1 << (10 + random.nextInt(8))));
-            } catch (NoRoomException e) {
+            } catch (NoSpaceException e) {
                 assertThat(journal.lastSequence()).isEqualTo(stored);
             }
             for (long sequence : Journals.drain(tailer::poll)) {

@@ -1,5 +1,8 @@
 package io.workerbridge.journal;
 
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.disk.Disk;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -41,8 +44,7 @@ final class FaultyDisk implements Disk.Watcher {
         if (call == Disk.Call.OPEN_PAST_CACHE) {
             throw new IOException("the real device knows nothing of these faults");
         }
-        boolean isSegment =
-                path.getFileName() != null && path.getFileName().toString().startsWith(JournalFiles.ENTRIES);
+        boolean isSegment = path.toString().matches(".*\\.cq4(\\.new)?");
         if (call == Disk.Call.FORCE && isSegment && Files.exists(path)) {
             force(path, fails);
         }
@@ -51,7 +53,7 @@ final class FaultyDisk implements Disk.Watcher {
             throw new IOException("injected failure of " + call);
         }
         if (call == Disk.Call.RENAME && isSegment) {
-            durable.put(path, durable.getOrDefault(path.resolveSibling(JournalFiles.ENTRIES + ".new"), new byte[0]));
+            durable.put(path, durable.getOrDefault(path.resolveSibling(path.getFileName() + ".new"), new byte[0]));
             dropped.remove(path);
         } else if (call == Disk.Call.DELETE) {
             durable.remove(path);
@@ -61,9 +63,9 @@ final class FaultyDisk implements Disk.Watcher {
 
     /** Leaves of each segment only what was forced. The state files keep everything, which is the harder case. */
     synchronized void cutPower(JournalFiles files) throws IOException {
-        for (long number : files.segments()) {
-            if (Files.exists(files.entries(number))) {
-                Files.write(files.entries(number), durable.getOrDefault(files.entries(number), new byte[0]));
+        for (SegmentFile segment : files.segments()) {
+            if (Files.exists(segment.path())) {
+                Files.write(segment.path(), durable.getOrDefault(segment.path(), new byte[0]));
             }
         }
         dropped.clear();

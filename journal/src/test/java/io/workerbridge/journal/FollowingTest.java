@@ -6,6 +6,10 @@ import static io.workerbridge.journal.Journals.config;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.writer.Journal;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -57,7 +61,7 @@ class FollowingTest {
                     count -> IntStream.range(0, count).forEach(i -> journal.acknowledge(append(journal, 1, 400)));
             AtomicInteger overtakings = new AtomicInteger();
             Disk slow = new Disk((call, path, position, length) -> {
-                if (call == Disk.Call.LIST && overtakings.getAndDecrement() > 0) {
+                if (call == Disk.Call.LIST && path.equals(directory) && overtakings.getAndDecrement() > 0) {
                     write.accept(entriesEachTime);
                     journal.inspect();
                 }
@@ -77,12 +81,12 @@ class FollowingTest {
         try (Journal journal = Journal.open(new JournalConfig(directory, SyncMode.INTERVAL, MIB, Duration.ZERO))) {
             AtomicInteger listings = new AtomicInteger();
             Disk slow = new Disk((call, path, position, length) -> {
-                if (call == Disk.Call.LIST && listings.incrementAndGet() == 2) {
+                if (call == Disk.Call.LIST && path.equals(directory) && listings.incrementAndGet() == 2) {
                     journal.acknowledge(append(journal, 1, 10));
                     await().until(() -> firstSequence() == 2);
                 }
                 // A reader asks for a segment's size once it has walked to the end, and is about to search on.
-                boolean isSearching = call == Disk.Call.STAT && path.endsWith(JournalFiles.ENTRIES);
+                boolean isSearching = call == Disk.Call.STAT && Journals.isSegment(path);
                 if (isSearching && listings.get() == 3 && journal.lastSequence() == 1) {
                     append(journal, 1, 10);
                 }

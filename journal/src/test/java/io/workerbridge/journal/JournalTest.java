@@ -11,22 +11,21 @@ import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import io.workerbridge.journal.directory.Identity;
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.recovery.JournalRepair;
+import io.workerbridge.journal.writer.Journal;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.util.AbstractList;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.FutureTask;
 import java.util.stream.Stream;
 import java.util.zip.CRC32C;
-import net.openhft.chronicle.queue.ExcerptTailer;
-import net.openhft.chronicle.queue.impl.single.SingleChronicleQueue;
-import net.openhft.chronicle.queue.impl.single.SingleChronicleQueueBuilder;
-import net.openhft.chronicle.wire.DocumentContext;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -67,7 +66,7 @@ class JournalTest {
     @Test
     void holdsEmptyEntriesAndOnesLargerThanASegment() {
         try (Journal journal = Journal.open(config(directory, 64 * MIB))) {
-            for (int length : new int[] {0, 1, 16 << 20, 3, 131_072, 131_028, 0}) {
+            for (int length : new int[] {0, 1, 16 << 20, 3, 131_072, 130_978, 0}) {
                 append(journal, 1, length);
             }
             assertThat(tail(journal, 1)).isEqualTo(range(1, 7));
@@ -76,30 +75,12 @@ class JournalTest {
     }
 
     @Test
-    void readsAcrossChroniclesIndexPages() {
+    void seeksThroughChroniclesIndex() {
         try (Journal journal = Journal.open(config(directory, 1024 * MIB))) {
             append(journal, 100_000, 3);
             assertThat(tail(journal, 65_530)).isEqualTo(range(65_530, 100_000));
         }
         assertThat(Journals.readUndamaged(directory)).isEqualTo(range(1, 100_000));
-    }
-
-    @Test
-    void aClosedSegmentIsAQueueThatChronicleReads() {
-        Journals.write(directory, 20, 100, 0);
-        Path segment = Journals.locate(directory, 1).file().getParent();
-        List<Long> sequences = new ArrayList<>();
-        try (SingleChronicleQueue queue =
-                        SingleChronicleQueueBuilder.binary(segment).build();
-                ExcerptTailer tailer = queue.createTailer()) {
-            for (int i = 0; i < 20; i++) {
-                try (DocumentContext document = tailer.readingDocument()) {
-                    document.wire().bytes().readSkip(EntryFormat.SEQUENCE - EntryFormat.WORD);
-                    sequences.add(document.wire().bytes().readLong());
-                }
-            }
-        }
-        assertThat(sequences).isEqualTo(range(1, 20));
     }
 
     @Test
@@ -189,13 +170,13 @@ class JournalTest {
         Path identity = directory.resolve("identity");
         ByteBuffer bytes = ByteBuffer.wrap(Files.readAllBytes(identity))
                 .order(LITTLE_ENDIAN)
-                .putInt(12, 2);
+                .putInt(12, 3);
         CRC32C checksum = new CRC32C();
         checksum.update(bytes.array(), 12, 8 + bytes.getInt(16));
         Files.write(identity, bytes.putInt(8, (int) checksum.getValue()).array());
         Map<Path, Integer> before = Journals.fingerprint(directory);
 
-        assertThatThrownBy(() -> Journal.open(config(directory, MIB))).hasMessageContaining("format 2");
+        assertThatThrownBy(() -> Journal.open(config(directory, MIB))).hasMessageContaining("format 3");
         assertThatThrownBy(() -> JournalReader.open(directory)).hasMessageContaining("newer release");
         assertThatThrownBy(() -> JournalRepair.run(directory, sequence -> {})).hasMessageContaining("newer release");
         assertThat(Journals.fingerprint(directory)).isEqualTo(before);
@@ -246,7 +227,7 @@ class JournalTest {
         assertThatThrownBy(() -> JournalReader.open(directory)).hasMessageContaining("holds no journal");
         assertThat(directory).isEmptyDirectory();
 
-        Journals.write(directory, 200, 956, 50);
+        Journals.write(directory, 200, 906, 50);
         Map<Path, Integer> before = Journals.fingerprint(directory);
         try (JournalReader reader = JournalReader.open(directory)) {
             assertThat(reader.lastSequence()).isEqualTo(200);

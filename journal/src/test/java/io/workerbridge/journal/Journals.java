@@ -2,6 +2,13 @@ package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.format.Framing;
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import java.io.IOException;
 import java.io.RandomAccessFile;
 import java.nio.ByteBuffer;
@@ -18,6 +25,8 @@ import java.util.TreeMap;
 import java.util.function.Supplier;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipInputStream;
 
 /** Entries whose bytes follow from their sequence, and the ways to hurt a journal that holds them. */
 final class Journals {
@@ -52,6 +61,43 @@ final class Journals {
             append(journal, count, length);
             journal.acknowledge(acknowledged);
         }
+    }
+
+    /** The same, with several entries to a document. */
+    static void writeShared(Path directory, int count, int length, long acknowledged) {
+        try (Journal journal = Journal.open(config(directory, MIB))) {
+            for (int sequence = 1; sequence <= count; sequence++) {
+                journal.appendUncommitted(batch(payload(sequence, length)));
+                if (sequence % 7 == 0) {
+                    journal.commit();
+                }
+            }
+            journal.acknowledge(acknowledged);
+        }
+    }
+
+    /** Unpacks a journal that a release wrote. */
+    static void unpack(String archive, Path directory) throws IOException {
+        try (ZipInputStream zip = new ZipInputStream(Journals.class.getResourceAsStream("/" + archive))) {
+            for (ZipEntry file = zip.getNextEntry(); file != null; file = zip.getNextEntry()) {
+                Path path = directory.resolve(file.getName());
+                Files.createDirectories(path.getParent());
+                Files.copy(zip, path);
+            }
+        }
+    }
+
+    /** Copies a running journal, which is what a kill at this instant would leave. */
+    static void copy(Path from, Path to) throws IOException {
+        try (Stream<Path> paths = Files.walk(from)) {
+            for (Path path : paths.toList()) {
+                Files.copy(path, to.resolve(from.relativize(path)));
+            }
+        }
+    }
+
+    static boolean isSegment(Path path) {
+        return path.toString().endsWith(".cq4");
     }
 
     static byte[] bytesOf(Entry entry) {
@@ -99,6 +145,7 @@ final class Journals {
         return LongStream.rangeClosed(first, last).boxed().toList();
     }
 
+    /** The offset is four bytes before the entry: its document's word, if it is the first there. */
     record Spot(Path file, long offset) {}
 
     static Spot locate(Path directory, long sequence) {
@@ -106,7 +153,7 @@ final class Journals {
             reader.seek(sequence);
             Entry entry = reader.next(damage -> {});
             assertThat(entry.sequence()).isEqualTo(sequence);
-            return new Spot(reader.currentFile(), entry.position());
+            return new Spot(reader.currentFile(), entry.position() - Framing.WORD);
         }
     }
 
@@ -133,7 +180,7 @@ final class Journals {
     }
 
     static void setPosition(Path directory, long acknowledged, long synced) throws IOException {
-        new Position(1, acknowledged, synced).create(new JournalFiles(directory));
+        new Position(1, acknowledged, synced, 1).store(new JournalFiles(directory));
     }
 
     /** Every file's name and checksum. */

@@ -3,6 +3,11 @@ package io.workerbridge.journal;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.fail;
 
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;

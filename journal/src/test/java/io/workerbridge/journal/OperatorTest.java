@@ -5,6 +5,14 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
@@ -34,7 +42,7 @@ class OperatorTest {
     void whatAFailedForceLeftInTheCacheIsWrittenAgainBeforeItIsTrusted() throws IOException {
         JournalConfig config = new JournalConfig(directory(), SyncMode.ALWAYS, 64 * Journals.MIB, Duration.ofDays(1));
         try (Journal journal = Journal.open(config, new Disk((call, path, position, length) -> {
-            if (call != Disk.Call.FORCE || path.endsWith(JournalFiles.ENTRIES)) {
+            if (call != Disk.Call.FORCE || Journals.isSegment(path)) {
                 disk.before(call, path, position, length);
             }
         }))) {
@@ -82,21 +90,23 @@ class OperatorTest {
                 "rm journal/position | position was removed",
                 "cp journal/position p; mv p journal/position | position was replaced",
                 "cp backup/identity journal | identity was overwritten",
-                "rm -r journal/segment-000000000002 | has unacknowledged results, and was removed",
-                "truncate -s 9000 journal/segment-000000000002/* | has unacknowledged results, and was cut short",
+                "rm journal/queue/19700101-0010V.cq4 | has unacknowledged results, and was removed",
+                "truncate -s 9000 journal/queue/19700101-0010V.cq4 | has unacknowledged results, and was cut short",
                 "rm $live | was removed",
                 "cp $live x; mv x $live | was replaced",
                 "truncate -s 0 $live | was ",
                 "dd if=/dev/zero of=$live bs=4k count=8 conv=notrunc | was overwritten",
-                "rm -r $(tail -n 1 <(ls -d journal/segment-*)) | was removed"
+                "rm $(tail -n 1 <(ls journal/queue/*.cq4)) | was removed",
+                "rm -r journal/queue | was removed",
+                "rm journal/queue/metadata.cq4t | metadata.cq4t was removed",
+                "truncate -s 0 journal/queue/metadata.cq4t | metadata.cq4t was cut short"
             })
     void aJournalThatCanNoLongerKeepItsPromiseStopsAndSaysWhy(String deed, String cause) throws Exception {
         Journals.write(directory(), 200, 1000, 10);
         shell("cp -a journal backup");
         try (Journal journal = Journal.open(Journals.config(directory(), 64 * Journals.MIB))) {
             Journals.append(journal, 5, 1000);
-            await().until(() ->
-                    Journals.locate(directory(), 205).file().getParent().compareTo(lastSegment()) < 0);
+            await().until(() -> Journals.locate(directory(), 205).file().compareTo(lastSegment()) < 0);
 
             shell("live=" + Journals.locate(directory(), 205).file() + "; " + deed);
 
@@ -109,7 +119,7 @@ class OperatorTest {
     void itGoesOnWithoutItsLockFileOrAnAcknowledgedSegment() throws Exception {
         Journals.write(directory(), 200, 1000, 150);
         try (Journal journal = Journal.open(Journals.config(directory(), Journals.MIB))) {
-            shell("rm -r journal/lock journal/segment-000000000001; touch journal/segment-000000000002/stray");
+            shell("rm journal/lock journal/queue/19700101-0005V.cq4; touch journal/queue/stray");
 
             await().until(() -> Files.exists(directory().resolve("lock"))
                     && Position.read(new JournalFiles(directory())).first() > 1);
@@ -118,26 +128,23 @@ class OperatorTest {
             }
         }
         assertThat(Journals.readUndamaged(directory())).endsWith(2200L);
-        assertThat(directory().resolve("segment-000000000002")).doesNotExist();
+        assertThat(directory().resolve("queue/19700101-0010V.cq4")).doesNotExist();
     }
 
     @Test
     void aSegmentThatChroniclesToolsHaveMadeLongerCountsByItsEntries() throws IOException {
         Journals.write(directory(), 200, 1000, 150);
         JournalFiles files = new JournalFiles(directory());
-        long read = 0;
-        for (long number : files.segments()) {
-            try (SingleChronicleQueue queue = SingleChronicleQueueBuilder.binary(files.segment(number))
-                            .build();
-                    ExcerptTailer tailer = queue.createTailer()) {
-                read += tailer.toEnd().index();
-                assertThat(tailer.moveToIndex(3) && tailer.readBytes(bytes -> {}))
-                        .isTrue();
-                assertThat(queue.dump()).contains("workerBridgeFormat: 1", "latest:");
-            }
+        try (SingleChronicleQueue queue =
+                        SingleChronicleQueueBuilder.binary(files.queue()).build();
+                ExcerptTailer tailer = queue.createTailer()) {
+            assertThat(StockTailer.drain(tailer)).hasSize(200);
+            assertThat(queue.dump()).contains("sequence: 200", "latest:");
         }
-        assertThat(read).isEqualTo(200);
-        assertThat(Files.size(files.entries(1))).isGreaterThan(64 * Journals.MIB);
+        assertThat(Files.size(files.cycle(1).path())).isGreaterThan(64 * Journals.MIB);
+        try (JournalReader reader = JournalReader.open(directory())) {
+            assertThat(reader.diskBytes()).isLessThan(Journals.MIB);
+        }
 
         try (Journal journal = Journal.open(Journals.config(directory(), Journals.MIB));
                 JournalReader reader = JournalReader.open(directory())) {
@@ -152,7 +159,7 @@ class OperatorTest {
         Journals.write(directory(), 200, 1000, 0);
         Journals.Spot middle = Journals.locate(directory(), 20);
         Journals.Spot head = Journals.locate(directory(), 100);
-        Journals.zero(middle.file(), middle.offset() + 100, 4096);
+        Journals.zero(middle.file(), middle.offset() + 100, 4400);
         Journals.zero(head.file(), 0, 512);
         Journals.setPosition(directory(), 190, 10);
 
@@ -187,7 +194,8 @@ class OperatorTest {
     @Test
     void aStartAndAReadListTheDirectoryOnlyAFewTimesHoweverManySegmentsThereAre() {
         AtomicInteger listings = new AtomicInteger();
-        Disk counting = new Disk((call, path, position, length) -> listings.addAndGet(call == Disk.Call.LIST ? 1 : 0));
+        Disk counting = new Disk((call, path, position, length) ->
+                listings.addAndGet(call == Disk.Call.LIST && path.endsWith("queue") ? 1 : 0));
         for (int run = 0; run < 40; run++) {
             Journals.write(directory(), 1, 10, 0);
         }
@@ -233,8 +241,8 @@ class OperatorTest {
     }
 
     private Path lastSegment() throws IOException {
-        JournalFiles files = new JournalFiles(directory());
-        return files.segment(Collections.max(files.segments()));
+        return Collections.max(new JournalFiles(directory()).segments(), SegmentFile.BY_NUMBER)
+                .path();
     }
 
     private Path directory() {

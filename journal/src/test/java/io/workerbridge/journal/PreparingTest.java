@@ -3,6 +3,9 @@ package io.workerbridge.journal;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.queue.OpenSegment;
+import io.workerbridge.journal.writer.Journal;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.concurrent.atomic.AtomicLong;
@@ -18,7 +21,7 @@ class PreparingTest {
     void hugePagesAreForAJournalAtItsLimit() {
         AtomicLong hugeWrites = new AtomicLong();
         Disk disk = new Disk((call, path, position, length) -> {
-            if (call == Disk.Call.WRITE && length == SegmentWriter.HUGE_PAGE && position % length == 0) {
+            if (call == Disk.Call.WRITE && length == OpenSegment.HUGE_PAGE && position % length == 0) {
                 hugeWrites.incrementAndGet();
             }
         });
@@ -42,12 +45,12 @@ class PreparingTest {
         Batch batch = Journals.batch(new byte[1_500_000]);
         try (Journal journal =
                 Journal.open(Journals.config(directory, 8 << 20), new Disk((call, path, position, length) -> {
-                    if (path.endsWith(JournalFiles.ENTRIES)) {
+                    if (Journals.isSegment(path)) {
                         faults.before(call, path, position, length);
                     }
                 }))) {
             faults.fail(Disk.Call.WRITE, 0, Integer.MAX_VALUE);
-            assertThatThrownBy(() -> journal.append(batch)).isInstanceOf(NoRoomException.class);
+            assertThatThrownBy(() -> journal.append(batch)).isInstanceOf(NoSpaceException.class);
             assertThat(journal.fittingBodyBytes()).isGreaterThan(1_500_000);
 
             faults.fail(Disk.Call.WRITE, 0, 0);

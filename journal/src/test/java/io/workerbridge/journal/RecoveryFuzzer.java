@@ -3,11 +3,16 @@ package io.workerbridge.journal;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.recovery.JournalRepair;
+import io.workerbridge.journal.writer.Journal;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.EnumMap;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -20,25 +25,33 @@ import java.util.stream.Stream;
 public final class RecoveryFuzzer {
     private static final int COUNT = 100;
     private static final int STEP_BYTES = 6;
-    private static Map<Path, byte[]> pristine;
+    private static final Map<Origin, Map<Path, byte[]>> PRISTINE = new EnumMap<>(Origin.class);
+
+    private enum Origin {
+        ONE_TO_A_DOCUMENT,
+        SHARED_DOCUMENTS,
+        FORMAT_1
+    }
 
     private RecoveryFuzzer() {}
 
     public static void fuzzerTestOneInput(byte[] input) throws IOException {
-        if (input.length < 2) {
+        if (input.length < 3) {
             return;
         }
         Path directory = Files.createTempDirectory("recovery");
         try {
-            restore(directory);
             ByteBuffer script = ByteBuffer.wrap(input);
+            restore(directory, Origin.values()[(script.get() & 0xFF) % Origin.values().length]);
             long acknowledged = (script.get() & 0xFF) % (COUNT + 1);
             long synced = (script.get() & 0xFF) % (COUNT + 1);
             Journals.setPosition(directory, acknowledged, synced);
-            JournalFiles files = new JournalFiles(directory);
-            List<Long> segments = files.segments();
+            List<Path> targets = Stream.concat(
+                            new JournalFiles(directory).segments().stream().map(SegmentFile::path),
+                            Stream.of(directory.resolve("queue/metadata.cq4t")))
+                    .toList();
             for (int i = 0; i < 8 && script.remaining() >= STEP_BYTES; i++) {
-                harm(files.entries(segments.get((script.get() & 0xFF) % segments.size())), script);
+                harm(targets.get((script.get() & 0xFF) % targets.size()), script);
             }
             check(directory, acknowledged, synced);
         } finally {
@@ -76,7 +89,8 @@ public final class RecoveryFuzzer {
 
     private static void harm(Path file, ByteBuffer script) throws IOException {
         int kind = script.get() & 7;
-        int offset = script.getShort() & 0xFFFF;
+        // Half of the harm goes to the first bytes, where Chronicle has its own.
+        int offset = script.getShort() & ((script.get(script.position() - 3) & 8) == 0 ? 0xFFFF : 0x1FF);
         int amount = script.getShort() & 0xFFFF;
         if (Files.notExists(file) || offset >= Files.size(file)) {
             return;
@@ -89,10 +103,14 @@ public final class RecoveryFuzzer {
         }
     }
 
-    private static void restore(Path directory) throws IOException {
-        if (pristine == null) {
-            Journals.write(directory, COUNT, 1000, 0);
-            pristine = new HashMap<>();
+    private static void restore(Path directory, Origin origin) throws IOException {
+        Map<Path, byte[]> pristine = PRISTINE.computeIfAbsent(origin, any -> new HashMap<>());
+        if (pristine.isEmpty()) {
+            switch (origin) {
+                case ONE_TO_A_DOCUMENT -> Journals.write(directory, COUNT, 1000, 0);
+                case SHARED_DOCUMENTS -> Journals.writeShared(directory, COUNT, 1000, 0);
+                case FORMAT_1 -> Journals.unpack("format-1.zip", directory);
+            }
             try (Stream<Path> paths = Files.walk(directory)) {
                 for (Path path : paths.filter(Files::isRegularFile).toList()) {
                     pristine.put(directory.relativize(path), Files.readAllBytes(path));

@@ -2,6 +2,7 @@ package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.workerbridge.journal.writer.Journal;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -12,7 +13,7 @@ import net.jqwik.api.Property;
 class RecoveryPropertiesTest {
     @Property(tries = 150, seed = "1")
     void recoveryKeepsItsPromisesUnderAnyHarm(@ForAll long seed) throws IOException {
-        RecoveryFuzzer.fuzzerTestOneInput(Journals.payload(seed, 2 + 6 * (int) (1 + (seed & 3))));
+        RecoveryFuzzer.fuzzerTestOneInput(Journals.payload(seed, 3 + 6 * (int) (1 + (seed & 3))));
     }
 
     @Property(tries = 15, seed = "2")
@@ -28,7 +29,7 @@ class RecoveryPropertiesTest {
                         try {
                             Journals.append(journal, 1, random.nextInt(1 << random.nextInt(18)));
                             last++;
-                        } catch (NoRoomException e) {
+                        } catch (NoSpaceException e) {
                             acknowledged = last;
                         }
                         acknowledged += random.nextInt(4) == 0 ? random.nextLong(last - acknowledged + 1) : 0;

@@ -2,12 +2,11 @@ package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.writer.Journal;
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
-import java.util.zip.ZipEntry;
-import java.util.zip.ZipInputStream;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -20,13 +19,7 @@ class ReleasedFormatsTest {
     @ParameterizedTest
     @ValueSource(strings = "format-1.zip")
     void opensWhole(String archive) throws IOException {
-        try (ZipInputStream zip = new ZipInputStream(getClass().getResourceAsStream("/" + archive))) {
-            for (ZipEntry file = zip.getNextEntry(); file != null; file = zip.getNextEntry()) {
-                Path path = directory.resolve(file.getName());
-                Files.createDirectories(path.getParent());
-                Files.copy(zip, path);
-            }
-        }
+        Journals.unpack(archive, directory);
         assertThat(Journals.readUndamaged(directory)).isEqualTo(Journals.range(1, 100));
         List<Run> runs;
         try (JournalReader reader = JournalReader.open(directory)) {

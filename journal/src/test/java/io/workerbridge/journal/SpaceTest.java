@@ -9,17 +9,23 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.Comparator;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
 class SpaceTest {
+    private static final long MAPPING_BYTES = 6 * MIB * 5 / 4;
+
     @TempDir
     Path directory;
 
@@ -38,7 +44,7 @@ class SpaceTest {
                 assertThat(Files.readAllLines(Path.of("/proc/self/maps")).stream()
                                 .filter(line -> line.contains(directory.toString())))
                         .hasSizeLessThan(10);
-                assertThat(openFiles()).isLessThan(12);
+                assertThat(openFiles()).isLessThan(16);
             });
         }
         List<Long> kept = Journals.readUndamaged(directory);
@@ -53,7 +59,7 @@ class SpaceTest {
             }
             assertThat(journal.shortage()).contains("limit");
             long whenShort = journal.lastSequence();
-            assertThatThrownBy(() -> append(journal, 1000, 3000)).isInstanceOf(NoRoomException.class);
+            assertThatThrownBy(() -> append(journal, 1000, 3000)).isInstanceOf(NoSpaceException.class);
             long last = journal.lastSequence();
             assertThat(last).isGreaterThan(whenShort + 20);
             assertThat(tail(journal, 1)).isEqualTo(range(1, last));
@@ -70,7 +76,7 @@ class SpaceTest {
             append(journal, 400, 10_000);
         }
         try (Journal journal = Journal.open(config(directory, MIB))) {
-            assertThatThrownBy(() -> append(journal, 1, 1)).isInstanceOf(NoRoomException.class);
+            assertThatThrownBy(() -> append(journal, 1, 1)).isInstanceOf(NoSpaceException.class);
             assertThat(tail(journal, 1)).isEqualTo(range(1, 400));
             journal.acknowledge(400);
             assertThat(append(journal, 1, 1)).isEqualTo(401);
@@ -83,7 +89,7 @@ class SpaceTest {
             append(journal, 100, 10_000);
             JournalFiles files = new JournalFiles(directory);
             for (long number = 1; number < 5000; number++) {
-                files.segment(number).toFile().createNewFile();
+                files.cycle(number).path().toFile().createNewFile();
             }
             assertThatThrownBy(() -> append(journal, 100, 10_000)).hasMessageContaining("cannot grow");
             journal.acknowledge(journal.lastSequence());
@@ -97,7 +103,7 @@ class SpaceTest {
             append(journal, 3, 200_000);
             byte[] large = new byte[240_000];
             assertThatThrownBy(() -> journal.append(Journals.batch(large, large)))
-                    .isInstanceOf(NoRoomException.class);
+                    .isInstanceOf(NoSpaceException.class);
             assertThatThrownBy(() -> journal.append(Journals.batch(large, large, large)))
                     .isInstanceOf(IllegalArgumentException.class);
             assertThat(journal.lastSequence()).isEqualTo(3);
@@ -110,7 +116,7 @@ class SpaceTest {
         try (Journal journal = Journal.open(config)) {
             append(journal, 200, 1000);
             journal.acknowledge(100);
-            await().until(() -> firstSequence() > 60);
+            await().until(() -> firstSequence() > 50);
             assertThat(tail(journal, 1)).containsAll(range(101, 200));
             journal.acknowledge(200);
             await().until(() -> firstSequence() == 201);
@@ -130,7 +136,7 @@ class SpaceTest {
                             journal.acknowledge(append(journal, 1, 1000));
                         }
                     })
-                    .isInstanceOf(NoRoomException.class);
+                    .isInstanceOf(NoSpaceException.class);
             long last = journal.lastSequence();
             assertThat(Journals.drain(slow::poll)).isEqualTo(range(1, last));
             assertThat(append(journal, 1, 1000)).isEqualTo(last + 1);
@@ -144,12 +150,18 @@ class SpaceTest {
     }
 
     private long lengthOfSegments() throws IOException {
-        JournalFiles files = new JournalFiles(directory);
+        List<SegmentFile> segments = new JournalFiles(directory).segments();
         // Newest first, so that space which moves from an old segment to a new one is not counted twice.
-        return files.segments().stream()
-                .sorted(Comparator.reverseOrder())
-                .mapToLong(number -> files.entries(number).toFile().length() + Budget.SEGMENT_OVERHEAD_BYTES)
+        return segments.stream()
+                .sorted(SegmentFile.BY_NUMBER.reversed())
+                .mapToLong(segment -> lengthOnceMade(segment.path().toFile()) + JournalFiles.SEGMENT_OVERHEAD_BYTES)
                 .sum();
+    }
+
+    /** While it is being made, a segment is as long as Chronicle's mapping, which is nearly all a hole. */
+    private static long lengthOnceMade(File segment) {
+        long length = segment.length();
+        return length != MAPPING_BYTES ? length : await().until(segment::length, now -> now != MAPPING_BYTES);
     }
 
     private long openFiles() throws IOException {

@@ -7,6 +7,11 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -67,10 +72,10 @@ class SyncTest {
         try (Journal journal = open(config(SyncMode.NEVER), forced::add)) {
             journal.acknowledge(append(journal, 5, 10));
             await().during(Duration.ofMillis(1300))
-                    .until(() -> Position.read(files).equals(new Position(1, 5, 0)));
+                    .until(() -> Position.read(files).equals(new Position(1, 5, 0, 3)));
             assertThat(forced).isEmpty();
         }
-        assertThat(Position.read(files)).isEqualTo(new Position(1, 5, 5));
+        assertThat(Position.read(files)).isEqualTo(new Position(1, 5, 5, 3));
     }
 
     @Test

@@ -4,7 +4,7 @@ import static java.util.Objects.requireNonNullElse;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Status;
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.FrameReader;
 
 /** Takes one connection's actions for as long as the server can answer them. */

@@ -2,7 +2,7 @@ package io.workerbridge.server;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Hello;
@@ -170,6 +170,7 @@ final class Connection {
     }
 
     private int writeFrames(long nowNs) throws IOException {
+        journal.commit();
         int work = conversation.queueFrames(nowNs) + wire.flush(nowNs);
         conversation.onFlush();
         return work;

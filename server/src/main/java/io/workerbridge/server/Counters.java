@@ -1,6 +1,6 @@
 package io.workerbridge.server;
 
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.Traffic;
 import io.workerbridge.support.CounterSet;
 import io.workerbridge.support.Durations;
@@ -39,7 +39,7 @@ final class Counters {
     final AtomicCounter syncedSequence = values.gauge("synced_sequence");
     final AtomicCounter backlog = values.gauge("backlog_results");
     final AtomicCounter diskBytes = values.gauge("journal_disk_bytes");
-    final AtomicCounter roomBytes = values.gauge("journal_room_bytes");
+    final AtomicCounter freeBytes = values.gauge("journal_room_bytes");
     final AtomicCounter clockOffsetNs = values.gauge("clock_offset_ns");
     final AtomicCounter longestDutyCycleNs = values.gauge("longest_duty_cycle_ns");
 
@@ -64,6 +64,6 @@ final class Counters {
         syncedSequence.setRelease(journal.syncedSequence());
         backlog.setRelease(last - acknowledged);
         diskBytes.setRelease(journal.diskBytes());
-        roomBytes.setRelease(journal.roomBytes());
+        freeBytes.setRelease(journal.freeBytes());
     }
 }

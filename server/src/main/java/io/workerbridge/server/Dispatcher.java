@@ -5,7 +5,7 @@ import io.workerbridge.api.BorrowingWorker;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Worker;
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.Lender;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.RationedLog;
@@ -69,7 +69,7 @@ final class Dispatcher {
         }
         // Refusals may take half of what is left. The rest is for the actions that are running.
         spentOnRefusals += REFUSAL_BYTES;
-        return spentOnRefusals < journal.roomBytes() && refuse(action, Status.RUNTIME_ERROR, "not run: " + reason);
+        return spentOnRefusals < journal.freeBytes() && refuse(action, Status.RUNTIME_ERROR, "not run: " + reason);
     }
 
     /** Answers an action without the worker, and says whether there was room to. */

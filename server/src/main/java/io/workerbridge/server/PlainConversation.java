@@ -3,7 +3,7 @@ package io.workerbridge.server;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Action;
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Hello;

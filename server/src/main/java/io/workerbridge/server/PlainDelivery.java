@@ -1,7 +1,7 @@
 package io.workerbridge.server;
 
-import io.workerbridge.journal.Entry;
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.HeaderReader;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.ResultDecoder;

@@ -2,9 +2,9 @@ package io.workerbridge.server;
 
 import static java.util.Objects.requireNonNull;
 
-import io.workerbridge.journal.Entry;
-import io.workerbridge.journal.Journal;
-import io.workerbridge.journal.JournalTailer;
+import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import io.workerbridge.protocol.FrameWriter;
 import io.workerbridge.protocol.ProtocolException;
 import java.nio.ByteBuffer;

@@ -6,8 +6,8 @@ import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.StateChange;
 import io.workerbridge.api.Status;
-import io.workerbridge.journal.Journal;
-import io.workerbridge.journal.NoRoomException;
+import io.workerbridge.journal.NoSpaceException;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.ResultEncoder;
 import io.workerbridge.protocol.Text;
@@ -34,6 +34,7 @@ final class ResultStore {
     private final EncodedResults batch = new EncodedResults();
     private final ByteBuffer nowhere = ByteBuffer.allocate(0);
     private volatile @Nullable String overflow;
+    private @Nullable Thread ioThread;
     private boolean closed;
     private long storedNs;
 
@@ -47,6 +48,10 @@ final class ResultStore {
         log = context.log();
         clock = context.config().clock;
         maxOutputBytes = Math.min(context.config().maxBodyBytes, journal.maxBodyBytes());
+    }
+
+    synchronized void ioThread(Thread thread) {
+        ioThread = thread;
     }
 
     int maxOutputBytes() {
@@ -213,8 +218,13 @@ final class ResultStore {
 
     private void append() {
         try {
-            journal.append(batch);
-        } catch (NoRoomException e) {
+            // The I/O thread commits once for all the results of a turn.
+            if (Thread.currentThread().equals(ioThread)) {
+                journal.appendUncommitted(batch);
+            } else {
+                journal.append(batch);
+            }
+        } catch (NoSpaceException e) {
             throw new JournalFullException(Text.reason(e));
         }
         for (int i = 0; i < batch.size(); i++) {

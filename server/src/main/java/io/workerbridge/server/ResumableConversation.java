@@ -1,7 +1,7 @@
 package io.workerbridge.server;
 
 import io.workerbridge.api.Payload;
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Hello;

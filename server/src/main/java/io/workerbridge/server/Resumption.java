@@ -1,6 +1,6 @@
 package io.workerbridge.server;
 
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Hello;
 import org.jspecify.annotations.Nullable;

@@ -3,8 +3,8 @@ package io.workerbridge.server;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.api.Worker;
-import io.workerbridge.journal.Journal;
 import io.workerbridge.journal.JournalException;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Text;
 import java.io.IOException;
@@ -73,9 +73,10 @@ final class ServerAgent implements Agent {
         measureLastCycle(nowNs);
         try {
             int work = pollConnection(nowNs) + pollChores(nowNs);
+            journal.commit();
             busySinceNs = work > 0 ? nowNs : 0;
             if (work == 0) {
-                journal.onLull();
+                journal.onIdle();
             }
             parkIfAlone(nowNs);
             return work;

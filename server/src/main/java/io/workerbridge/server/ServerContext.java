@@ -1,6 +1,6 @@
 package io.workerbridge.server;
 
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.support.Log;
 import io.workerbridge.support.RationedLog;
 

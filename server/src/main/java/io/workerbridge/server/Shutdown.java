@@ -3,7 +3,7 @@ package io.workerbridge.server;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.api.Worker;
-import io.workerbridge.journal.Journal;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;

@@ -9,8 +9,8 @@ import io.workerbridge.api.Controller;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.StateChange;
 import io.workerbridge.api.Worker;
-import io.workerbridge.journal.Journal;
 import io.workerbridge.journal.JournalException;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.CounterSet;
 import io.workerbridge.support.Log;
@@ -224,6 +224,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
         AgentRunner runner = new AgentRunner(config.idleStrategy.get(), this::onFatalError, null, agent);
         Thread thread = new Thread(() -> run(runner, agent), agent.roleName());
         ownThreads = List.of(thread, agent.closerThread());
+        results.ioThread(thread);
         context.sample(journal);
         WriteOffs writeOffs = new WriteOffs(context);
         watchdog.watch(thread, () -> writeOffs.onTime(config.clock.getAsLong()));

@@ -220,7 +220,7 @@ class WorkerClientTest extends ServerFixture {
         RawController other = connect();
         other.hello(2);
         other.ack(other.expect(105).messageId());
-        await().until(() -> Files.notExists(directory.resolve("segment-000000000001")));
+        await().until(() -> Files.notExists(directory.resolve("queue/19700101-0005V.cq4")));
         other.close();
         awaitCounter("connected", 0);
         pollUntil(loop, swallowed::isDone);

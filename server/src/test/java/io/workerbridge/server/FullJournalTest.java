@@ -80,7 +80,7 @@ class FullJournalTest extends ServerFixture {
     void damageThatATailerMeetsStopsTheServerAndIsNeverSent() throws Exception {
         byte[] marked = "the one to damage".getBytes(US_ASCII);
         launchEcho().sendResults(List.of(orphan(1), echo(new Action.Infer(2, 0, 0, 1, Payload.wrap(marked)))));
-        Path file = directory.resolve("segment-000000000001/19700101F.cq4");
+        Path file = directory.resolve("queue/19700101-0005V.cq4");
         try (RandomAccessFile bytes = new RandomAccessFile(file.toFile(), "rw")) {
             bytes.seek(new String(Files.readAllBytes(file), US_ASCII).indexOf("the one to damage"));
             bytes.write('T');

@@ -31,7 +31,7 @@ class ArchitectureTest {
                 .layer("api")
                 .definedBy("io.workerbridge.api")
                 .layer("journal")
-                .definedBy("io.workerbridge.journal")
+                .definedBy("io.workerbridge.journal..")
                 .whereLayer("server")
                 .mayOnlyAccessLayers("protocol", "api", "journal")
                 .whereLayer("client")
@@ -55,10 +55,10 @@ class ArchitectureTest {
     }
 
     @Test
-    void onlyTheJournalKnowsChronicle() {
+    void onlyTheJournalsQueueKnowsChronicle() {
         noClasses()
                 .that()
-                .resideOutsideOfPackage("io.workerbridge.journal")
+                .resideOutsideOfPackage("io.workerbridge.journal.queue")
                 .should()
                 .dependOnClassesThat()
                 .resideInAPackage("net.openhft..")

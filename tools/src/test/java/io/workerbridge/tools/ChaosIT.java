@@ -6,8 +6,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.client.ClientPosition;
-import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.SyncMode;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.tools.testing.Cli;
 import io.workerbridge.tools.testing.Proxy;
 import java.io.IOException;

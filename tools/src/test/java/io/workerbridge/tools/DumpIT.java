@@ -15,9 +15,9 @@ import io.workerbridge.api.Result;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.WorkerClient;
-import io.workerbridge.journal.Journal;
 import io.workerbridge.journal.JournalConfig;
 import io.workerbridge.journal.SyncMode;
+import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.tools.testing.Cli;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -105,13 +105,13 @@ class DumpIT extends Cli {
 
     @Test
     void damageIsNamedThenRepairedAndTheClientReportsTheGap() throws Exception {
-        Path file = journal().resolve("segment-000000000001/19700101F.cq4");
+        Path file = journal().resolve("queue/19700101-0005V.cq4");
         byte[] bytes = Files.readAllBytes(file);
         bytes[new String(bytes, US_ASCII).indexOf("body of 75.")] ^= 1;
         Files.write(file, bytes);
 
         Outcome dump = run("dump");
-        assertThat(dump.complaint(1)).contains("sequence 75", "19700101F.cq4");
+        assertThat(dump.complaint(1)).contains("sequence 75", "19700101-0005V.cq4");
         assertThat(dump.lines()).hasSize(100);
         run("dump", "--to", 74).ok();
         assertThat(shell("\"$wb\" verify | true").status())
@@ -119,7 +119,7 @@ class DumpIT extends Cli {
                 .isEqualTo(1);
         assertThat(run("verify").complaint(1)).contains("workerbridge repair");
         assertThat(run("serve", "--port", 0).complaint(1))
-                .contains("sequence 75", "19700101F.cq4", "workerbridge repair workerbridge-journal");
+                .contains("sequence 75", "19700101-0005V.cq4", "workerbridge repair workerbridge-journal");
         assertThat(run("repair").ok().out())
                 .contains("lost: sequence 75", "1 unacknowledged", "99 results kept, 1 lost");
         run("verify").ok();

@@ -9,7 +9,7 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.client.WorkerClient;
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.tools.testing.Cli;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -43,7 +43,12 @@ class HostIT extends Cli {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"rm -r workerbridge-journal", "truncate -s 0 workerbridge-journal/segment-*/*"})
+    @ValueSource(
+            strings = {
+                "rm -r workerbridge-journal",
+                "truncate -s 0 workerbridge-journal/queue/*.cq4",
+                "truncate -s 0 workerbridge-journal/queue/*.cq4t"
+            })
     void aWorkerWhoseFilesAreTakenUnderLoadEndsWithOneLine(String deed) {
         Running worker = serve("--worker", "echo");
         WorkerClient client = connect(worker);

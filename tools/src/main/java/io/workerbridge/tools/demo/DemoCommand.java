@@ -9,7 +9,7 @@ import io.workerbridge.api.Result;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.WorkerClient;
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.Output;

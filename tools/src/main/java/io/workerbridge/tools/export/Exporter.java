@@ -4,7 +4,7 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.journal.JournalException;
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Log;
 import io.workerbridge.tools.cli.Failure;

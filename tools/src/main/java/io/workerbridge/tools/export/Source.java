@@ -4,8 +4,8 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Result;
-import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.SequenceRange;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Log;
 import io.workerbridge.support.RationedLog;

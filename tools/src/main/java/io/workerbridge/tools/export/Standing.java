@@ -1,9 +1,9 @@
 package io.workerbridge.tools.export;
 
 import io.prometheus.metrics.model.snapshots.Labels;
-import io.workerbridge.journal.Entry;
 import io.workerbridge.journal.JournalException;
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.metrics.Page;
 import io.workerbridge.tools.metrics.Watched;

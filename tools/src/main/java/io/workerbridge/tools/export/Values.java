@@ -2,8 +2,8 @@ package io.workerbridge.tools.export;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
-import io.workerbridge.journal.Entry;
 import io.workerbridge.journal.SequenceRange;
+import io.workerbridge.journal.format.Entry;
 import io.workerbridge.tools.cli.Json;
 import io.workerbridge.tools.rows.Row;
 import io.workerbridge.tools.rows.RowFields;

@@ -1,8 +1,8 @@
 package io.workerbridge.tools.inspect;
 
-import io.workerbridge.journal.Entry;
-import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.SequenceRange;
+import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.JournalDirectory;

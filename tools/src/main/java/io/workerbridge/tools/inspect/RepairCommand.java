@@ -2,9 +2,9 @@ package io.workerbridge.tools.inspect;
 
 import io.workerbridge.journal.Damage;
 import io.workerbridge.journal.JournalDamagedException;
-import io.workerbridge.journal.JournalReader;
-import io.workerbridge.journal.JournalRepair;
 import io.workerbridge.journal.SequenceRange;
+import io.workerbridge.journal.reader.JournalReader;
+import io.workerbridge.journal.recovery.JournalRepair;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Output;

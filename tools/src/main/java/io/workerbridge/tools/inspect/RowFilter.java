@@ -2,7 +2,7 @@ package io.workerbridge.tools.inspect;
 
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.rows.Row;

@@ -3,9 +3,9 @@ package io.workerbridge.tools.inspect;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
-import io.workerbridge.journal.JournalReader;
 import io.workerbridge.journal.Run;
 import io.workerbridge.journal.SequenceRange;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Json;
 import io.workerbridge.tools.cli.Output;

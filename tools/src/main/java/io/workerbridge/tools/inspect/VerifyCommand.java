@@ -1,6 +1,6 @@
 package io.workerbridge.tools.inspect;
 
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.JournalDirectory;

@@ -4,7 +4,7 @@ import static java.nio.file.StandardOpenOption.APPEND;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.tools.testing.Broker;
 import io.workerbridge.tools.testing.Cli;
 import java.nio.file.Files;

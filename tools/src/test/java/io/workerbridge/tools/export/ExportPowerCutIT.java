@@ -5,7 +5,7 @@ import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.client.WorkerClient;
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.tools.testing.Broker;
 import io.workerbridge.tools.testing.PowerCuts;
 import java.nio.file.Path;

@@ -1,0 +1,48 @@
+package io.workerbridge.journal.directory;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What moves while a journal runs.
+ *
+ * @param first the oldest sequence that is kept
+ * @param acknowledged the last sequence that is acknowledged
+ * @param synced the last sequence that an fsync has covered
+ * @param nextSegment above the number of every segment so far, since a Chronicle tailer would miss one that came twice
+ */
+public record Position(long first, long acknowledged, long synced, long nextSegment) {
+    public static final Position START = new Position(1, 0, 0, 1);
+
+    public static @Nullable Position read(JournalFiles files) throws IOException {
+        StateFile.Contents contents = StateFile.read(files.disk(), files.position());
+        if (contents == null) {
+            return null;
+        }
+        ByteBuffer record = contents.record();
+        return new Position(
+                record.getLong(), record.getLong(), record.getLong(), record.hasRemaining() ? record.getLong() : 1);
+    }
+
+    public Position withFirst(long sequence) {
+        return new Position(sequence, acknowledged, synced, nextSegment);
+    }
+
+    /** Stores this so that it survives a power cut. */
+    public void store(JournalFiles files) throws IOException {
+        StateFile.store(files.disk(), files.position(), toRecord(), 0);
+    }
+
+    public ByteBuffer toRecord() {
+        return ByteBuffer.allocate(4 * Long.BYTES)
+                .order(LITTLE_ENDIAN)
+                .putLong(first)
+                .putLong(acknowledged)
+                .putLong(synced)
+                .putLong(nextSegment)
+                .flip();
+    }
+}

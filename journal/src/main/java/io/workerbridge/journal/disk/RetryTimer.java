@@ -1,0 +1,48 @@
+package io.workerbridge.journal.disk;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.journal.JournalErrors;
+import java.io.IOException;
+import java.nio.file.AccessDeniedException;
+
+/** Tells a call that fails for a while, as opening a file does when descriptors run out, from one that always will. */
+public final class RetryTimer {
+    /** How long a failure must last before it is taken to be permanent. */
+    public static final long LIMIT_NS = SECONDS.toNanos(60);
+
+    private static final long PAUSE_NS = MILLISECONDS.toNanos(10);
+
+    private final String task;
+    private boolean failing;
+    private long sinceNs;
+    private long failedNs;
+
+    /** @param task what cannot be done meanwhile, such as "read the journal" */
+    public RetryTimer(String task) {
+        this.task = task;
+    }
+
+    /** Whether it is too soon to try again. */
+    public boolean isPausing() {
+        return failing && System.nanoTime() - failedNs < PAUSE_NS;
+    }
+
+    public void onSuccess() {
+        failing = false;
+    }
+
+    /** Returns if the call should be tried again later, and otherwise throws its failure. */
+    public void onFailure(IOException failure) throws IOException {
+        failedNs = System.nanoTime();
+        if (failure instanceof AccessDeniedException || (failing && failedNs - sinceNs > LIMIT_NS)) {
+            throw failure;
+        }
+        if (!failing) {
+            failing = true;
+            sinceNs = failedNs;
+            JournalErrors.LOG.warn("cannot {} for now, and trying again: {}", task, JournalErrors.describe(failure));
+        }
+    }
+}

@@ -1,0 +1,41 @@
+package io.workerbridge.journal.disk;
+
+import java.io.IOException;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.nio.file.attribute.BasicFileAttributes;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** Notices when a file's name no longer leads to the same file. Keep the file open, or its inode may be used again. */
+public final class WatchedFile {
+    private final Disk disk;
+    private final Path path;
+    private final @Nullable Object key;
+
+    public WatchedFile(Disk disk, Path path) throws IOException {
+        BasicFileAttributes attributes = disk.stat(path);
+        if (attributes == null) {
+            throw new NoSuchFileException(path.toString());
+        }
+        this.disk = disk;
+        this.path = path;
+        key = attributes.fileKey();
+    }
+
+    public Path path() {
+        return path;
+    }
+
+    /** What has been done to a file that was at least so long, or null if nothing has. Any thread may ask. */
+    public @Nullable String change(long leastBytes) throws IOException {
+        BasicFileAttributes now = disk.stat(path);
+        if (now == null) {
+            return "was removed or moved";
+        }
+        if (!Objects.equals(now.fileKey(), key)) {
+            return "was replaced";
+        }
+        return now.size() < leastBytes ? "was cut short" : null;
+    }
+}

@@ -1,0 +1,59 @@
+package io.workerbridge.journal.queue;
+
+import io.workerbridge.journal.JournalErrors;
+import java.util.ArrayList;
+import java.util.List;
+import net.openhft.chronicle.core.Jvm;
+import net.openhft.chronicle.core.onoes.ExceptionHandler;
+
+/** What Chronicle needs from the JVM, checked before it can fail in ways that name no cause. */
+public final class ChronicleRuntime {
+    private static final ExceptionHandler TO_LOG = (logger, message, thrown) ->
+            JournalErrors.LOG.warn("Chronicle: {} {}", message, thrown == null ? "" : thrown.toString());
+
+    private ChronicleRuntime() {}
+
+    /** Throws if a JVM flag is missing, and turns off what Chronicle would do of its own accord. */
+    public static void prepare() {
+        Module base = Object.class.getModule();
+        Module self = ChronicleRuntime.class.getModule();
+        List<String> missing = new ArrayList<>();
+        if (!base.isOpen("java.lang.reflect", self)) {
+            missing.add("--add-opens java.base/java.lang.reflect=ALL-UNNAMED");
+        }
+        for (String name : List.of("sun.nio.ch", "jdk.internal.misc", "jdk.internal.ref")) {
+            if (!base.isExported(name, self)) {
+                missing.add("--add-exports java.base/" + name + "=ALL-UNNAMED");
+            }
+        }
+        if (!missing.isEmpty()) {
+            throw JournalErrors.failure("the journal needs these JVM flags: " + String.join(" ", missing));
+        }
+        // The disk monitor remembers every queue's path for ever, and the journal watches the disk itself.
+        for (String feature : List.of("announcer", "analytics", "disk.monitor")) {
+            System.getProperties().putIfAbsent("chronicle." + feature + ".disable", "true");
+        }
+        System.getProperties().putIfAbsent("disable.perf.info", "true");
+    }
+
+    /**
+     * Loads Chronicle without letting it read a {@code system.properties} from the working directory into the process.
+     */
+    static void load() {
+        boolean isOurs = System.getProperties()
+                        .putIfAbsent(Jvm.SYSTEM_PROPERTIES, "io/workerbridge/journal/chronicle.properties")
+                == null;
+        try {
+            Jvm.init();
+        } finally {
+            if (isOurs) {
+                System.clearProperty(Jvm.SYSTEM_PROPERTIES);
+            }
+        }
+    }
+
+    /** Sends this thread's Chronicle warnings to the log that cannot block. Other threads may be an embedder's. */
+    static void logWithoutBlocking() {
+        Jvm.setThreadLocalExceptionHandlers(TO_LOG, TO_LOG, ExceptionHandler.ignoresEverything());
+    }
+}

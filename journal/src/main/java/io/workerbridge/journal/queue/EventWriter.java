@@ -1,0 +1,96 @@
+package io.workerbridge.journal.queue;
+
+import io.workerbridge.journal.Batch;
+import io.workerbridge.journal.format.EventFormat;
+import java.nio.ByteBuffer;
+import java.util.zip.CRC32C;
+import net.openhft.chronicle.bytes.Bytes;
+import org.agrona.concurrent.UnsafeBuffer;
+
+/**
+ * Writes entries into an open document, as events. Each piece is checksummed in a staging buffer: if the file is cut
+ * short under the mapping, copying throws, where the checksum's own loop would crash the JVM.
+ */
+final class EventWriter {
+    private static final int LARGE_STAGE_BYTES = 1 << 20;
+
+    private final byte[] staged = new byte[EventFormat.OVERHEAD_BYTES + OpenSegment.LARGE_BYTES];
+    private final UnsafeBuffer event = new UnsafeBuffer(staged);
+    private final ByteBuffer stage = ByteBuffer.wrap(staged);
+    private final ByteBuffer largeStage = ByteBuffer.allocateDirect(LARGE_STAGE_BYTES);
+    private final CRC32C checksum = new CRC32C();
+    private final long salt;
+
+    EventWriter(long salt) {
+        this.salt = salt;
+        EventFormat.putTemplate(event);
+    }
+
+    /** Writes an event at the document's write position. If the batch throws, the zeros that were there are left. */
+    void write(Bytes<?> document, OpenSegment segment, long sequence, long timeNs, Batch batch, int index) {
+        int headerLength = batch.headerLength(index);
+        int bodyLength = batch.bodyLength(index);
+        EventFormat.putPrefix(event, sequence, timeNs, batch.type(index), headerLength, bodyLength);
+        checksum.reset();
+        if (headerLength + bodyLength <= OpenSegment.LARGE_BYTES) {
+            writeSmall(document, batch, index, headerLength, bodyLength);
+        } else {
+            writeLarge(document, segment, batch, index);
+        }
+    }
+
+    private void writeSmall(Bytes<?> document, Batch batch, int index, int headerLength, int bodyLength) {
+        int bodyOffset = EventFormat.OVERHEAD_BYTES + headerLength;
+        fill(batch, index, 0, stage.position(EventFormat.PREFIX_BYTES), headerLength);
+        EventFormat.putBodyPrefix(event, EventFormat.PREFIX_BYTES + headerLength, bodyLength);
+        fill(batch, index, headerLength, stage.position(bodyOffset), bodyLength);
+        checksum.update(staged, EventFormat.CHECKED_FROM, bodyOffset + bodyLength - EventFormat.CHECKED_FROM);
+        EventFormat.putChecksum(event, document.writePosition(), salt, checksum);
+        document.write(staged, 0, bodyOffset + bodyLength);
+    }
+
+    /** The prefix has the checksum, and so is written last. */
+    private void writeLarge(Bytes<?> document, OpenSegment segment, Batch batch, int index) {
+        int headerLength = batch.headerLength(index);
+        int bodyLength = batch.bodyLength(index);
+        long start = document.writePosition();
+        long bodyPrefix = start + EventFormat.PREFIX_BYTES + headerLength;
+        long body = bodyPrefix + EventFormat.BODY_PREFIX_BYTES;
+        try {
+            checksum.update(staged, EventFormat.CHECKED_FROM, EventFormat.PREFIX_BYTES - EventFormat.CHECKED_FROM);
+            stream(document, segment, start + EventFormat.PREFIX_BYTES, batch, index, 0, headerLength);
+            EventFormat.putBodyPrefix(event, EventFormat.PREFIX_BYTES, bodyLength);
+            checksum.update(staged, EventFormat.PREFIX_BYTES, EventFormat.BODY_PREFIX_BYTES);
+            document.write(bodyPrefix, staged, EventFormat.PREFIX_BYTES, EventFormat.BODY_PREFIX_BYTES);
+            stream(document, segment, body, batch, index, headerLength, bodyLength);
+        } catch (BatchException e) {
+            document.bytesStore().zeroOut(start, body + bodyLength);
+            throw e;
+        }
+        EventFormat.putChecksum(event, start, salt, checksum);
+        document.write(start, staged, 0, EventFormat.PREFIX_BYTES);
+        document.writeSkip(body + bodyLength - start);
+    }
+
+    private void stream(
+            Bytes<?> document, OpenSegment segment, long to, Batch batch, int index, int offset, int length) {
+        for (int done = 0; done < length; done += LARGE_STAGE_BYTES) {
+            int part = Math.min(length - done, LARGE_STAGE_BYTES);
+            fill(batch, index, offset + done, largeStage.clear(), part);
+            checksum.update(largeStage.flip());
+            if (part < OpenSegment.LARGE_BYTES || !segment.tryWrite(to + done, largeStage.flip())) {
+                document.write(to + done, largeStage, 0, part);
+            }
+        }
+    }
+
+    private static void fill(Batch batch, int index, int offset, ByteBuffer target, int length) {
+        try {
+            if (length > 0) {
+                batch.copyTo(index, offset, target, length);
+            }
+        } catch (RuntimeException e) {
+            throw new BatchException(e);
+        }
+    }
+}

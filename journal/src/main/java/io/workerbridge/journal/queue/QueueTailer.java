@@ -1,0 +1,172 @@
+package io.workerbridge.journal.queue;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.journal.format.EntryDecoder;
+import io.workerbridge.journal.format.EntryFormat;
+import io.workerbridge.journal.format.EventFormat;
+import io.workerbridge.journal.format.Framing;
+import io.workerbridge.journal.format.SeekPoint;
+import io.workerbridge.journal.format.SegmentBytes;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import net.openhft.chronicle.bytes.Bytes;
+import net.openhft.chronicle.bytes.BytesStore;
+import net.openhft.chronicle.core.io.ReferenceOwner;
+import net.openhft.chronicle.queue.ExcerptTailer;
+import net.openhft.chronicle.queue.impl.ExcerptContext;
+import net.openhft.chronicle.wire.DocumentContext;
+import org.agrona.CloseHelper;
+import org.agrona.concurrent.UnsafeBuffer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Reads entries through Chronicle's {@link ExcerptTailer}, for one thread. Whenever it cannot give the next entry it
+ * only says so, and leaves the reason for a scanner to find.
+ *
+ * <p>Chronicle goes wherever a length word leads, and a read past the end of a mapped file is a fatal signal. So each
+ * word is checked against the segment's end before the tailer takes it.
+ */
+public final class QueueTailer implements AutoCloseable {
+    private final ResultQueue queue;
+    private final EntryDecoder decoder;
+    private final UnsafeBuffer mapping = new UnsafeBuffer();
+    private final SegmentBytes source = this::read;
+    private final ReferenceOwner owner = ReferenceOwner.temporary("workerbridge-tailer");
+
+    private @Nullable ExcerptTailer tailer;
+
+    /** Keeps the segment mapped for as long as entries may be copied from it, whatever Chronicle closes. */
+    private @Nullable BytesStore<?, ?> reserved;
+
+    private @Nullable OpenSegment open;
+    private long closedEnd;
+    private long position;
+    private long documentEnd;
+
+    /** Entries are found in the decoder. */
+    public QueueTailer(ResultQueue queue, EntryDecoder decoder) {
+        this.queue = queue;
+        this.decoder = decoder;
+    }
+
+    /** Moves to an entry in a segment that is still open, and says whether it could. */
+    public boolean moveTo(OpenSegment segment, SeekPoint point) {
+        open = segment;
+        return moveTo(segment.cycle(), point);
+    }
+
+    /** The same for a closed segment, whose file has all the bytes up to an end. */
+    public boolean moveTo(long cycle, long end, SeekPoint point) {
+        open = null;
+        closedEnd = end;
+        return moveTo((int) cycle, point);
+    }
+
+    /** Whether it is in an open segment, and at most so far from the end. */
+    public boolean isWithin(int bytes) {
+        return open != null && open.position() - position <= bytes;
+    }
+
+    /** Decodes the next entry, which must be committed, and says whether it could. */
+    public boolean next(boolean isChecked) throws IOException {
+        while (position == documentEnd) {
+            if (!nextDocument()) {
+                return false;
+            }
+        }
+        boolean isWhole = documentEnd - position >= EventFormat.OVERHEAD_BYTES
+                && (isChecked
+                        ? decoder.decode(EntryFormat.event(), source, position)
+                        : decoder.decodeUnchecked(mapping, source, (int) position));
+        position = decoder.entry().end();
+        return isWhole && position <= documentEnd;
+    }
+
+    /** Lets go of the segment, so that deleting it frees disk. It can be moved to another afterwards. */
+    @Override
+    public void close() {
+        release();
+        CloseHelper.close(tailer);
+        tailer = null;
+        open = null;
+    }
+
+    private boolean moveTo(int cycle, SeekPoint point) {
+        release();
+        try {
+            tailer = tailer != null ? tailer : queue.createTailer();
+            if (tailer == null || end() > ResultQueue.READ_BLOCK_BYTES || !seek(tailer, cycle, point.document())) {
+                return false;
+            }
+            while (documentEnd <= point.entryPosition()) {
+                if (!nextDocument()) {
+                    return false;
+                }
+            }
+            position = Math.max(position, point.entryPosition());
+            return true;
+        } catch (Exception e) {
+            // Chronicle throws checked exceptions that it does not declare.
+            return false;
+        }
+    }
+
+    private boolean seek(ExcerptTailer moved, int cycle, int document) {
+        // Even for index 0 Chronicle may walk through words that nobody has checked.
+        if (!(document == 0
+                ? moved.moveToCycle(cycle)
+                : moved.moveToIndex(ResultQueue.ROLL_CYCLE.toIndex(cycle, document)))) {
+            return false;
+        }
+        Bytes<?> bytes = requireNonNull(((ExcerptContext) moved).wire()).bytes();
+        BytesStore<?, ?> block = requireNonNull(bytes.bytesStore());
+        block.reserve(owner);
+        reserved = block;
+        mapping.wrap(block.addressForRead(0), ResultQueue.READ_BLOCK_BYTES);
+        decoder.invalidate();
+        documentEnd = bytes.readPosition();
+        position = documentEnd;
+        return true;
+    }
+
+    /** Takes the next document from Chronicle. One of metadata is taken as empty. */
+    private boolean nextDocument() {
+        long at = Framing.align(documentEnd);
+        long end = end();
+        int word = at + Framing.WORD <= end ? mapping.getInt((int) at, LITTLE_ENDIAN) : Framing.UNCOMMITTED;
+        if (!Framing.isCommitted(word) || Framing.documentEnd(at, word) > end) {
+            return false;
+        }
+        try (DocumentContext document = requireNonNull(tailer).readingDocument(true)) {
+            if (!document.isPresent()) {
+                return false;
+            }
+            Bytes<?> bytes = requireNonNull(document.wire()).bytes();
+            documentEnd = bytes.readLimit();
+            position = document.isMetaData() ? documentEnd : bytes.readPosition();
+            return true;
+        }
+    }
+
+    private long end() {
+        return open != null ? open.position() : closedEnd;
+    }
+
+    private void read(long from, ByteBuffer target, int wanted) {
+        int count = (int) Math.min(wanted, end() - from);
+        boolean isReadFromFile = count >= OpenSegment.LARGE_BYTES && open != null && open.tryRead(from, target, count);
+        if (count > 0 && !isReadFromFile) {
+            mapping.getBytes((int) from, target, count);
+        }
+    }
+
+    private void release() {
+        mapping.wrap(new byte[0]);
+        if (reserved != null) {
+            reserved.release(owner);
+            reserved = null;
+        }
+    }
+}

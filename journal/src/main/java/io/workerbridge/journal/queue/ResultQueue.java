@@ -1,0 +1,157 @@
+package io.workerbridge.journal.queue;
+
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.disk.WatchedFile;
+import java.io.IOException;
+import java.nio.file.FileAlreadyExistsException;
+import net.openhft.chronicle.core.io.BackgroundResourceReleaser;
+import net.openhft.chronicle.queue.ExcerptAppender;
+import net.openhft.chronicle.queue.ExcerptTailer;
+import net.openhft.chronicle.queue.RollCycles;
+import net.openhft.chronicle.queue.impl.single.SingleChronicleQueue;
+import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The journal's Chronicle Queue, in which each segment is a cycle. Its clock moves only when the appender is to roll.
+ *
+ * <p>It is opened twice. Tailers use the read-only one, since the other lengthens every file that it opens. Both are
+ * opened with the first segment, so that a journal starts even where the disk is too full to make them.
+ */
+public final class ResultQueue implements AutoCloseable {
+    static final RollCycles ROLL_CYCLE = RollCycles.FIVE_MINUTELY;
+
+    /** Every segment fits in one mapping of this size, which costs a reader only address space. */
+    static final int READ_BLOCK_BYTES = 1 << 30;
+
+    private final JournalFiles files;
+    private final long writeBlockBytes;
+    private volatile long clockMs;
+    private volatile @Nullable Opened opened;
+    private volatile long lastCycle;
+
+    private record Opened(SingleChronicleQueue writable, SingleChronicleQueue readOnly, WatchedFile metadata) {}
+
+    /** @param maxEntriesBytes the most that the entries of one segment can take */
+    public ResultQueue(JournalFiles files, long maxEntriesBytes) {
+        this.files = files;
+        writeBlockBytes = (maxEntriesBytes / OpenSegment.HUGE_PAGE + 2) * OpenSegment.HUGE_PAGE;
+    }
+
+    /**
+     * Makes a segment, with a higher number than any before it, for one thread. If that fails, the caller deletes what
+     * there is of it.
+     *
+     * @throws FileAlreadyExistsException if the file is there already, and so is not the caller's to delete
+     */
+    public OpenSegment createSegment(SegmentFile segment, long capacity) throws IOException {
+        if (files.disk().exists(segment.path())) {
+            throw new FileAlreadyExistsException(
+                    segment.path().toString(), null, "someone else has put a segment there");
+        }
+        try {
+            Opened queues = open();
+            lastCycle = Math.max(lastCycle, segment.number());
+            return OpenSegment.create(files.disk(), segment, queues.writable, queues.readOnly, capacity);
+        } catch (RuntimeException e) {
+            throw new IOException("Chronicle cannot make " + segment.path() + ": " + e, e);
+        }
+    }
+
+    /** Tells tailers in other processes that the cycles before this one are gone. Call it before they are deleted. */
+    public void publishFirstCycle(long cycle) {
+        Opened queues = opened;
+        if (queues != null) {
+            QueueMetadata.publishFirstCycle(queues.writable, cycle);
+        }
+    }
+
+    /** What another program has done to the queue that keeps it from being appended to, or null if none has. */
+    public @Nullable String interference() throws IOException {
+        Opened queues = opened;
+        if (queues == null) {
+            return null;
+        }
+        String change = queues.metadata.change(QueueMetadata.PAGE_BYTES);
+        if (change != null) {
+            return queues.metadata.path() + " " + change;
+        }
+        return queues.writable.lastCycle() > lastCycle ? foreignAppend() : null;
+    }
+
+    /** Waits until Chronicle's own thread has unmapped and closed the segments that nobody uses. */
+    public void awaitReleases() {
+        if (opened != null) {
+            BackgroundResourceReleaser.releasePendingResources();
+        }
+    }
+
+    @Override
+    public void close() {
+        Opened queues = opened;
+        if (queues != null) {
+            CloseHelper.closeAll(queues.readOnly, queues.writable);
+            awaitReleases();
+            opened = null;
+        }
+    }
+
+    String foreignAppend() {
+        return "another program's Chronicle appender wrote to " + files.queue();
+    }
+
+    /** Makes the appender roll to a cycle with its next document. */
+    void advanceClockTo(long cycle) {
+        clockMs = cycle * ROLL_CYCLE.lengthInMillis();
+    }
+
+    ExcerptAppender createAppender() {
+        ExcerptAppender appender = requireNonNull(opened).writable.createAppender();
+        appender.singleThreadedCheckDisabled(true);
+        return appender;
+    }
+
+    /** A tailer that is in no cycle yet, or null if the queue could not be opened. */
+    @Nullable
+    ExcerptTailer createTailer() {
+        Opened queues = opened;
+        if (queues == null) {
+            return null;
+        }
+        ChronicleRuntime.logWithoutBlocking();
+        ExcerptTailer tailer = queues.readOnly.createTailer();
+        tailer.singleThreadedCheckDisabled(true);
+        return tailer;
+    }
+
+    private Opened open() throws IOException {
+        Opened queues = opened;
+        if (queues != null) {
+            return queues;
+        }
+        ChronicleRuntime.load();
+        ChronicleRuntime.logWithoutBlocking();
+        files.disk().makeDirectory(files.queue());
+        QueueMetadata.prepare(files.disk(), files.queue());
+        WatchedFile metadata = new WatchedFile(files.disk(), QueueMetadata.pathIn(files.queue()));
+        SingleChronicleQueue writable = QueueBuilder.open(files.queue(), () -> clockMs, writeBlockBytes, false);
+        SingleChronicleQueue readOnly = null;
+        try {
+            readOnly = QueueBuilder.open(files.queue(), () -> clockMs, READ_BLOCK_BYTES, true);
+            // Chronicle falls back to a stand-in, and only warns, when it cannot open the metadata.
+            if (writable.metaStore().readOnly() || readOnly.metaStore().readOnly()) {
+                throw new IOException("Chronicle cannot open " + metadata.path());
+            }
+            lastCycle = writable.lastCycle();
+        } catch (IOException | RuntimeException e) {
+            CloseHelper.quietCloseAll(readOnly, writable);
+            throw e;
+        }
+        queues = new Opened(writable, readOnly, metadata);
+        opened = queues;
+        return queues;
+    }
+}

@@ -1,0 +1,135 @@
+package io.workerbridge.journal.recovery;
+
+import io.workerbridge.journal.Damage;
+import io.workerbridge.journal.JournalDamagedException;
+import io.workerbridge.journal.JournalErrors;
+import io.workerbridge.journal.SequenceRange;
+import io.workerbridge.journal.directory.Identity;
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.format.SegmentEnd;
+import io.workerbridge.journal.format.TimeMark;
+import io.workerbridge.journal.reader.JournalReader;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Reads a journal to its end at a start, finds where that is, and judges the damage on the way. */
+final class RecoveryScan {
+
+    private final JournalFiles files;
+    private final Position stored;
+    private final long from;
+    private final List<SequenceRange> holes = new ArrayList<>();
+    private TimeMark timeMark;
+    private long lastStored;
+    private long lastTimeNs;
+    private @Nullable Path file;
+    private SegmentEnd end = SegmentEnd.EMPTY;
+    private @Nullable Path lastSyncedFile;
+    private long lastSyncedEnd;
+    private @Nullable Damage tear;
+
+    private RecoveryScan(JournalFiles files, Position stored, TimeMark timeMark, long from) {
+        this.files = files;
+        this.stored = stored;
+        this.timeMark = timeMark;
+        this.from = from;
+        lastStored = from - 1;
+    }
+
+    /** @throws JournalDamagedException if an entry that was synced and is not acknowledged cannot be read */
+    static RecoveryScan of(JournalFiles files, Identity identity, Position stored, TimeMark timeMark, long from) {
+        RecoveryScan scan = new RecoveryScan(files, stored, timeMark, from);
+        try (JournalReader reader = new JournalReader(files, identity, stored)) {
+            scan.read(reader);
+        }
+        return scan;
+    }
+
+    long lastStored() {
+        return lastStored;
+    }
+
+    long lastTimeNs() {
+        return lastTimeNs;
+    }
+
+    TimeMark timeMark() {
+        return timeMark;
+    }
+
+    /** What a power cut took from among the acknowledged entries. An empty range is a place that lost none. */
+    List<SequenceRange> holes() {
+        return holes;
+    }
+
+    boolean endsIn(Path entries) {
+        return entries.equals(file);
+    }
+
+    /** Where the last entry ends, in its file. */
+    SegmentEnd end() {
+        return end;
+    }
+
+    /** From which byte a segment that was read is not known to be on the disk, or {@link Long#MAX_VALUE}. */
+    long unsyncedFrom(Path segment, long lastSequence) {
+        if (lastSequence <= stored.synced() || lastSequence < from) {
+            return Long.MAX_VALUE;
+        }
+        return segment.equals(lastSyncedFile) ? lastSyncedEnd : 0;
+    }
+
+    private void read(JournalReader reader) {
+        reader.seek(from);
+        Consumer<Damage> judge = this::judge;
+        long latestNs = Long.MIN_VALUE;
+        for (Entry entry = reader.next(judge); entry != null && tear == null; entry = reader.next(judge)) {
+            lastStored = entry.sequence();
+            lastTimeNs = entry.timeNs();
+            latestNs = Math.max(latestNs, lastTimeNs);
+            file = reader.currentFile();
+            end = reader.cutHere();
+            if (lastStored <= stored.synced()) {
+                lastSyncedFile = file;
+                lastSyncedEnd = entry.end();
+            }
+        }
+        timeMark = timeMark.including(latestNs);
+        long taken = holes.stream().mapToLong(SequenceRange::size).sum();
+        if (taken > 0) {
+            JournalErrors.LOG.info(
+                    "a power cut took {} results that were acknowledged but not yet synced; none was owed to anyone",
+                    taken);
+        }
+        if (tear != null) {
+            SequenceRange cut =
+                    new SequenceRange(tear.lost().first(), Math.max(tear.lost().last(), reader.lastSequence()));
+            JournalErrors.LOG.warn(
+                    "cutting off a torn tail, as a power cut leaves: {}, from byte {} of {}",
+                    cut,
+                    tear.offset(),
+                    tear.file());
+        }
+    }
+
+    private void judge(Damage damage) {
+        SequenceRange lost = damage.lost();
+        long firstUnacknowledged = Math.max(lost.first(), stored.acknowledged() + 1);
+        if (firstUnacknowledged <= Math.min(lost.last(), stored.synced())) {
+            throw JournalErrors.damaged(files.directory(), damage.toString());
+        }
+        // Nobody needs what was acknowledged, so its loss is no reason to give up the entries behind it.
+        if (lost.last() > Math.max(stored.synced(), stored.acknowledged())) {
+            tear = tear == null ? damage : tear;
+        } else if (damage.unsynced()) {
+            holes.add(lost);
+        } else {
+            JournalErrors.LOG.warn("the journal is damaged, but no unacknowledged result is lost: {}", damage);
+        }
+    }
+}

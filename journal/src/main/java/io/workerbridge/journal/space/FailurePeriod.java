@@ -1,0 +1,27 @@
+package io.workerbridge.journal.space;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.journal.disk.RetryTimer;
+
+/** Tells failures that keep coming, as under a quota, from those that pass. Successes in between do not end it. */
+final class FailurePeriod {
+    private static final long LONGEST_GAP_NS = SECONDS.toNanos(10);
+
+    private boolean hasBegun;
+    private long firstNs;
+    private long lastNs;
+
+    void onFailure(long nowNs) {
+        if (!hasBegun || nowNs - lastNs > LONGEST_GAP_NS) {
+            firstNs = nowNs;
+        }
+        hasBegun = true;
+        lastNs = nowNs;
+    }
+
+    /** As of the last failure. */
+    boolean hasLasted() {
+        return lastNs - firstNs >= RetryTimer.LIMIT_NS;
+    }
+}
