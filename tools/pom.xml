@@ -29,6 +29,13 @@
       <version>${slf4j.version}</version>
       <scope>runtime</scope>
     </dependency>
+    <!-- So that ChronicleReaderMain runs from the archive's lib. -->
+    <dependency>
+      <groupId>commons-cli</groupId>
+      <artifactId>commons-cli</artifactId>
+      <version>1.9.0</version>
+      <scope>runtime</scope>
+    </dependency>
     <dependency>
       <groupId>info.picocli</groupId>
       <artifactId>picocli</artifactId>
@@ -242,7 +249,7 @@
         </plugins>
       </build>
     </profile>
-    <!-- For scripts/check-compatibility, which builds release 1 first. -->
+    <!-- For scripts/check-compatibility, which builds the releases first. -->
     <profile>
       <id>compatibility</id>
       <build>
@@ -252,14 +259,6 @@
             <artifactId>japicmp-maven-plugin</artifactId>
             <version>0.27.0</version>
             <configuration>
-              <oldVersions>
-                <configurationFile>
-                  <path>${project.build.directory}/release-1/tools/target/lib/workerbridge-journal-1.0.0.jar</path>
-                </configurationFile>
-                <configurationFile>
-                  <path>${project.build.directory}/release-1/tools/target/lib/workerbridge-server-1.0.0.jar</path>
-                </configurationFile>
-              </oldVersions>
               <newVersions>
                 <configurationFile>
                   <path>${project.build.directory}/lib/workerbridge-journal-${project.version}.jar</path>
@@ -285,10 +284,38 @@
             </configuration>
             <executions>
               <execution>
+                <id>release-1.0.0</id>
                 <phase>package</phase>
                 <goals>
                   <goal>cmp</goal>
                 </goals>
+                <configuration>
+                  <oldVersions>
+                    <configurationFile>
+                      <path>${project.build.directory}/release-1.0.0/tools/target/lib/workerbridge-journal-1.0.0.jar</path>
+                    </configurationFile>
+                    <configurationFile>
+                      <path>${project.build.directory}/release-1.0.0/tools/target/lib/workerbridge-server-1.0.0.jar</path>
+                    </configurationFile>
+                  </oldVersions>
+                </configuration>
+              </execution>
+              <execution>
+                <id>release-1.1.0</id>
+                <phase>package</phase>
+                <goals>
+                  <goal>cmp</goal>
+                </goals>
+                <configuration>
+                  <oldVersions>
+                    <configurationFile>
+                      <path>${project.build.directory}/release-1.1.0/tools/target/lib/workerbridge-journal-1.1.0.jar</path>
+                    </configurationFile>
+                    <configurationFile>
+                      <path>${project.build.directory}/release-1.1.0/tools/target/lib/workerbridge-server-1.1.0.jar</path>
+                    </configurationFile>
+                  </oldVersions>
+                </configuration>
               </execution>
             </executions>
           </plugin>

@@ -12,7 +12,7 @@ public interface Batch {
         return System.nanoTime();
     }
 
-    /** The type of an entry, from 0 to 32,767. It means nothing to the journal. */
+    /** The type of an entry, from 0 to 65,535. It means nothing to the journal. */
     int type(int index);
 
     /** The bytes in an entry's header. */

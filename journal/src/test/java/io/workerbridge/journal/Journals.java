@@ -87,15 +87,6 @@ final class Journals {
         }
     }
 
-    /** Copies a running journal, which is what a kill at this instant would leave. */
-    static void copy(Path from, Path to) throws IOException {
-        try (Stream<Path> paths = Files.walk(from)) {
-            for (Path path : paths.toList()) {
-                Files.copy(path, to.resolve(from.relativize(path)));
-            }
-        }
-    }
-
     static boolean isSegment(Path path) {
         return path.toString().endsWith(".cq4");
     }

@@ -19,6 +19,7 @@ import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicBoolean;
+import org.agrona.CloseHelper;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -88,6 +89,19 @@ class SyncTest {
                             () -> assertThatThrownBy(journal::checkHealth).hasMessageContaining("Input/output error"));
             assertThatThrownBy(() -> append(journal, 1, 10)).isInstanceOf(JournalException.class);
             assertThat(Journals.tail(journal, 1)).isEmpty();
+        }
+    }
+
+    @Test
+    void anIdleJournalFindsThatItsDiskHasDied() {
+        FaultyDisk disk = new FaultyDisk();
+        Journal journal = Journal.open(config(SyncMode.NEVER), new Disk(disk));
+        try {
+            await().until(() -> Position.read(new JournalFiles(directory)).nextSegment() == 2);
+            disk.fail(Disk.Call.FORCE, 0, Integer.MAX_VALUE);
+            await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth).hasMessageContaining("injected"));
+        } finally {
+            CloseHelper.quietClose(journal);
         }
     }
 

@@ -1,6 +1,7 @@
 package io.workerbridge.server;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
@@ -14,6 +15,7 @@ import org.jspecify.annotations.Nullable;
 /** Watches the I/O loop from another thread, and says where it is when it has stopped turning. */
 final class Watchdog implements AutoCloseable {
     private static final long TICK_MS = 200;
+    private static final long LOGGED_PAUSE_MS = 2000;
     private static final int FRAMES_LOGGED = 12;
 
     private final ScheduledExecutorService thread =
@@ -21,6 +23,7 @@ final class Watchdog implements AutoCloseable {
     private final AtomicLong turns = new AtomicLong();
     private final Log log;
     private final long limitMs;
+    private long tickedNs;
     private long seenTurns;
 
     /** Counted in ticks, so that a pause of the whole process is no stall. */
@@ -35,6 +38,7 @@ final class Watchdog implements AutoCloseable {
 
     @SuppressWarnings("FutureReturnValueIgnored") // A tick lets nothing out.
     void watch(Thread loop, Runnable chore) {
+        tickedNs = System.nanoTime();
         thread.scheduleWithFixedDelay(() -> tick(loop, chore), TICK_MS, TICK_MS, MILLISECONDS);
     }
 
@@ -54,10 +58,23 @@ final class Watchdog implements AutoCloseable {
 
     private void tick(Thread loop, Runnable chore) {
         try {
+            logProcessPause();
             check(loop);
             chore.run();
         } catch (OutOfMemoryError e) {
             // The worker has taken the heap for now, and the watch must outlast that.
+        }
+    }
+
+    /** A mapped write that waits for the disk holds up a safepoint, and with it every thread, this one too. */
+    private void logProcessPause() {
+        long nowNs = System.nanoTime();
+        long pausedMs = NANOSECONDS.toMillis(nowNs - tickedNs) - TICK_MS;
+        tickedNs = nowNs;
+        if (pausedMs >= LOGGED_PAUSE_MS) {
+            log.warn(
+                    "the whole process stood still for {} ms, as a stalled disk or a long GC pause can cause",
+                    pausedMs);
         }
     }
 

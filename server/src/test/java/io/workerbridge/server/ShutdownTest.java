@@ -8,7 +8,7 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Worker;
-import io.workerbridge.journal.JournalReader;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;
 import java.io.EOFException;

@@ -11,6 +11,10 @@ import io.workerbridge.api.Result;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.WorkerClient;
+import io.workerbridge.journal.JournalConfig;
+import io.workerbridge.journal.SyncMode;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
 import io.workerbridge.tools.testing.Cli;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -101,6 +105,24 @@ class FullDiskIT extends Cli {
                         .get()
                         .status())
                 .isZero();
+    }
+
+    @Test
+    void aJournalOfFormatOneIsServedFromADiskTooFullForItsQueue() throws Exception {
+        mount("tmpfs");
+        Path journal = Files.createDirectory(disk.resolve("journal"));
+        Path jar = Path.of(System.getProperty("java.home"), "bin", "jar");
+        Path archive = Path.of("../journal/src/test/resources/format-1.zip").toAbsolutePath();
+        shell("cd disk/journal; '" + jar + "' xf '" + archive + "'; cat /dev/zero > ../filler || true")
+                .ok();
+
+        try (Journal opened = Journal.open(new JournalConfig(journal, SyncMode.INTERVAL, 1 << 30, Duration.ofDays(1)));
+                JournalTailer tailer = opened.tailer(41)) {
+            assertThat(opened.shortage()).contains("disk is full");
+            assertThat(tailer.poll().sequence()).isEqualTo(41);
+            Files.delete(disk.resolve("filler"));
+            await().until(() -> opened.shortage() == null && Files.exists(journal.resolve("queue/metadata.cq4t")));
+        }
     }
 
     private void mount(String kind) throws IOException {

@@ -2,6 +2,7 @@ package io.workerbridge.tools;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
@@ -15,6 +16,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
@@ -90,6 +92,47 @@ class HostIT extends Cli {
         assertThat(worker.process().isAlive()).as(worker.log()).isTrue();
         assertThat(future.get().status()).isZero();
         worker.stop().ok();
+    }
+
+    @Test
+    void aWorkerWithNoDescriptorsAtARollLosesNothing() throws Exception {
+        Running worker = serve("--worker", "echo", "--max-journal", "4m");
+        WorkerClient client = connect(worker);
+        Payload input = Payload.wrap(new byte[20_000]);
+        Action infer = new Action.Infer(1, 0, 0, 1, input);
+        for (int i = 0; i < 50; i++) {
+            client.submit(infer).get();
+        }
+        String limit = "prlimit --pid " + worker.process().pid() + " --nofile=";
+        shell(limit + "3:").ok();
+
+        List<CompletableFuture<Result>> futures =
+                IntStream.range(0, 100).mapToObj(i -> client.submit(infer)).toList();
+        await().until(() -> worker.log().contains("cannot prepare space")
+                || !worker.process().isAlive());
+        shell(limit + "1024:").ok();
+
+        assertThat(futures)
+                .map(CompletableFuture::join)
+                .allMatch(result -> result instanceof Result.Infer echo
+                        ? echo.output().equals(input)
+                        : ((Result.Failure) result).message().contains("journal cannot grow"));
+        await().until(() -> client.submit(infer).get().status() == 0);
+        assertThat(worker.stop().ok().err()).doesNotContain("\tat ");
+        run("verify").ok();
+    }
+
+    @Test
+    @Tag("long")
+    void aProcessThatStoodStillSaysForHowLong() throws Exception {
+        Running worker = serve("--worker", "echo");
+        worker.port();
+        shell("kill -STOP " + worker.process().pid()).ok();
+        // The length of the pause is the fault itself.
+        assertThat(worker.process().waitFor(3, SECONDS)).isFalse();
+        shell("kill -CONT " + worker.process().pid()).ok();
+
+        await().until(() -> worker.log().matches("(?s).*the whole process stood still for \\d{4,} ms.*"));
     }
 
     @Test

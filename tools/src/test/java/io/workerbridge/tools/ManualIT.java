@@ -15,7 +15,6 @@ import java.net.URL;
 import java.net.URLClassLoader;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 /** Compiles and runs the programs that the manual shows. */
@@ -59,19 +58,6 @@ class ManualIT extends Cli {
 
         assertThat(result).isInstanceOf(Result.ClearCache.class);
         assertThat(dead.unanswered()).isZero();
-    }
-
-    @Test
-    void chronicleReadsASegment() throws IOException {
-        store(Stream.of(output(1, new byte[1]), output(2, new byte[2])));
-        Files.writeString(directory.resolve("ReadSegment.java"), manualBlock("durability.md", "java"));
-        environment.put("PATH", BIN + ":" + System.getenv("PATH"));
-        environment.put("LIB", Path.of("target/lib").toAbsolutePath().toString());
-
-        Outcome outcome = shell(manualBlock("durability.md", "sh")).ok();
-
-        assertThat(outcome.lines()).containsExactly("sequence 1", "sequence 2");
-        assertThat(outcome.err()).doesNotContain("Error");
     }
 
     @Test

@@ -1,6 +1,7 @@
 package io.workerbridge.tools;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
@@ -134,6 +135,20 @@ class PowerCutIT extends PowerCuts {
         cutAndRestore(restarted);
 
         assertThat(run("verify", journal()).ok().out()).contains("ok: " + id + " results");
+    }
+
+    @Test
+    void anIdleWorkerStopsWhenItsDiskDies() throws InterruptedException {
+        mountNewImage("image", "64M");
+        Running worker = serve("--worker", "echo", "--journal", journal());
+        worker.port();
+        // Being idle is the fault's condition: by now the worker has synced all that its start wrote.
+        assertThat(worker.process().waitFor(2, SECONDS)).isFalse();
+        shell("mount -o remount,abort disk").ok();
+
+        Outcome ended = worker.finish();
+        assertThat(ended.status()).isEqualTo(1);
+        assertThat(ended.err()).contains(journal().toString()).doesNotContain("\tat ");
     }
 
     private WorkerClient connect() throws IOException {

@@ -72,7 +72,6 @@ public final class FileMonitor implements AutoCloseable {
         require(progress.isAsStored(), files.position(), "was overwritten");
         for (Segment segment : catalog.openSegments()) {
             check(segment.open());
-            require(segment.open().hasLastDocument(), segment.file().path(), "was overwritten");
         }
         checkQueue();
         checkClosedSegments();
@@ -96,6 +95,7 @@ public final class FileMonitor implements AutoCloseable {
     /** Checks a file that entries are going to. Any thread may call this. */
     void check(OpenSegment segment) throws IOException {
         check(segment.watched(), segment.prepared());
+        require(segment.hasLastDocument(), segment.watched().path(), "was overwritten");
     }
 
     /** Checks Chronicle's metadata. Any thread may call this. */

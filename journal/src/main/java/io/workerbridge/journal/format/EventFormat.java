@@ -14,7 +14,7 @@ import org.agrona.concurrent.UnsafeBuffer;
 /**
  * Journal format 2. An entry is an event in Chronicle's binary wire format, and a document holds one or more:
  *
- * <pre>result: { crc: int64, sequence: int64, time: int64, type: int16, header: bytes, body: bytes }</pre>
+ * <pre>result: { crc: int64, sequence: int64, time: int64, type: uint16, header: bytes, body: bytes }</pre>
  *
  * <p>Every value has a fixed width, so an event is written by filling in a template, which costs a small part of what
  * Wire's field methods do. The {@code crc} is both stamp and checksum: the salt XOR the event's position in its high
@@ -49,7 +49,7 @@ public final class EventFormat extends EntryFormat {
     private static final byte EVENT_NAME = (byte) 0xB9;
     private static final byte LENGTH_32 = (byte) 0x82;
     private static final byte BYTE_ARRAY = (byte) 0x8A;
-    private static final byte INT_16 = (byte) 0xA5;
+    private static final byte UINT_16 = (byte) 0xA2;
 
     private static final DirectBuffer TEMPLATE = template();
     private static final long NAME = TEMPLATE.getLong(0);
@@ -115,7 +115,7 @@ public final class EventFormat extends EntryFormat {
                 || !Entry.arePossible(headerLength, bodyLength)) {
             return false;
         }
-        entry.type = bytes.getShort(offset + TYPE, LITTLE_ENDIAN);
+        entry.type = bytes.getChar(offset + TYPE, LITTLE_ENDIAN);
         entry.sequence = bytes.getLong(offset + SEQUENCE, LITTLE_ENDIAN);
         entry.timeNs = bytes.getLong(offset + TIME, LITTLE_ENDIAN);
         entry.checksum = (int) crc;
@@ -161,7 +161,7 @@ public final class EventFormat extends EntryFormat {
         WireFields.putLong(event, "crc", 0);
         WireFields.putLong(event, "sequence", 0);
         WireFields.putLong(event, "time", 0);
-        WireFields.putName(event, "type").put(INT_16).putShort((short) 0);
+        WireFields.putName(event, "type").put(UINT_16).putShort((short) 0);
         WireFields.putName(event, "header").put(LENGTH_32).putInt(0).put(BYTE_ARRAY);
         WireFields.putName(event, "body").put(LENGTH_32).putInt(0).put(BYTE_ARRAY);
         return new UnsafeBuffer(event);

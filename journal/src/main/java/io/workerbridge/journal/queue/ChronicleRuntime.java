@@ -4,12 +4,17 @@ import io.workerbridge.journal.JournalErrors;
 import java.util.ArrayList;
 import java.util.List;
 import net.openhft.chronicle.core.Jvm;
+import net.openhft.chronicle.core.Memory;
+import net.openhft.chronicle.core.OS;
 import net.openhft.chronicle.core.onoes.ExceptionHandler;
 
 /** What Chronicle needs from the JVM, checked before it can fail in ways that name no cause. */
 public final class ChronicleRuntime {
     private static final ExceptionHandler TO_LOG = (logger, message, thrown) ->
             JournalErrors.LOG.warn("Chronicle: {} {}", message, thrown == null ? "" : thrown.toString());
+
+    /** Well past the count of calls at which the JVM compiles a method. */
+    private static final int CALLS_TO_COMPILE = 2000;
 
     private ChronicleRuntime() {}
 
@@ -45,6 +50,7 @@ public final class ChronicleRuntime {
                 == null;
         try {
             Jvm.init();
+            compileAtomicOperations();
         } finally {
             if (isOurs) {
                 System.clearProperty(Jvm.SYSTEM_PROPERTIES);
@@ -55,5 +61,20 @@ public final class ChronicleRuntime {
     /** Sends this thread's Chronicle warnings to the log that cannot block. Other threads may be an embedder's. */
     static void logWithoutBlocking() {
         Jvm.setThreadLocalExceptionHandlers(TO_LOG, TO_LOG, ExceptionHandler.ignoresEverything());
+    }
+
+    /**
+     * Chronicle uses atomic operations on its mapped files. If someone has cut such a file short, a compiled one
+     * throws, and the journal can say what happened, but an interpreted one crashes the JVM.
+     */
+    private static void compileAtomicOperations() {
+        Memory memory = OS.memory();
+        long address = memory.allocate(Long.BYTES);
+        for (int i = 0; i < CALLS_TO_COMPILE; i++) {
+            memory.compareAndSwapInt(address, 0, 0);
+            memory.compareAndSwapLong(address, 0, 0);
+            memory.addLong(address, 0);
+        }
+        memory.freeMemory(address, Long.BYTES);
     }
 }

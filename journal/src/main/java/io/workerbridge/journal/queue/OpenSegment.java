@@ -156,7 +156,7 @@ public final class OpenSegment implements AutoCloseable {
 
     /** Whether the file still has the last document, which it has not if an older copy was written over it. */
     public boolean hasLastDocument() throws IOException {
-        ByteBuffer word = file.read(lastWord.get(), Framing.WORD);
+        ByteBuffer word = uninterruptible.read(lastWord.get(), Framing.WORD);
         return word.remaining() == Framing.WORD && word.getInt() != Framing.UNCOMMITTED;
     }
 

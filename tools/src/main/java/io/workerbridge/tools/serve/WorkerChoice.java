@@ -4,6 +4,7 @@ import io.workerbridge.api.Worker;
 import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.WorkerServer;
+import io.workerbridge.support.DurableFiles;
 import io.workerbridge.support.Log;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.Output;
@@ -129,6 +130,7 @@ final class WorkerChoice {
             Path state = Files.createDirectories(
                     journal.resolve("worker-" + name.replaceAll("[^\\w.-]", "_")),
                     PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
+            DurableFiles.syncName(state);
             WatchedOptions watched = new WatchedOptions(all);
             Worker worker = provider.create(new WorkerContext(server, watched, models, state, server.maxOutputBytes()));
             for (String key : watched.unread()) {

@@ -11,7 +11,10 @@ import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicIntegerArray;
 
-/** A controller that is compiled against release 1. It says when it is half done, and fails on any wrong result. */
+/**
+ * A controller that is compiled against an earlier release. It says when it is half done, and fails on any wrong
+ * result.
+ */
 public final class OldController {
     private static final int ACTIONS = 2000;
 

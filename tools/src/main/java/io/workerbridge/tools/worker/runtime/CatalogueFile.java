@@ -1,5 +1,6 @@
 package io.workerbridge.tools.worker.runtime;
 
+import io.workerbridge.support.DurableFiles;
 import io.workerbridge.support.Log;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
@@ -8,10 +9,8 @@ import java.io.DataOutputStream;
 import java.io.IOException;
 import java.io.RandomAccessFile;
 import java.nio.ByteBuffer;
-import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.nio.file.attribute.PosixFilePermissions;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.zip.CRC32C;
@@ -31,12 +30,7 @@ final class CatalogueFile implements AutoCloseable {
 
     CatalogueFile(Path directory, boolean restores) throws IOException {
         Path path = directory.resolve("catalogue");
-        if (Files.notExists(path)) {
-            Files.createFile(path, PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rw-------")));
-            try (FileChannel names = FileChannel.open(directory)) {
-                names.force(true);
-            }
-        }
+        DurableFiles.createIfMissing(path);
         if (restores) {
             restore(path);
         }

@@ -1,5 +1,6 @@
 package io.workerbridge.tools.worker.runtime;
 
+import io.workerbridge.support.DurableFiles;
 import io.workerbridge.support.Log;
 import io.workerbridge.tools.text.TextFile;
 import java.io.IOException;
@@ -8,7 +9,6 @@ import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
-import java.nio.file.attribute.PosixFilePermissions;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -114,9 +114,11 @@ final class WeightsFile implements AutoCloseable {
             changes.forEach(change -> bytes.put(change.encode()));
             next = open(draft);
             next.setLength(0);
+
             next.write(bytes.array());
             next.getFD().sync();
             Files.move(draft, path, StandardCopyOption.ATOMIC_MOVE);
+            DurableFiles.syncName(path);
             CloseHelper.quietClose(file);
             file = next;
             isBehind = false;
@@ -137,9 +139,7 @@ final class WeightsFile implements AutoCloseable {
     }
 
     private static RandomAccessFile open(Path path) throws IOException {
-        if (Files.notExists(path)) {
-            Files.createFile(path, PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rw-------")));
-        }
+        DurableFiles.createIfMissing(path);
         return new RandomAccessFile(path.toFile(), "rw");
     }
 }

@@ -1,0 +1,208 @@
+package io.workerbridge.journal;
+
+import static io.workerbridge.journal.Journals.MIB;
+import static io.workerbridge.journal.Journals.append;
+import static io.workerbridge.journal.Journals.batch;
+import static io.workerbridge.journal.Journals.config;
+import static io.workerbridge.journal.Journals.locate;
+import static io.workerbridge.journal.Journals.payload;
+import static io.workerbridge.journal.Journals.range;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.format.Framing;
+import io.workerbridge.journal.recovery.JournalRepair;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.writer.JournalTailer;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Chronicle writes and reads the journal, and its stock tailers can follow it. */
+class ChronicleTest {
+    @TempDir
+    Path directory;
+
+    @ParameterizedTest
+    @ValueSource(booleans = {true, false})
+    void aStockTailerFollowsThroughRollsRetentionAndRestarts(boolean isReadOnly) throws IOException {
+        Journals.write(directory, 1, 10, 0);
+        List<Long> seen = new ArrayList<>();
+        try (StockTailer stock = new StockTailer(directory, isReadOnly)) {
+            for (int run = 0; run < 3; run++) {
+                try (Journal journal = Journal.open(config(directory, MIB))) {
+                    for (int step = 0; step < 40; step++) {
+                        long last = append(journal, 10, step * 250);
+                        seen.addAll(stock.drain());
+                        assertThat(seen).hasSize((int) last);
+                        journal.acknowledge(last);
+                    }
+                    assertThat(journal.inspect()).isNull();
+                }
+                seen.addAll(stock.drain());
+                Journal.open(config(directory, MIB)).close();
+                seen.addAll(stock.drain());
+            }
+        }
+        assertThat(seen).isEqualTo(range(1, 1201));
+        assertThat(StockTailer.readAll(directory)).hasSizeLessThan(400).isEqualTo(Journals.readUndamaged(directory));
+    }
+
+    @Test
+    void aStockTailerThatRetentionOvertakesGoesOnAtTheOldestResult() {
+        try (Journal journal = Journal.open(config(directory, MIB));
+                StockTailer stock = new StockTailer(directory, true)) {
+            List<Long> seen = new ArrayList<>();
+            for (int round = 0; round < 2; round++) {
+                for (int i = 0; i < 3000; i++) {
+                    journal.acknowledge(append(journal, 1, 1000));
+                }
+                await().pollInSameThread()
+                        .until(() -> seen.addAll(stock.drain()) && seen.contains(journal.lastSequence()));
+                assertThat(StockTailer.readAll(directory)).endsWith(journal.lastSequence());
+            }
+            assertThat(seen).isSorted().doesNotHaveDuplicates();
+        }
+    }
+
+    @Test
+    void aStockTailerGoesOnWhenRetentionHasEmptiedTheQueue() throws IOException {
+        try (Journal journal = Journal.open(new JournalConfig(directory, SyncMode.NEVER, MIB, Duration.ZERO));
+                StockTailer stock = new StockTailer(directory, true)) {
+            journal.acknowledge(append(journal, 2, 10));
+            assertThat(stock.drain()).containsExactly(1L, 2L);
+            await().until(() ->
+                    Files.notExists(new JournalFiles(directory).cycle(1).path()));
+            assertThat(stock.drain()).isEmpty();
+
+            append(journal, 1, 10);
+            assertThat(stock.drain()).containsExactly(3L);
+            assertThat(StockTailer.readAll(directory)).containsExactly(3L);
+        }
+    }
+
+    @Test
+    void aStockTailerReadsAResultOfTheDefaultLimitThatComesLateInASegment() {
+        try (Journal journal = Journal.open(new JournalConfig(directory, SyncMode.NEVER, 4096 * MIB, Duration.ZERO))) {
+            append(journal, 40, 1 << 20);
+            append(journal, 1, 64 << 20);
+            append(journal, 1, 0);
+            assertThat(StockTailer.readAll(directory)).isEqualTo(range(1, 42));
+        }
+    }
+
+    @Test
+    void liveResultsAndReplaysAllComeThroughChronicle() {
+        for (int run = 0; run < 2; run++) {
+            try (Journal journal = Journal.open(config(directory, 16 * MIB));
+                    JournalTailer live = journal.tailer(journal.lastSequence() + 1)) {
+                for (int i = 0; i < 20_000; i++) {
+                    journal.appendUncommitted(batch(payload(journal.lastSequence() + 1, i % 997 == 0 ? 40_000 : 5)));
+                    if (i % 5 != 0) {
+                        journal.commit();
+                        pollThroughChronicle(live, journal.lastSequence());
+                    }
+                }
+                for (long from = 1; from <= journal.lastSequence(); from += 1499) {
+                    try (JournalTailer replay = journal.tailer(from)) {
+                        pollThroughChronicle(replay, Math.min(from + 3000, journal.lastSequence()));
+                    }
+                }
+            }
+        }
+    }
+
+    @Test
+    void recoveryCommitsWhatIsWholeInAnOpenDocumentForAWaitingTailer() throws IOException {
+        Journals.writeShared(directory, 10, 100, 0);
+        Journals.Spot word = locate(directory, 8);
+        Journals.Spot last = locate(directory, 10);
+        Journals.setPosition(directory, 0, 0);
+        Journals.zero(word.file(), word.offset(), Framing.WORD);
+        Journals.zero(word.file(), last.offset() + 150, Long.MAX_VALUE);
+
+        try (StockTailer stock = new StockTailer(directory, true)) {
+            assertThat(stock.drain()).isEqualTo(range(1, 7));
+            assertThat(Journals.readUndamaged(directory)).isEqualTo(range(1, 9));
+            try (Journal journal = Journal.open(config(directory, MIB));
+                    JournalTailer own = journal.tailer(1)) {
+                assertThat(append(journal, 2, 100)).isEqualTo(11);
+                pollThroughChronicle(own, 11);
+                assertThat(stock.drain()).isEqualTo(range(8, 11));
+            }
+        }
+    }
+
+    @Test
+    void anEntryIsInTheFileBeforeItsDocumentIsCommittedAndAnyThreadMayCommitIt() throws Exception {
+        CompletableFuture<Void> syncerIsHeld = new CompletableFuture<>();
+        CompletableFuture<Void> released = new CompletableFuture<>();
+        Disk disk = new Disk((call, path, position, length) -> {
+            if (Thread.currentThread().getName().endsWith("sync")) {
+                syncerIsHeld.complete(null);
+                released.join();
+            }
+        });
+        try (Journal journal = Journal.open(config(directory, MIB), disk);
+                JournalTailer tailer = journal.tailer(1)) {
+            try {
+                syncerIsHeld.get();
+                journal.appendUncommitted(batch(payload(1, 10), payload(2, 10)));
+                assertThat(Journals.readUndamaged(directory)).containsExactly(1L, 2L);
+                assertThat(tailer.poll()).isNull();
+                assertThat(StockTailer.readAll(directory)).isEmpty();
+
+                CompletableFuture.runAsync(() -> append(journal, 1, 10)).get();
+                assertThat(Journals.drain(tailer::poll)).containsExactly(1L, 2L, 3L);
+                journal.appendUncommitted(batch(payload(4, 10)));
+            } finally {
+                released.complete(null);
+            }
+            await().until(() -> StockTailer.readAll(directory).equals(range(1, 4)));
+        }
+    }
+
+    @Test
+    void aRepairLetsAStockTailerPastWhatAPowerCutTook() throws IOException {
+        Journals.writeShared(directory, 200, 1000, 0);
+        Journals.Spot spot = locate(directory, 22);
+        Journals.zero(spot.file(), spot.offset(), 1000);
+        Journals.setPosition(directory, 190, 10);
+        Journal.open(config(directory, MIB)).close();
+        assertThat(StockTailer.readAll(directory)).isEqualTo(range(1, 21));
+
+        JournalRepair.run(directory, sequence -> {});
+        assertThat(StockTailer.readAll(directory)).hasSize(199).isEqualTo(Journals.readUndamaged(directory));
+    }
+
+    @Test
+    void aStartEndsEverySegmentThatAPowerCutLeftUnended() throws IOException {
+        Journals.write(directory, 200, 1000, 0);
+        Path first = locate(directory, 1).file();
+        Journals.zero(first, Files.size(first) - Framing.WORD, Framing.WORD);
+        assertThat(StockTailer.readAll(directory)).hasSizeLessThan(60);
+
+        Journal.open(config(directory, MIB)).close();
+        assertThat(StockTailer.readAll(directory)).isEqualTo(range(1, 200));
+    }
+
+    private static void pollThroughChronicle(JournalTailer tailer, long last) {
+        while (tailer.nextSequence() <= last) {
+            long expected = tailer.nextSequence();
+            assertThat(Journals.checked(tailer.poll())).isEqualTo(expected);
+            assertThat(tailer.isScanning())
+                    .as("sequence %d was scanned", expected)
+                    .isFalse();
+        }
+    }
+}
