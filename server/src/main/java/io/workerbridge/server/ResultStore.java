@@ -17,7 +17,6 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
-import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
 /** Encodes results and appends them to the journal, on their senders' threads. An action gets no more than one. */
@@ -29,7 +28,7 @@ final class ResultStore {
     private final HeldActions held;
     private final Counters counters;
     private final Log log;
-    private final LongSupplier clock;
+    private final ResultClock clock;
     private final int maxOutputBytes;
     private final EncodedResults batch = new EncodedResults();
     private final ByteBuffer nowhere = ByteBuffer.allocate(0);
@@ -46,7 +45,7 @@ final class ResultStore {
         held = context.held();
         counters = context.counters();
         log = context.log();
-        clock = context.config().clock;
+        clock = new ResultClock(context.config().clock);
         maxOutputBytes = Math.min(context.config().maxBodyBytes, journal.maxBodyBytes());
     }
 
@@ -68,7 +67,7 @@ final class ResultStore {
             throw new IllegalStateException("the server has closed, and takes no more results");
         }
         try {
-            storedNs = clock.getAsLong();
+            storedNs = results.size() == 1 && isIoThread() ? clock.timeOf(results.get(0)) : clock.read();
             List<ActionRef> repeats = encode(results);
             if (change == null || batch.size() == 0) {
                 append();
@@ -90,7 +89,7 @@ final class ResultStore {
     /** Answers an action that the worker was not given, and says whether there was room. */
     synchronized boolean tryStore(Result.Failure failure) {
         try {
-            storedNs = clock.getAsLong();
+            storedNs = clock.read();
             add(failure, failure.ref(), storedNs);
             append();
             return true;
@@ -209,6 +208,10 @@ final class ResultStore {
         }
     }
 
+    private boolean isIoThread() {
+        return Thread.currentThread().equals(ioThread);
+    }
+
     private static void checkSize(ActionRef ref, String part, int length, int limit) {
         if (length > limit) {
             throw new IllegalArgumentException("the result of action " + ref.id() + " is too large: its " + part
@@ -219,7 +222,7 @@ final class ResultStore {
     private void append() {
         try {
             // The I/O thread commits once for all the results of a turn.
-            if (Thread.currentThread().equals(ioThread)) {
+            if (isIoThread()) {
                 journal.appendUncommitted(batch);
             } else {
                 journal.append(batch);

@@ -4,7 +4,6 @@ import io.workerbridge.journal.Batch;
 import io.workerbridge.journal.format.EventFormat;
 import java.nio.ByteBuffer;
 import java.util.zip.CRC32C;
-import net.openhft.chronicle.bytes.Bytes;
 import org.agrona.concurrent.UnsafeBuffer;
 
 /**
@@ -26,60 +25,62 @@ final class EventWriter {
         EventFormat.putTemplate(event);
     }
 
-    /** Writes an event at the document's write position. If the batch throws, the zeros that were there are left. */
-    void write(Bytes<?> document, OpenSegment segment, long sequence, long timeNs, Batch batch, int index) {
+    /**
+     * Writes an event over zeros in a mapped segment, and gives its length. If the batch throws, the zeros are left.
+     */
+    int write(UnsafeBuffer block, OpenSegment segment, int start, long sequence, long timeNs, Batch batch, int index) {
         int headerLength = batch.headerLength(index);
         int bodyLength = batch.bodyLength(index);
         EventFormat.putPrefix(event, sequence, timeNs, batch.type(index), headerLength, bodyLength);
         checksum.reset();
         if (headerLength + bodyLength <= OpenSegment.LARGE_BYTES) {
-            writeSmall(document, batch, index, headerLength, bodyLength);
+            writeSmall(block, start, batch, index, headerLength, bodyLength);
         } else {
-            writeLarge(document, segment, batch, index);
+            writeLarge(block, segment, start, batch, index);
         }
+        return EventFormat.OVERHEAD_BYTES + headerLength + bodyLength;
     }
 
-    private void writeSmall(Bytes<?> document, Batch batch, int index, int headerLength, int bodyLength) {
+    private void writeSmall(UnsafeBuffer block, int start, Batch batch, int index, int headerLength, int bodyLength) {
         int bodyOffset = EventFormat.OVERHEAD_BYTES + headerLength;
         fill(batch, index, 0, stage.position(EventFormat.PREFIX_BYTES), headerLength);
         EventFormat.putBodyPrefix(event, EventFormat.PREFIX_BYTES + headerLength, bodyLength);
         fill(batch, index, headerLength, stage.position(bodyOffset), bodyLength);
         checksum.update(staged, EventFormat.CHECKED_FROM, bodyOffset + bodyLength - EventFormat.CHECKED_FROM);
-        EventFormat.putChecksum(event, document.writePosition(), salt, checksum);
-        document.write(staged, 0, bodyOffset + bodyLength);
+        EventFormat.putChecksum(event, start, salt, checksum);
+        block.putBytes(start, staged, 0, bodyOffset + bodyLength);
     }
 
     /** The prefix has the checksum, and so is written last. */
-    private void writeLarge(Bytes<?> document, OpenSegment segment, Batch batch, int index) {
+    private void writeLarge(UnsafeBuffer block, OpenSegment segment, int start, Batch batch, int index) {
         int headerLength = batch.headerLength(index);
         int bodyLength = batch.bodyLength(index);
-        long start = document.writePosition();
-        long bodyPrefix = start + EventFormat.PREFIX_BYTES + headerLength;
-        long body = bodyPrefix + EventFormat.BODY_PREFIX_BYTES;
+
+        int bodyPrefix = start + EventFormat.PREFIX_BYTES + headerLength;
+        int body = bodyPrefix + EventFormat.BODY_PREFIX_BYTES;
         try {
             checksum.update(staged, EventFormat.CHECKED_FROM, EventFormat.PREFIX_BYTES - EventFormat.CHECKED_FROM);
-            stream(document, segment, start + EventFormat.PREFIX_BYTES, batch, index, 0, headerLength);
+            stream(block, segment, start + EventFormat.PREFIX_BYTES, batch, index, 0, headerLength);
             EventFormat.putBodyPrefix(event, EventFormat.PREFIX_BYTES, bodyLength);
             checksum.update(staged, EventFormat.PREFIX_BYTES, EventFormat.BODY_PREFIX_BYTES);
-            document.write(bodyPrefix, staged, EventFormat.PREFIX_BYTES, EventFormat.BODY_PREFIX_BYTES);
-            stream(document, segment, body, batch, index, headerLength, bodyLength);
+            block.putBytes(bodyPrefix, staged, EventFormat.PREFIX_BYTES, EventFormat.BODY_PREFIX_BYTES);
+            stream(block, segment, body, batch, index, headerLength, bodyLength);
         } catch (BatchException e) {
-            document.bytesStore().zeroOut(start, body + bodyLength);
+            block.setMemory(start, body + bodyLength - start, (byte) 0);
             throw e;
         }
         EventFormat.putChecksum(event, start, salt, checksum);
-        document.write(start, staged, 0, EventFormat.PREFIX_BYTES);
-        document.writeSkip(body + bodyLength - start);
+        block.putBytes(start, staged, 0, EventFormat.PREFIX_BYTES);
     }
 
     private void stream(
-            Bytes<?> document, OpenSegment segment, long to, Batch batch, int index, int offset, int length) {
+            UnsafeBuffer block, OpenSegment segment, int to, Batch batch, int index, int offset, int length) {
         for (int done = 0; done < length; done += LARGE_STAGE_BYTES) {
             int part = Math.min(length - done, LARGE_STAGE_BYTES);
             fill(batch, index, offset + done, largeStage.clear(), part);
             checksum.update(largeStage.flip());
             if (part < OpenSegment.LARGE_BYTES || !segment.tryWrite(to + done, largeStage.flip())) {
-                document.write(to + done, largeStage, 0, part);
+                block.putBytes(to + done, largeStage, 0, part);
             }
         }
     }

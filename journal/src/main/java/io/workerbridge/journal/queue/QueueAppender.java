@@ -13,6 +13,7 @@ import net.openhft.chronicle.queue.ExcerptAppender;
 import net.openhft.chronicle.wire.DocumentContext;
 import net.openhft.chronicle.wire.UnrecoverableTimeoutException;
 import net.openhft.chronicle.wire.WriteAfterEOFException;
+import org.agrona.concurrent.UnsafeBuffer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -32,6 +33,9 @@ public final class QueueAppender {
     private @Nullable DocumentContext document;
     private long word;
 
+    /** The mapping of the live segment, as Chronicle gave it with the first document. */
+    private final UnsafeBuffer block = new UnsafeBuffer();
+
     public QueueAppender(ResultQueue queue, long salt) {
         this.queue = queue;
         events = new EventWriter(salt);
@@ -45,7 +49,8 @@ public final class QueueAppender {
             appender = queue.createAppender();
         }
         segment = next;
-        try (DocumentContext metadata = open(next, true)) {
+        try (DocumentContext metadata = openDocument(next, true)) {
+            block.wrap(bytesOf(metadata).addressForWrite(0), queue.writeBlockBytes());
             bytesOf(metadata).write(mark.encode().array(), Framing.WORD, TimeMark.BYTES - Framing.WORD);
         }
         next.onWritten(word + TimeMark.BYTES);
@@ -62,11 +67,10 @@ public final class QueueAppender {
             commit();
         }
         if (document == null) {
-            document = open(target, false);
+            document = openDocument(target, false);
         }
-        Bytes<?> bytes = bytesOf(document);
-        events.write(bytes, target, sequence, timeNs, batch, index);
-        target.onWritten(bytes.writePosition());
+        int start = (int) Math.max(target.position(), word + Framing.WORD);
+        target.onWritten((long) start + events.write(block, target, start, sequence, timeNs, batch, index));
     }
 
     /** Closes the open document, if there is one, so that tailers see its entries. */
@@ -78,6 +82,7 @@ public final class QueueAppender {
         document = null;
         OpenSegment target = requireNonNull(segment);
         if (target.position() > word) {
+            bytesOf(open).writeSkip(target.position() - word - Framing.WORD);
             open.close();
             target.onCommitted(word);
         } else {
@@ -100,7 +105,7 @@ public final class QueueAppender {
         }
     }
 
-    private DocumentContext open(OpenSegment target, boolean isMetadata) {
+    private DocumentContext openDocument(OpenSegment target, boolean isMetadata) {
         DocumentContext opened;
         try {
             opened = requireNonNull(appender).writingDocument(isMetadata);

@@ -28,7 +28,7 @@ public final class ResultQueue implements AutoCloseable {
     static final int READ_BLOCK_BYTES = 1 << 30;
 
     private final JournalFiles files;
-    private final long writeBlockBytes;
+    private final int writeBlockBytes;
     private volatile long clockMs;
     private volatile @Nullable Opened opened;
     private volatile long lastCycle;
@@ -38,7 +38,9 @@ public final class ResultQueue implements AutoCloseable {
     /** @param maxEntriesBytes the most that the entries of one segment can take */
     public ResultQueue(JournalFiles files, long maxEntriesBytes) {
         this.files = files;
-        writeBlockBytes = (maxEntriesBytes / OpenSegment.HUGE_PAGE + 2) * OpenSegment.HUGE_PAGE;
+        writeBlockBytes =
+                (int) Math.min(Integer.MAX_VALUE / OpenSegment.HUGE_PAGE, maxEntriesBytes / OpenSegment.HUGE_PAGE + 2)
+                        * OpenSegment.HUGE_PAGE;
     }
 
     /**
@@ -97,6 +99,10 @@ public final class ResultQueue implements AutoCloseable {
             awaitReleases();
             opened = null;
         }
+    }
+
+    int writeBlockBytes() {
+        return writeBlockBytes;
     }
 
     String foreignAppend() {
