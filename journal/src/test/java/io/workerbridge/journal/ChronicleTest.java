@@ -196,6 +196,38 @@ class ChronicleTest {
         assertThat(StockTailer.readAll(directory)).isEqualTo(range(1, 200));
     }
 
+    @Test
+    void aStockTailerIsSentOnFromASegmentWhoseWriterDiedInItsFirstEntry() throws IOException {
+        Journals.write(directory, 2, 100, 0);
+        Journals.write(directory, 1, 100, 0);
+        Journals.Spot first = locate(directory, 3);
+        Journals.setPosition(directory, 0, 2);
+        Journals.zero(first.file(), first.offset(), Long.MAX_VALUE);
+
+        try (StockTailer stock = new StockTailer(directory, true)) {
+            assertThat(stock.drain()).containsExactly(1L, 2L);
+            Journals.write(directory, 2, 100, 0);
+            assertThat(stock.drain()).containsExactly(3L, 4L);
+        }
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {true, false})
+    void aStockTailerThatStartsJustAfterAStartHasDeletedTheOldestFileFollows(boolean hasResults) {
+        Journals.write(directory, hasResults ? 2 : 0, 100, hasResults ? 2 : 0);
+        List<StockTailer> tailers = new ArrayList<>();
+        Disk disk = new Disk((call, path, position, length) -> {
+            if (call == Disk.Call.MAKE_DIRECTORY && path.endsWith("queue")) {
+                tailers.add(new StockTailer(directory, true));
+            }
+        });
+        try (Journal journal = Journal.open(new JournalConfig(directory, SyncMode.NEVER, MIB, Duration.ZERO), disk);
+                StockTailer stock = tailers.get(0)) {
+            long last = append(journal, 1, 100);
+            assertThat(stock.drain()).containsExactly(last);
+        }
+    }
+
     private static void pollThroughChronicle(JournalTailer tailer, long last) {
         while (tailer.nextSequence() <= last) {
             long expected = tailer.nextSequence();

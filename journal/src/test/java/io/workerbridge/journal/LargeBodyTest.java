@@ -1,6 +1,7 @@
 package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.fail;
 
 import io.workerbridge.journal.disk.Disk;
@@ -16,6 +17,7 @@ import java.util.Random;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
 class LargeBodyTest {
@@ -57,6 +59,27 @@ class LargeBodyTest {
         try (JournalReader reader = JournalReader.open(directory)) {
             reader.seek(2);
             assertThat(bodyOf(reader.next(damage -> fail(damage.toString())))).isEqualTo(body);
+        }
+    }
+
+    @ParameterizedTest
+    @CsvSource({"true, 100", "true, 500000", "false, 100"})
+    void aBodyWhoseFileIsCutShortWhileItIsBeingSentIsNotDelivered(boolean isClosed, int cutBytes) throws IOException {
+        JournalConfig config = Journals.config(directory, 64 << 20);
+        if (isClosed) {
+            try (Journal earlier = Journal.open(config)) {
+                Journals.append(earlier, 1, 1 << 20);
+            }
+        }
+        try (Journal journal = Journal.open(config);
+                JournalTailer tailer = journal.tailer(1)) {
+            Journals.append(journal, 1, 1 << 20);
+            Entry entry = tailer.poll();
+            Journals.truncate(Journals.locate(directory, 1).file(), entry.end() - cutBytes);
+
+            assertThatThrownBy(() -> Journals.bytesOf(entry))
+                    .isInstanceOf(JournalException.class)
+                    .hasMessageContainingAll("sequence 1", "cut short");
         }
     }
 

@@ -73,6 +73,7 @@ class ChronicleIT extends Cli {
                         .mapToObj(sequence -> "result " + sequence + " has 5000 bytes")
                         .toList());
         assertThat(journal().resolve("queue/19700101-0005V.cq4")).doesNotExist();
+        assertThat(reader.log()).doesNotContain("\tat ");
     }
 
     @Test

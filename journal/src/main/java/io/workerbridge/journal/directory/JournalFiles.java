@@ -114,7 +114,6 @@ public final class JournalFiles {
         return (identity == null ? 0 : identity.size()) + SMALL_FILES_BYTES;
     }
 
-    /** This needs no descriptor, unless another program has left files in a segment's directory. */
     public void delete(SegmentFile segment) throws IOException {
         disk.delete(segment.path());
         if (!segment.isCycle()) {

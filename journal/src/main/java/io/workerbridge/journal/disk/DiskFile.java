@@ -10,6 +10,7 @@ import java.nio.channels.FileLock;
 import java.nio.channels.OverlappingFileLockException;
 import java.nio.file.Path;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Consumer;
 import org.agrona.BufferUtil;
 import org.agrona.CloseHelper;
 import org.agrona.concurrent.UnsafeBuffer;
@@ -79,14 +80,12 @@ public final class DiskFile implements AutoCloseable {
         channel.truncate(size);
     }
 
-    /**
-     * Changes an aligned word inside the file, so that a process which has it mapped sees all of the change or none.
-     */
-    public void writeAtomically(long position, int word) throws IOException {
+    /** Changes bytes inside the file through a mapping, so that others who have it mapped never see half a number. */
+    public void changeMapped(long position, int count, Consumer<UnsafeBuffer> change) throws IOException {
         before(Disk.Call.MAP);
-        MappedByteBuffer mapped = channel.map(FileChannel.MapMode.READ_WRITE, position, Integer.BYTES);
+        MappedByteBuffer mapped = channel.map(FileChannel.MapMode.READ_WRITE, position, count);
         try {
-            new UnsafeBuffer(mapped).putInt(0, word, LITTLE_ENDIAN);
+            change.accept(new UnsafeBuffer(mapped));
         } finally {
             BufferUtil.free(mapped);
         }

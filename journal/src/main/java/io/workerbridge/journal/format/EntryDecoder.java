@@ -35,9 +35,13 @@ public final class EntryDecoder implements AutoCloseable {
     }
 
     /** Decodes an event in place, without its checksum, and says whether its stamp is right. */
-    public boolean decodeUnchecked(DirectBuffer mapping, SegmentBytes source, int position) {
-        entry.source = source;
+    public boolean decodeUnchecked(DirectBuffer mapping, int position) {
         return EventFormat.INSTANCE.parse(mapping, position, position, salt, entry);
+    }
+
+    /** Says where the header and body of an unchecked entry are to be copied from. */
+    public void copyFrom(SegmentBytes source) {
+        entry.source = source;
     }
 
     @Override

@@ -15,8 +15,11 @@ import java.nio.ByteBuffer;
 public record SegmentEnd(long lastWord, long entriesEnd) {
     public static final long UNKNOWN = -1;
 
-    /** The end of a segment of format 2 that never had an entry. */
-    public static final SegmentEnd EMPTY = new SegmentEnd(UNKNOWN, SegmentHead.BYTES);
+    /** The end of a segment of format 2 that has no entry. If it has its time mark, a tailer waits behind that. */
+    public static SegmentEnd ofEmpty(DiskFile file) throws IOException {
+        int afterMark = SegmentHead.BYTES + TimeMark.BYTES;
+        return new SegmentEnd(UNKNOWN, TimeMark.before(afterMark, file) != null ? afterMark : SegmentHead.BYTES);
+    }
 
     /** Where the word that ends the file belongs. */
     public long position() {
@@ -41,7 +44,7 @@ public record SegmentEnd(long lastWord, long entriesEnd) {
         }
         int word = (int) (entriesEnd - lastWord - Framing.WORD);
         if (lastWord != UNKNOWN && file.read(lastWord, Framing.WORD).getInt() != word) {
-            file.writeAtomically(lastWord, word);
+            file.changeMapped(lastWord, Framing.WORD, bytes -> bytes.putInt(0, word, LITTLE_ENDIAN));
         }
         SegmentHead.clearLastWordPast(file, entriesEnd);
         file.truncate(position() + Framing.WORD);

@@ -44,7 +44,7 @@ public final class OpenSegment implements AutoCloseable {
     private final SingleChronicleQueueStore store;
     private final SingleChronicleQueueStore tailersStore;
 
-    /** Chronicle's channel. Unlike an ordinary one, it is not closed by an interrupt of a worker's thread. */
+    /** For the appending threads, which a worker may interrupt. */
     private final DiskFile uninterruptible;
 
     private final AtomicLong position = new AtomicLong(SegmentHead.BYTES);
@@ -65,7 +65,7 @@ public final class OpenSegment implements AutoCloseable {
         cycle = store.cycle();
         watched = new WatchedFile(disk, file.path());
         try (MappedBytes bytes = store.bytes()) {
-            uninterruptible = disk.borrow(file.path(), bytes.mappedFile().raf().getChannel());
+            uninterruptible = ResultQueue.channelOf(disk, bytes);
         }
     }
 
@@ -90,7 +90,7 @@ public final class OpenSegment implements AutoCloseable {
         } catch (IOException | RuntimeException e) {
             if (store != null) {
                 // A tailer in another process may have entered it already, and must be sent on.
-                CloseHelper.quietClose(() -> SegmentEnd.EMPTY.applyTo(file));
+                CloseHelper.quietClose(() -> SegmentEnd.ofEmpty(file).applyTo(file));
             }
             CloseHelper.quietCloseAll(tailersStore, store, file);
             throw e;
@@ -194,20 +194,5 @@ public final class OpenSegment implements AutoCloseable {
         } catch (IOException e) {
             return false;
         }
-    }
-
-    /** Puts so many bytes at the target's position, which advances, or says false and leaves it. */
-    boolean tryRead(long from, ByteBuffer target, int count) {
-        try {
-            if (uninterruptible
-                    .read(from, target.slice(target.position(), count))
-                    .hasRemaining()) {
-                return false;
-            }
-        } catch (IOException e) {
-            return false;
-        }
-        target.position(target.position() + count);
-        return true;
     }
 }

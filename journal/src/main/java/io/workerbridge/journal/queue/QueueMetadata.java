@@ -2,30 +2,35 @@ package io.workerbridge.journal.queue;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 
+import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.journal.format.FixedBytes;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
+import java.util.OptionalLong;
 import net.openhft.chronicle.queue.impl.single.SingleChronicleQueue;
 
 /**
  * Chronicle's {@code metadata.cq4t}, which holds the roll cycle, the range of cycles and two locks. Nothing in it needs
  * to be kept, but a running tailer has it mapped, so it is mended in place and never replaced.
  */
-final class QueueMetadata {
+public final class QueueMetadata {
     static final int PAGE_BYTES = 4096;
 
-    // Chronicle's own keys for the oldest cycle, and for the count that tells a tailer to list the directory again.
-    private static final String LOWEST_CYCLE = "listing.lowestCycle";
-    private static final String LISTING_CHANGES = "listing.modCount";
+    private static final int LOWEST_CYCLE = 224;
+    private static final int NO_CYCLE = Integer.MAX_VALUE;
+
+    /** A tailer lists the directory again when this has risen. */
+    private static final int LISTING_CHANGES = 256;
 
     private static final int WRITE_LOCK = 296;
     private static final int APPEND_LOCK = 336;
     private static final long UNLOCKED = Long.MIN_VALUE;
-    private static final FixedBytes FIXED =
-            new FixedBytes(496, 0xF6A7_22A1, 184, 224, 256, WRITE_LOCK, APPEND_LOCK, 384, 440, 488);
+    private static final FixedBytes FIXED = new FixedBytes(
+            496, 0xF6A7_22A1, 184, LOWEST_CYCLE, LISTING_CHANGES, WRITE_LOCK, APPEND_LOCK, 384, 440, 488);
 
     private QueueMetadata() {}
 
@@ -52,11 +57,20 @@ final class QueueMetadata {
     }
 
     /**
-     * Tells tailers in other processes where the queue begins. Chronicle's public way lists the directory, and takes a
-     * listing that fails, as for want of a descriptor, for an empty queue.
+     * Says where the queue will begin. Call it before deleting a cycle, since a new tailer that is sent to a missing
+     * file never recovers. Chronicle's own way comes after the deletion, and takes a listing that fails for an empty
+     * queue.
      */
-    static void publishFirstCycle(SingleChronicleQueue queue, long cycle) {
-        queue.tableStorePut(LOWEST_CYCLE, cycle);
-        queue.tableStorePut(LISTING_CHANGES, queue.tableStoreGet(LISTING_CHANGES) + 1);
+    public static void publishFirstCycle(JournalFiles files, OptionalLong cycle) throws IOException {
+        try (DiskFile file = files.disk().openToWrite(pathIn(files.queue()))) {
+            if (FIXED.matches(file.read(0, PAGE_BYTES))) {
+                file.changeMapped(0, LISTING_CHANGES + Long.BYTES, values -> {
+                    values.putLongVolatile(LOWEST_CYCLE, cycle.orElse(NO_CYCLE));
+                    values.getAndAddLong(LISTING_CHANGES, 1);
+                });
+            }
+        } catch (NoSuchFileException e) {
+            // Without this file, a tailer lists the directory.
+        }
     }
 }

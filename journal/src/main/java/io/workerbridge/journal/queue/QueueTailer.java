@@ -3,6 +3,8 @@ package io.workerbridge.journal.queue;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.util.Objects.requireNonNull;
 
+import io.workerbridge.journal.disk.DiskFile;
+import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.EntryDecoder;
 import io.workerbridge.journal.format.EntryFormat;
 import io.workerbridge.journal.format.EventFormat;
@@ -32,7 +34,8 @@ public final class QueueTailer implements AutoCloseable {
     private final ResultQueue queue;
     private final EntryDecoder decoder;
     private final UnsafeBuffer mapping = new UnsafeBuffer();
-    private final SegmentBytes source = this::read;
+    private final SegmentBytes mappedBytes = this::readMapping;
+    private final SegmentBytes fileBytes = this::readFile;
     private final ReferenceOwner owner = ReferenceOwner.temporary("workerbridge-tailer");
 
     private @Nullable ExcerptTailer tailer;
@@ -40,6 +43,7 @@ public final class QueueTailer implements AutoCloseable {
     /** Keeps the segment mapped for as long as entries may be copied from it, whatever Chronicle closes. */
     private @Nullable BytesStore<?, ?> reserved;
 
+    private @Nullable DiskFile file;
     private @Nullable OpenSegment open;
     private long closedEnd;
     private long position;
@@ -76,12 +80,19 @@ public final class QueueTailer implements AutoCloseable {
                 return false;
             }
         }
-        boolean isWhole = documentEnd - position >= EventFormat.OVERHEAD_BYTES
-                && (isChecked
-                        ? decoder.decode(EntryFormat.event(), source, position)
-                        : decoder.decodeUnchecked(mapping, source, (int) position));
-        position = decoder.entry().end();
-        return isWhole && position <= documentEnd;
+        Entry entry = decoder.entry();
+        if (documentEnd - position < EventFormat.OVERHEAD_BYTES
+                || !decoder.decodeUnchecked(mapping, (int) position)
+                || entry.end() > documentEnd) {
+            return false;
+        }
+        SegmentBytes source = entry.end() - position < OpenSegment.LARGE_BYTES ? mappedBytes : fileBytes;
+        position = entry.end();
+        if (isChecked) {
+            return decoder.decode(EntryFormat.event(), source, entry.position());
+        }
+        decoder.copyFrom(source);
+        return true;
     }
 
     /** Lets go of the segment, so that deleting it frees disk. It can be moved to another afterwards. */
@@ -124,6 +135,7 @@ public final class QueueTailer implements AutoCloseable {
         BytesStore<?, ?> block = requireNonNull(bytes.bytesStore());
         block.reserve(owner);
         reserved = block;
+        file = ResultQueue.channelOf(queue.disk(), bytes);
         mapping.wrap(block.addressForRead(0), ResultQueue.READ_BLOCK_BYTES);
         decoder.invalidate();
         documentEnd = bytes.readPosition();
@@ -154,11 +166,27 @@ public final class QueueTailer implements AutoCloseable {
         return open != null ? open.position() : closedEnd;
     }
 
-    private void read(long from, ByteBuffer target, int wanted) {
+    private void readMapping(long from, ByteBuffer target, int wanted) {
         int count = (int) Math.min(wanted, end() - from);
-        boolean isReadFromFile = count >= OpenSegment.LARGE_BYTES && open != null && open.tryRead(from, target, count);
-        if (count > 0 && !isReadFromFile) {
+        if (count > 0) {
             mapping.getBytes((int) from, target, count);
+        }
+    }
+
+    /**
+     * A large entry is read again while it is sent, after its checksum was checked. If the file is cut short meanwhile,
+     * a read says so, where the mapping would give zeros.
+     */
+    private void readFile(long from, ByteBuffer target, int wanted) throws IOException {
+        ByteBuffer part = target.slice(target.position(), (int) Math.max(0, Math.min(wanted, end() - from)));
+        try {
+            target.position(
+                    target.position() + requireNonNull(file).read(from, part).position());
+        } catch (IOException e) {
+            if (open == null) {
+                throw e;
+            }
+            readMapping(from, target, wanted);
         }
     }
 

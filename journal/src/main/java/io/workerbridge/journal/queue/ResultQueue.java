@@ -4,9 +4,14 @@ import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.journal.disk.WatchedFile;
 import java.io.IOException;
 import java.nio.file.FileAlreadyExistsException;
+import net.openhft.chronicle.bytes.Bytes;
+import net.openhft.chronicle.bytes.MappedBytes;
+import net.openhft.chronicle.bytes.MappedFile;
 import net.openhft.chronicle.core.io.BackgroundResourceReleaser;
 import net.openhft.chronicle.queue.ExcerptAppender;
 import net.openhft.chronicle.queue.ExcerptTailer;
@@ -26,6 +31,9 @@ public final class ResultQueue implements AutoCloseable {
 
     /** Every segment fits in one mapping of this size, which costs a reader only address space. */
     static final int READ_BLOCK_BYTES = 1 << 30;
+
+    /** The last in the year 9999, after which Chronicle's file names no longer sort. */
+    private static final long MAX_CYCLE = 844_674_335;
 
     private final JournalFiles files;
     private final int writeBlockBytes;
@@ -50,6 +58,9 @@ public final class ResultQueue implements AutoCloseable {
      * @throws FileAlreadyExistsException if the file is there already, and so is not the caller's to delete
      */
     public OpenSegment createSegment(SegmentFile segment, long capacity) throws IOException {
+        if (segment.number() > MAX_CYCLE) {
+            throw new IOException("the queue has used all its " + MAX_CYCLE + " segment numbers; start a new journal");
+        }
         if (files.disk().exists(segment.path())) {
             throw new FileAlreadyExistsException(
                     segment.path().toString(), null, "someone else has put a segment there");
@@ -60,14 +71,6 @@ public final class ResultQueue implements AutoCloseable {
             return OpenSegment.create(files.disk(), segment, queues.writable, queues.readOnly, capacity);
         } catch (RuntimeException e) {
             throw new IOException("Chronicle cannot make " + segment.path() + ": " + e, e);
-        }
-    }
-
-    /** Tells tailers in other processes that the cycles before this one are gone. Call it before they are deleted. */
-    public void publishFirstCycle(long cycle) {
-        Opened queues = opened;
-        if (queues != null) {
-            QueueMetadata.publishFirstCycle(queues.writable, cycle);
         }
     }
 
@@ -103,6 +106,16 @@ public final class ResultQueue implements AutoCloseable {
 
     int writeBlockBytes() {
         return writeBlockBytes;
+    }
+
+    /** Chronicle's channel to the file that some bytes map. Unlike an ordinary one, an interrupt does not close it. */
+    static DiskFile channelOf(Disk disk, Bytes<?> bytes) {
+        MappedFile file = ((MappedBytes) bytes).mappedFile();
+        return disk.borrow(file.file().toPath(), file.raf().getChannel());
+    }
+
+    Disk disk() {
+        return files.disk();
     }
 
     String foreignAppend() {

@@ -10,6 +10,7 @@ import io.workerbridge.journal.format.SegmentEnd;
 import io.workerbridge.journal.format.SegmentHead;
 import io.workerbridge.journal.format.SegmentScanner;
 import io.workerbridge.journal.format.TimeMark;
+import io.workerbridge.journal.queue.QueueMetadata;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -70,6 +71,13 @@ final class Inventory {
 
     /** Leaves only the segments that are kept, so that Chronicle meets no file that it cannot get past. */
     void clearAwayTheRest() throws IOException {
+        QueueMetadata.publishFirstCycle(
+                files,
+                segments.stream()
+                        .map(Item::file)
+                        .filter(SegmentFile::isCycle)
+                        .mapToLong(SegmentFile::number)
+                        .findFirst());
         for (SegmentFile file : unwanted) {
             delete(file);
         }
@@ -113,7 +121,7 @@ final class Inventory {
         if (segment.isCycle() && files.disk().exists(segment.path())) {
             try (DiskFile file = files.disk().openToWrite(segment.path())) {
                 if (SegmentHead.read(file).isIntact()) {
-                    SegmentEnd.EMPTY.applyTo(file);
+                    SegmentEnd.ofEmpty(file).applyTo(file);
                 }
             }
         }

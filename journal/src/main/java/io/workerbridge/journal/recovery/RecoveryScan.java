@@ -28,7 +28,7 @@ final class RecoveryScan {
     private long lastStored;
     private long lastTimeNs;
     private @Nullable Path file;
-    private SegmentEnd end = SegmentEnd.EMPTY;
+    private SegmentEnd end = new SegmentEnd(SegmentEnd.UNKNOWN, 0);
     private @Nullable Path lastSyncedFile;
     private long lastSyncedEnd;
     private @Nullable Damage tear;

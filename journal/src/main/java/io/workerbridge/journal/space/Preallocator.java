@@ -10,6 +10,7 @@ import io.workerbridge.journal.catalog.Segment;
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.queue.OpenSegment;
+import io.workerbridge.journal.queue.QueueMetadata;
 import io.workerbridge.journal.queue.ResultQueue;
 import java.io.IOException;
 import java.nio.file.FileAlreadyExistsException;
@@ -169,10 +170,10 @@ final class Preallocator {
         } catch (FileAlreadyExistsException someoneElses) {
             throw someoneElses;
         } catch (IOException e) {
+            CloseHelper.quietClose(() -> QueueMetadata.publishFirstCycle(files, catalog.firstCycle()));
             CloseHelper.quietClose(() -> files.delete(file));
             throw e;
         }
-        catalog.firstCycle().ifPresent(queue::publishFirstCycle);
     }
 
     private void warnOnce(IOException failure) {

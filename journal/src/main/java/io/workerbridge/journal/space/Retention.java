@@ -13,6 +13,7 @@ import io.workerbridge.journal.catalog.Segment;
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.journal.queue.OpenSegment;
+import io.workerbridge.journal.queue.QueueMetadata;
 import io.workerbridge.journal.queue.ResultQueue;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -105,9 +106,7 @@ final class Retention {
                 progress.force();
             }
             catalog.takeDescriptors(oldest.lastSequence()).forEach(DiskFile::close);
-            if (oldest.file().isCycle()) {
-                queue.publishFirstCycle(catalog.firstCycle().orElse(progress.nextSegment()));
-            }
+
             if (needsSpace) {
                 // A file that is still mapped keeps its disk.
                 queue.awaitReleases();
@@ -125,6 +124,7 @@ final class Retention {
     private boolean deletePending() {
         try {
             while (!toDelete.isEmpty()) {
+                QueueMetadata.publishFirstCycle(files, catalog.firstCycle());
                 files.delete(toDelete.get(0).file());
                 catalog.onDeleted(toDelete.remove(0));
             }

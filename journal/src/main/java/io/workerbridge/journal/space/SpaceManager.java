@@ -42,6 +42,7 @@ public final class SpaceManager implements AutoCloseable {
     private final RetryTimer retries;
     private final AtomicBoolean isRoundScheduled = new AtomicBoolean();
     private final AtomicBoolean isRoundWanted = new AtomicBoolean();
+    private volatile boolean isStarted;
     private final AtomicInteger waiters = new AtomicInteger();
     private final ScheduledExecutorService thread = Executors.newSingleThreadScheduledExecutor(Daemons.named("space"));
 
@@ -64,7 +65,10 @@ public final class SpaceManager implements AutoCloseable {
         retries = new RetryTimer("check the files in " + files.directory());
     }
 
-    /** Runs the first round before it returns. The thread also keeps a clock in step with the wall clock. */
+    /**
+     * Runs the first round, and from then on runs others unasked. The thread also keeps a clock in step with the wall
+     * clock.
+     */
     @SuppressWarnings("FutureReturnValueIgnored") // A failed round is reported through the journal's failure.
     public void start(WallClock clock) {
         Runnable tick = () -> {
@@ -73,6 +77,7 @@ public final class SpaceManager implements AutoCloseable {
             runRound(0);
         };
         CompletableFuture.runAsync(tick, thread).join();
+        isStarted = true;
         thread.scheduleWithFixedDelay(tick, TICK_MS, TICK_MS, MILLISECONDS);
     }
 
@@ -135,7 +140,7 @@ public final class SpaceManager implements AutoCloseable {
 
     private void scheduleRound() {
         try {
-            if (isRoundScheduled.compareAndSet(false, true)) {
+            if (isStarted && isRoundScheduled.compareAndSet(false, true)) {
                 thread.execute(() -> runRound(0));
             }
         } catch (RejectedExecutionException e) {

@@ -37,6 +37,7 @@ import java.util.Deque;
 import java.util.List;
 import java.util.OptionalLong;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Consumer;
 import java.util.function.LongConsumer;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
@@ -117,7 +118,19 @@ public final class Journal implements AutoCloseable {
         return open(config, disk, durationNs -> {});
     }
 
+    /** A journal that works on its files only when a caller waits for that, so that a simulation can be repeated. */
+    public static Journal openWithoutBackgroundWork(JournalConfig config, Disk disk) {
+        return open(config, disk, durationNs -> {}, journal -> journal.space.awaitRound(0));
+    }
+
     private static Journal open(JournalConfig config, Disk disk, LongConsumer onForced) {
+        return open(config, disk, onForced, journal -> {
+            journal.syncer.start();
+            journal.space.start(journal.clock);
+        });
+    }
+
+    private static Journal open(JournalConfig config, Disk disk, LongConsumer onForced, Consumer<Journal> start) {
         ChronicleRuntime.prepare();
         Deque<AutoCloseable> opened = new ArrayDeque<>();
         try {
@@ -130,8 +143,7 @@ public final class Journal implements AutoCloseable {
             Journal journal = new Journal(config, new JournalFiles(config.directory(), disk), onForced, opened);
             opened.clear();
             opened.push(journal);
-            journal.syncer.start();
-            journal.space.start(journal.clock);
+            start.accept(journal);
             journal.checkHealth();
             opened.clear();
             return journal;
