@@ -147,6 +147,27 @@
   <build>
     <plugins>
       <plugin>
+        <artifactId>maven-compiler-plugin</artifactId>
+        <executions>
+          <execution>
+            <!-- The relay's simulation uses the server's simulated parts. A test jar would break builds without tests. -->
+            <id>default-testCompile</id>
+            <configuration>
+              <compileSourceRoots>
+                <root>${project.build.testSourceDirectory}</root>
+                <root>${project.basedir}/../server/src/test/java</root>
+              </compileSourceRoots>
+              <testIncludes>
+                <include>io/workerbridge/tools/**/*.java</include>
+                <include>**/SimulatedClients.java</include>
+                <include>**/SimulatedNetwork.java</include>
+                <include>**/SimulatedServer.java</include>
+              </testIncludes>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
+      <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
         <executions>
           <execution>

@@ -29,7 +29,7 @@ public record ActionRef(
         requireNonNull(type, "type");
     }
 
-    /** A reference that holds a bare id. A client matches its result to the oldest action of that id and type. */
+    /** A reference that holds a bare id. Its result answers the oldest unanswered action of that id and type. */
     public static ActionRef of(int id, ActionType type) {
         return new ActionRef(id, type, 0, 0, 0, 0, 0, false);
     }

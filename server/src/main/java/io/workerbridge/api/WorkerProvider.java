@@ -3,6 +3,7 @@ package io.workerbridge.api;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.Optional;
 
 /**
  * Lets {@code workerbridge serve --worker NAME} find a worker. Name the implementation in a jar's
@@ -37,5 +38,20 @@ public interface WorkerProvider {
 
         /** The largest output that a result may carry. */
         int maxOutputBytes();
+
+        /** The directory of the journal, which is only for reading. A context that a test makes may have none. */
+        default Optional<Path> journalDirectory() {
+            return Optional.empty();
+        }
+
+        /** The sequence of the last result that was stored, in any run, or 0. */
+        default long lastSequence() {
+            return 0;
+        }
+
+        /** Sends a result in step with a change to the worker's own files. With no journal, nothing is recorded. */
+        default void sendResult(Result result, StateChange change) {
+            controller().sendResult(result);
+        }
     }
 }

@@ -6,8 +6,12 @@ import io.workerbridge.api.EpochClock;
 import io.workerbridge.protocol.Text;
 import java.net.InetSocketAddress;
 import java.time.Duration;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.function.BiFunction;
+import java.util.function.BooleanSupplier;
 import java.util.function.LongSupplier;
 import java.util.function.Supplier;
+import java.util.random.RandomGenerator;
 import javax.net.ssl.SSLContext;
 import org.jspecify.annotations.Nullable;
 
@@ -30,10 +34,14 @@ public final class ClientConfig {
     final boolean resendsAfterShutdown;
     final boolean borrowsOutputs;
     final boolean acknowledgesEarlierResults;
+    final BooleanSupplier isReceiving;
     final LongSupplier clock;
 
     /** For timeouts, which must not follow a step of the controller's clock. */
     final LongSupplier timer;
+
+    final BiFunction<ClientConfig, Long, Dial> dialer;
+    final Supplier<RandomGenerator> random;
 
     private ClientConfig(Builder builder) {
         require(0 < builder.port && builder.port <= 0xFFFF, "the port must be from 1 to 65535", builder.port);
@@ -62,8 +70,11 @@ public final class ClientConfig {
         maxUnansweredBytes = builder.maxUnansweredBytes;
         answerTimeout = builder.answerTimeout;
         acknowledgesEarlierResults = builder.acknowledgesEarlierResults;
+        isReceiving = builder.isReceiving;
         clock = builder.clock;
         timer = builder.timer;
+        dialer = builder.dialer;
+        random = builder.random;
     }
 
     /** Starts from the defaults. The host is looked up again for each connection. */
@@ -102,8 +113,11 @@ public final class ClientConfig {
         private boolean resendsAfterShutdown;
         private boolean borrowsOutputs;
         private boolean acknowledgesEarlierResults = true;
+        private BooleanSupplier isReceiving = () -> true;
         private LongSupplier clock = STEADY;
         private LongSupplier timer = STEADY;
+        private BiFunction<ClientConfig, Long, Dial> dialer = SocketDial::new;
+        private Supplier<RandomGenerator> random = ThreadLocalRandom::current;
 
         private Builder(String host, int port) {
             this.host = requireNonNull(host, "host");
@@ -182,7 +196,8 @@ public final class ClientConfig {
 
         /**
          * Sends an action that the worker gave up at its shutdown, with status 3, to the next run, and does not deliver
-         * that result. An orderly restart then fails nothing.
+         * that result. An orderly restart then fails nothing. If the worker is not shutting down 15 s later, the
+         * result is delivered after all.
          */
         public Builder resendAfterShutdown() {
             resendsAfterShutdown = true;
@@ -202,6 +217,16 @@ public final class ClientConfig {
         }
 
         /**
+         * Flow control for results. While the condition is false the client takes none, and they wait in the worker's
+         * journal. Heartbeats and actions still go out, and the answer timeout still runs. The condition is asked on
+         * the loop's thread before each result.
+         */
+        public Builder receiveWhile(BooleanSupplier condition) {
+            isReceiving = requireNonNull(condition, "receiveWhile");
+            return this;
+        }
+
+        /**
          * Makes the client a guest, which leaves other controllers' results for them to collect. An acknowledgement
          * covers all before it, so from the first such result on it acknowledges nothing, and after a reconnect its
          * callback may see results again.
@@ -217,6 +242,13 @@ public final class ClientConfig {
          */
         public Builder clock(LongSupplier epochNanos) {
             clock = requireNonNull(epochNanos, "clock");
+            return this;
+        }
+
+        /** Replaces the network, and the randomness of the backoff. */
+        Builder dialer(Supplier<Dial> dials, RandomGenerator jitter) {
+            dialer = (config, nowNs) -> dials.get();
+            random = () -> jitter;
             return this;
         }
 

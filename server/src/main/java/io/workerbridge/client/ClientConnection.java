@@ -17,8 +17,8 @@ import io.workerbridge.protocol.Link;
 import io.workerbridge.protocol.Liveness;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.ProtocolException;
-import io.workerbridge.protocol.Room;
 import io.workerbridge.protocol.Welcome;
+import io.workerbridge.protocol.WindowLimits;
 import java.io.EOFException;
 import java.io.IOException;
 import java.net.SocketTimeoutException;
@@ -52,6 +52,9 @@ final class ClientConnection implements AutoCloseable {
     private final FrameWriter writer;
     private final long openedNs;
 
+    /** The worker's silence counts only while the client is listening. */
+    private long listeningSinceNs;
+
     /** How far the controller's clock, which stamps the frames, is ahead of the timer. */
     private long clockAheadNs;
 
@@ -61,12 +64,13 @@ final class ClientConnection implements AutoCloseable {
     private boolean caughtUp;
     private boolean madeProgress;
     private boolean writable = true;
+    private boolean isWorkerStopping;
     private long acknowledged;
     private long acknowledgedNs;
     private long sentNs;
     private long sentActions;
     private long sentActionBytes;
-    private Room room = new Room(0, 0);
+    private WindowLimits window = new WindowLimits(0, 0);
 
     ClientConnection(
             Link link,
@@ -83,9 +87,10 @@ final class ClientConnection implements AutoCloseable {
         this.results = results;
         this.closing = closing;
         ClockSync clockSync = new ClockSync();
-        reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync, results.lender());
+        reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync, results.bodyBuffer());
         writer = new FrameWriter(clockSync);
         openedNs = nowNs;
+        listeningSinceNs = nowNs;
         clockAheadNs = measureClock();
         wireClock = () -> config.timer.getAsLong() + clockAheadNs;
         sentNs = nowNs;
@@ -110,14 +115,19 @@ final class ClientConnection implements AutoCloseable {
     int poll(long nowNs) throws IOException {
         followClock();
         int work = send(nowNs);
+        if (isPaused()) {
+            listeningSinceNs = nowNs;
+            return work;
+        }
         int bytes = reader.fill(link, wireClock);
         int frames = 0;
         long laterNs = nowNs;
-        for (;
-                frames < FRAMES_PER_POLL && laterNs - nowNs < NS_PER_POLL && !closing.getAsBoolean() && reader.next();
-                frames++) {
+        for (; frames < FRAMES_PER_POLL && laterNs - nowNs < NS_PER_POLL && takesFrame(); frames++) {
             onFrame(reader.type(), laterNs);
             laterNs = config.timer.getAsLong();
+        }
+        if (caughtUp && !isWorkerStopping && config.resendsAfterShutdown) {
+            results.deliverOverdue(nowNs);
         }
         if (bytes + frames > 0) {
 
@@ -125,7 +135,7 @@ final class ClientConnection implements AutoCloseable {
             ledger.collect(laterNs);
             return work + bytes + frames + send(laterNs);
         }
-        if (nowNs - Math.max(openedNs, reader.readNs() - clockAheadNs) > Liveness.SILENCE_LIMIT_NS) {
+        if (nowNs - Math.max(listeningSinceNs, reader.readNs() - clockAheadNs) > Liveness.SILENCE_LIMIT_NS) {
             throw new SocketTimeoutException("nothing was received for 10 s");
         }
         return work;
@@ -135,11 +145,20 @@ final class ClientConnection implements AutoCloseable {
     @Override
     public void close() {
         long nowNs = config.timer.getAsLong();
-        if (isAckOwed() && writer.hasRoom()) {
+        if (isAckOwed() && writer.isReady()) {
             acknowledge(nowNs);
             flush();
         }
         CloseHelper.closeAll(link, reader, writer);
+    }
+
+    /** A connection that can no longer be written to is read to its end. */
+    private boolean isPaused() {
+        return !config.isReceiving.getAsBoolean() && welcome != null && writable;
+    }
+
+    private boolean takesFrame() throws ProtocolException {
+        return !closing.getAsBoolean() && !isPaused() && reader.next();
     }
 
     /** Both ends remember the offset from before a step, and a new connection is how both forget it. */
@@ -166,18 +185,20 @@ final class ClientConnection implements AutoCloseable {
 
     private void onFrame(int type, long nowNs) throws IOException {
         if (FrameType.isResult(type) && welcome != null) {
-            results.onResult(reader);
+            results.onResult(reader, nowNs);
             madeProgress = true;
         } else if (type == FrameType.WELCOME) {
             onWelcome(Welcome.decode(reader.header()));
         } else if (type == FrameType.WINDOW) {
-            room = Room.decode(reader.header());
+            window = WindowLimits.decode(reader.header());
+        } else if (type == FrameType.HEARTBEAT) {
+            isWorkerStopping |= reader.messageId() == Liveness.SHUTTING_DOWN;
         } else if (type == FrameType.GOODBYE) {
             goodbye = Goodbye.decode(reader.header());
             throw new EOFException("the worker said goodbye: " + goodbye.message());
         }
         if (!caughtUp && welcome != null && results.processed() >= welcome.lastSequence()) {
-            onCaughtUp(welcome.lastActionSequence(), nowNs);
+            onCaughtUp(welcome, nowNs);
         }
     }
 
@@ -188,7 +209,7 @@ final class ClientConnection implements AutoCloseable {
         welcome = received;
         if (received.maxHeldActions() == 0) {
             // A worker of release 1 grants no window, and has none.
-            room = new Room(Long.MAX_VALUE, Long.MAX_VALUE);
+            window = new WindowLimits(Long.MAX_VALUE, Long.MAX_VALUE);
         }
         if (results.isNewRun(received)) {
             quarantine.onNewRun();
@@ -196,25 +217,25 @@ final class ClientConnection implements AutoCloseable {
         results.onWelcome(received);
     }
 
-    private void onCaughtUp(long lastSequenceAtWorker, long nowNs) {
+    private void onCaughtUp(Welcome received, long nowNs) {
         caughtUp = true;
-        results.onCaughtUp(lastSequenceAtWorker);
-        quarantine.onCaughtUp(nowNs);
-        int again = ledger.rewind(lastSequenceAtWorker);
+        quarantine.onCaughtUp(nowNs + clockAheadNs);
+        results.onCaughtUp(received);
+        int again = ledger.rewind(received.lastActionSequence());
         if (again > 0) {
             config.listener.tell(listener -> listener.onResending(again));
         }
     }
 
     private int send(long nowNs) {
-        if (welcome != null && writer.hasRoom()) {
+        if (welcome != null && writer.isReady()) {
             boolean hasActions = sendable(nowNs) != null;
             if (isAckOwed() && nowNs - acknowledgedNs >= (hasActions ? ACK_INTERVAL_NS : LONE_ACK_INTERVAL_NS)) {
                 acknowledge(nowNs);
             } else if (nowNs - sentNs >= Liveness.HEARTBEAT_INTERVAL_NS && writer.isFlushed()) {
                 writer.addBare(FrameType.HEARTBEAT, 0, nowNs + clockAheadNs);
             }
-            for (Pending item = sendable(nowNs); item != null && writer.hasRoom(); item = sendable(nowNs)) {
+            for (Pending item = sendable(nowNs); item != null && writer.isReady(); item = sendable(nowNs)) {
                 send(item, welcome.maxBodyBytes(), nowNs);
             }
         }
@@ -224,10 +245,10 @@ final class ClientConnection implements AutoCloseable {
     }
 
     private @Nullable Pending sendable(long nowNs) {
-        Pending item = caughtUp && sentActions < room.actionLimit() && sentActionBytes < room.byteLimit()
+        Pending item = caughtUp && sentActions < window.actionLimit() && sentActionBytes < window.byteLimit()
                 ? ledger.unsent()
                 : null;
-        return item != null && quarantine.admits(item, nowNs) ? item : null;
+        return item != null && quarantine.admits(item, nowNs + clockAheadNs) ? item : null;
     }
 
     private void send(Pending item, long maxBodyBytes, long nowNs) {
@@ -236,13 +257,13 @@ final class ClientConnection implements AutoCloseable {
         Payload body = ActionCodec.bodyOf(item.action);
         if (body.length() > maxBodyBytes) {
             refuse(item, "an input of " + body.length() + " bytes is past the worker's limit of " + maxBodyBytes);
-        } else if (!ActionCodec.fits(item.action, header)) {
+        } else if (!ActionCodec.fits(header)) {
             refuse(item, "the action's header is past the protocol's limit");
         } else {
             sentActions++;
             sentActionBytes += header.length() + body.length();
             ledger.onSent(item);
-            quarantine.onSent(item, nowNs);
+            quarantine.onSent(item, nowNs + clockAheadNs);
             writer.add(FrameType.of(item.action.type()), item.sequence, body, nowNs + clockAheadNs);
         }
     }

@@ -23,6 +23,12 @@ public interface ClientListener {
     /** Another controller took the worker. The client has ended, and does not take it back. */
     default void onReplaced() {}
 
+    /**
+     * The server has answered an action without giving it to the worker, as when its journal is full. So it did not
+     * run, and its error result comes next. Workers before 1.2 do not say this.
+     */
+    default void onRefused(Action action) {}
+
     /** The client has given up on an action that it accepted. Its future, if it has one, fails in the same way. */
     default void onUnanswered(Action action, UnansweredException cause) {}
 

@@ -128,22 +128,6 @@ final class Ledger {
         lastSentSequence = Math.max(lastSentSequence, item.sequence);
     }
 
-    /** Has an action sent first. That gives each a new sequence, so it is only for a run that has had none of them. */
-    void moveToFront(Pending first) {
-        List<Pending> items = upTo(Long.MAX_VALUE);
-        long sentBefore =
-                items.stream().filter(item -> item.sequence <= lastSentSequence).count();
-        items.remove(first);
-        items.add(0, first);
-        bySequence.clear();
-        oldest = null;
-        newest = null;
-        unsent = null;
-        unindexed = null;
-        lastSentSequence = lastSequence + sentBefore;
-        items.forEach(this::append);
-    }
-
     /** The unanswered actions up to a sequence. */
     List<Pending> upTo(long sequence) {
         List<Pending> items = new ArrayList<>();
@@ -237,7 +221,6 @@ final class Ledger {
     private void append(Pending item) {
         item.sequence = ++lastSequence;
         item.previous = newest;
-        item.next = null;
         if (newest == null) {
             oldest = item;
         } else {
@@ -288,6 +271,7 @@ final class Ledger {
         }
         item.previous = null;
         item.next = null;
+        item.isRemoved = true;
         release(item);
     }
 

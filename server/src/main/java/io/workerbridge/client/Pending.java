@@ -21,10 +21,16 @@ final class Pending {
     /** When the wait for its result began. */
     long sinceNs;
 
-    /** How often the worker has crashed with it in flight, and how often with nothing else. */
-    int crashes;
+    /** When it was last sent, on the controller's clock. */
+    long sentNs;
 
-    int crashesAlone;
+    Quarantine.@Nullable Suspicion suspicion;
+
+    /** Its result with status 3, while the client waits to send it to the worker's next run. */
+    @Nullable
+    Result withheld;
+
+    boolean isRemoved;
 
     @Nullable
     Pending previous;
@@ -41,6 +47,11 @@ final class Pending {
     /** Says true to the one caller who is to free its room: the loop, or a thread that cancels its future. */
     boolean release() {
         return future == null || RELEASED.compareAndSet(this, 0, 1);
+    }
+
+    /** Whether the worker is done with it, or the client is. */
+    boolean hasEnded() {
+        return isRemoved || withheld != null;
     }
 
     boolean isWithdrawn() {

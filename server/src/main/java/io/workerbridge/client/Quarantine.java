@@ -1,21 +1,40 @@
 package io.workerbridge.client;
 
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
-import io.workerbridge.api.Action;
+import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.Goodbye;
+import java.util.ArrayDeque;
+import java.util.Deque;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Finds the action that keeps killing the worker. Those in flight at a crash are suspects, and the more crashes they
- * have seen, the fewer are sent together. With the limit of 6, they go 32 at a time after 2 crashes and alone after 3,
- * and one that has been alone in 3 of its 6 is failed.
+ * Finds the action that keeps killing the worker. Those that can have been running at a crash are suspects, and the
+ * more crashes they have seen, the fewer are sent together. With the limit of 6, they go 32 at a time after 2 crashes
+ * and alone after 3, and one that has been alone in 3 of its 6 is failed. Actions always keep their order.
+ *
+ * <p>A suspect may never be answered, so the next is sent after a wait. If the worker then crashes, either may be to
+ * blame. So in the next run the first is given twice the time that it had, and is cleared if the worker survives that.
+ *
+ * <p>Instants are on the controller's clock, as {@code earliest} is.
  */
 final class Quarantine {
     private static final int GROUP = 32;
-    private static final long FIRST_PATIENCE_NS = SECONDS.toNanos(2);
-    private static final long LONGEST_PATIENCE_NS = SECONDS.toNanos(60);
+    private static final long SHORTEST_WAIT_NS = SECONDS.toNanos(2);
+    private static final long LONGEST_WAIT_NS = MINUTES.toNanos(10);
+
+    /** What is known of an action that was in flight at a crash. */
+    static final class Suspicion {
+        private int crashes;
+        private int crashesAlone;
+
+        /** The longest that it can have run before a crash, since it has been sent alone. */
+        private long longestRunNs;
+
+        private boolean isCleared;
+    }
 
     private final Ledger ledger;
     private final String worker;
@@ -23,20 +42,18 @@ final class Quarantine {
     private final int groupedFrom;
     private final int aloneFrom;
 
+    /** The latest actions that were sent and were due, for as long as suspects are being sent. */
+    private final Deque<Pending> running = new ArrayDeque<>();
+
+    private long lastSuspect;
+
     /** The highest sequence that the present run was sent. */
     private long sentUpTo;
 
     /** The same for a run that crashed, until its last results have been replayed. */
     private long crashedUpTo;
 
-    /** Suspects that have held up the rest for long enough. They may be waiting for their windows. */
-    private long excusedUpTo;
-
     private boolean runEndedInOrder;
-    private long patienceNs = FIRST_PATIENCE_NS;
-    private long sentNs;
-    private long resumedNs;
-    private long lastedNs;
 
     Quarantine(Ledger ledger, ClientConfig config) {
         this.ledger = ledger;
@@ -48,78 +65,122 @@ final class Quarantine {
 
     /** Whether the next action may join those in flight. */
     boolean admits(Pending next, long nowNs) {
-        Pending last = next.previous;
-        if (last == null || Math.max(last.crashes, next.crashes) < groupedFrom) {
+        if (running.isEmpty() || !isDue(next, nowNs)) {
             return true;
         }
-        int most = Math.max(last.crashes, next.crashes) >= aloneFrom ? 1 : GROUP;
-        int inFlight = 0;
-        for (Pending item = last;
-                item != null && item.sequence > excusedUpTo && inFlight < most;
-                item = item.previous) {
-            inFlight++;
-        }
-        if (inFlight == most && nowNs - sentNs > patienceNs) {
-            excusedUpTo = last.sequence;
+        // One that is not ahead of the next did not reach the worker, and is about to be sent again.
+        running.removeIf(item -> item.hasEnded() || item.sequence >= next.sequence);
+        Pending last = running.peekLast();
+        if (last == null || running.size() < mostTogether(Math.max(crashes(last), crashes(next)))) {
             return true;
         }
-        return inFlight < most;
+        if (nowNs - last.sentNs <= waitNs(last)) {
+            return false;
+        }
+        running.forEach(item -> clearIfSurvived(item, nowNs));
+        running.clear();
+        return true;
     }
 
     void onSent(Pending item, long nowNs) {
         sentUpTo = item.sequence;
-        sentNs = nowNs;
+        item.sentNs = nowNs;
+        if (item.sequence > lastSuspect && running.isEmpty()) {
+            return;
+        }
+        if (item.suspicion != null) {
+            item.suspicion.isCleared = false;
+        }
+        if (!isDue(item, nowNs)) {
+            return;
+        }
+        if (item.sequence > lastSuspect) {
+            running.clear();
+        } else if (running.add(item) && running.size() > GROUP) {
+            running.removeFirst();
+        }
     }
 
     /** A connection that had been welcomed has ended. */
-    void onDisconnect(@Nullable Goodbye goodbye, long nowNs) {
+    void onDisconnect(@Nullable Goodbye goodbye) {
         runEndedInOrder = goodbye != null
                 && (goodbye.reason() == Goodbye.SHUTTING_DOWN || goodbye.reason() == Goodbye.JOURNAL_FAILED);
-        lastedNs = sentUpTo > 0 ? nowNs - resumedNs : lastedNs;
     }
 
     void onNewRun() {
         crashedUpTo = Math.max(crashedUpTo, runEndedInOrder ? 0 : sentUpTo);
         sentUpTo = 0;
-        excusedUpTo = 0;
+        running.clear();
     }
 
-    /** Whatever the crashed run was sent and has no result by now was in flight when it died. */
+    /** Whatever the crashed run was sent, was due and has no result by now can have been running when it died. */
     void onCaughtUp(long nowNs) {
-        List<Pending> suspects = ledger.upTo(crashedUpTo);
+        List<Pending> started = ledger.upTo(crashedUpTo).stream()
+                .filter(item -> isDue(item, nowNs) && item.withheld == null)
+                .toList();
         crashedUpTo = 0;
-        resumedNs = nowNs;
-        if (suspects.isEmpty()) {
-            return;
+        List<Pending> blamed =
+                started.stream().filter(item -> !suspicionOf(item).isCleared).toList();
+        started.forEach(item -> onCrash(item, nowNs));
+        if (blamed.size() == 1) {
+            onCrashAlone(blamed.get(0));
         }
-        Pending first = suspects.get(0);
-        if (first.crashes < aloneFrom) {
-            patienceNs = FIRST_PATIENCE_NS;
-        } else if (suspects.size() > 1) {
-            // It was meant to be alone. Either it takes longer to kill than was allowed for, or it is only slow.
-            patienceNs = Math.min(Math.max(patienceNs, 2 * lastedNs), LONGEST_PATIENCE_NS);
-            Pending last = suspects.get(suspects.size() - 1);
-            if (suspects.stream().noneMatch(other -> !other.equals(last) && dependsOn(last.action, other.action))) {
-                ledger.moveToFront(last);
-            }
+    }
+
+    private void onCrash(Pending item, long nowNs) {
+        Suspicion suspicion = suspicionOf(item);
+        if (suspicion.crashes >= aloneFrom) {
+            long startedNs = Math.max(item.sentNs, ActionCodec.earliestOf(item.action));
+            suspicion.longestRunNs = Math.max(suspicion.longestRunNs, nowNs - startedNs);
         }
-        suspects.forEach(item -> item.crashes++);
-        if (suspects.size() == 1 && ++first.crashesAlone >= aloneFrom && first.crashes >= limit) {
+        if (++suspicion.crashes >= groupedFrom) {
+            lastSuspect = Math.max(lastSuspect, item.sequence);
+        }
+    }
+
+    private void onCrashAlone(Pending item) {
+        Suspicion suspicion = suspicionOf(item);
+        if (++suspicion.crashesAlone >= aloneFrom && suspicion.crashes >= limit) {
             ledger.fail(
-                    first,
+                    item,
                     new UnansweredException(
                             UnansweredException.Reason.POISON,
-                            worker + " crashed " + first.crashes + " times while it had action " + first.action.id()
-                                    + ", " + first.crashesAlone + " of them with no other"));
+                            worker + " crashed " + suspicion.crashes + " times while it had action " + item.action.id()
+                                    + ", " + suspicion.crashesAlone + " of them with no other"));
         }
     }
 
-    /** Whether the two would do something else in the other order. */
-    private static boolean dependsOn(Action later, Action earlier) {
-        if (later instanceof Action.Scheduled second && earlier instanceof Action.Scheduled first) {
-            return first instanceof Action.LoadModelFromDisk
-                    || (first.modelId() == second.modelId() && first.type() != second.type());
+    private int mostTogether(int crashes) {
+        if (crashes >= aloneFrom) {
+            return 1;
         }
-        return later instanceof Action.Scheduled || earlier instanceof Action.Scheduled;
+        return crashes >= groupedFrom ? GROUP : Integer.MAX_VALUE;
+    }
+
+    private static long waitNs(Pending item) {
+        long twiceNs = item.suspicion == null ? 0 : 2 * item.suspicion.longestRunNs;
+        return Math.min(Math.max(SHORTEST_WAIT_NS, twiceNs), LONGEST_WAIT_NS);
+    }
+
+    private static void clearIfSurvived(Pending item, long nowNs) {
+        Suspicion suspicion = item.suspicion;
+        if (suspicion != null && suspicion.longestRunNs > 0) {
+            suspicion.isCleared = nowNs - item.sentNs > 2 * suspicion.longestRunNs;
+        }
+    }
+
+    private static boolean isDue(Pending item, long nowNs) {
+        return ActionCodec.earliestOf(item.action) <= nowNs;
+    }
+
+    private static int crashes(Pending item) {
+        return item.suspicion == null ? 0 : item.suspicion.crashes;
+    }
+
+    private static Suspicion suspicionOf(Pending item) {
+        if (item.suspicion == null) {
+            item.suspicion = new Suspicion();
+        }
+        return item.suspicion;
     }
 }

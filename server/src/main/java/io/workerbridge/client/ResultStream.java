@@ -1,13 +1,17 @@
 package io.workerbridge.client;
 
+import static java.util.Objects.requireNonNull;
+
+import io.workerbridge.api.Action;
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
+import io.workerbridge.protocol.BodyBuffer;
 import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.HeaderReader;
 import io.workerbridge.protocol.Hello;
-import io.workerbridge.protocol.Lender;
+import io.workerbridge.protocol.ListTooLongException;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.ResultDecoder;
 import io.workerbridge.protocol.Text;
@@ -22,17 +26,25 @@ import org.jspecify.annotations.Nullable;
 final class ResultStream {
     private static final Log LOG = Log.of(WorkerClient.class);
 
+    /** The heap may be short only for a moment, so a result that it has no room for is asked for again. */
+    private static final int ATTEMPTS_WITHOUT_HEAP = 3;
+
     private final long controllerId = Hello.newControllerId();
     private final ClientConfig config;
     private final Controller controller;
     private final Ledger ledger;
-    private final @Nullable Lender lender;
+    private final @Nullable BodyBuffer bodyBuffer;
+    private final WithheldResults withheld = new WithheldResults();
     private volatile Place place;
     private long acknowledgeable;
     private long delivering;
     private boolean catchingUp;
     private boolean hasGap;
     private boolean wasWelcomed;
+
+    /** Whether the run that was last sent actions leaves it to the client to match a bare id, as before 1.2. */
+    private boolean matchesBareIds;
+
     private long failingSequence;
     private int failures;
 
@@ -43,7 +55,7 @@ final class ResultStream {
         this.config = config;
         this.controller = controller;
         this.ledger = ledger;
-        lender = config.borrowsOutputs ? new Lender() : null;
+        bodyBuffer = config.borrowsOutputs ? new BodyBuffer() : null;
         ClientPosition saved = config.position;
         place = new Place(saved.journalId(), saved.run(), new AtomicLong(saved.sequence()));
         acknowledgeable = saved.sequence();
@@ -57,8 +69,8 @@ final class ResultStream {
 
     /** Where the outputs go, if the callback only borrows them. */
     @Nullable
-    Lender lender() {
-        return lender;
+    BodyBuffer bodyBuffer() {
+        return bodyBuffer;
     }
 
     long processed() {
@@ -107,8 +119,11 @@ final class ResultStream {
     }
 
     /** Fails what the worker has run and a gap may have swallowed, since nothing would ever send it again. */
-    void onCaughtUp(long lastSequenceAtWorker) {
+    void onCaughtUp(Welcome welcome) {
+        long lastSequenceAtWorker = welcome.lastActionSequence();
         catchingUp = false;
+        matchesBareIds = !welcome.resolvesBareIds();
+        withheld.onCaughtUp(lastSequenceAtWorker);
         if (hasGap) {
             hasGap = false;
             ledger.failOldest(
@@ -119,54 +134,82 @@ final class ResultStream {
         }
     }
 
-    void onResult(FrameReader frame) throws IOException {
+    void onResult(FrameReader frame, long nowNs) throws IOException {
         long sequence = frame.messageId();
         long expected = processed() + 1;
         if (sequence < expected) {
             throw new ProtocolException("result " + sequence + " came when " + expected + " was due");
         }
-        if (frame.isBodyDropped()) {
-            throw noRoomFor(frame.bodyLength());
-        }
         HeaderReader header = frame.header();
         long owner = ResultDecoder.controllerId(header);
-        Payload body = frame.body();
-        Result result = ResultDecoder.decode(frame.type(), header, body, owner != controllerId);
-        Pending item = null;
-        if (owner == controllerId) {
-            item = ledger.find(result.ref().sequence());
-        } else if (owner == 0) {
-            item = ledger.find(result.actionId(), result.ref().type());
-            result = item == null ? result : ResultDecoder.decode(frame.type(), header, body, false);
-        }
-        if (item != null && item.future != null) {
-            keep(body);
-        }
+        Pending item = owner == controllerId ? ledger.find(ResultDecoder.actionSequence(header)) : null;
         if (sequence > expected) {
             advance(sequence - 1, true);
             onGap(expected, sequence - 1);
         }
-        if (item != null && config.resendsAfterShutdown && result.status() == Status.SHUTTING_DOWN) {
-            // It keeps its place among the unanswered, and so goes to the next run in its order.
-            advance(sequence, true);
+        Result result;
+        try {
+            Payload body = frame.body();
+            result = ResultDecoder.decode(frame.type(), header, body, owner != controllerId);
+            if (owner == 0 && matchesBareIds) {
+                item = ledger.find(result.actionId(), result.ref().type());
+                result = ResultDecoder.decode(frame.type(), header, body, item == null);
+            }
+            if (item != null && item.future != null) {
+                body.keep();
+            }
+        } catch (ListTooLongException e) {
+            skip(sequence, item, Text.reason(e));
+            return;
+        } catch (OutOfMemoryError e) {
+            onNoHeap(frame, item);
             return;
         }
-        deliver(result, sequence);
+        if (frame.isBodyDropped()) {
+            onNoHeap(frame, item);
+        } else if (item != null && config.resendsAfterShutdown && result.status() == Status.SHUTTING_DOWN) {
+            // It keeps its place among the unanswered, and so goes to the next run in its order.
+            withheld.add(item, result, nowNs);
+            advance(sequence, true);
+        } else {
+            if (item != null && ResultDecoder.isRefusal(header)) {
+                Action action = item.action;
+                config.listener.tell(listener -> listener.onRefused(action));
+            }
+            deliver(result, sequence);
+            advance(sequence, !result.fromEarlierController());
+            if (item != null) {
+                ledger.answer(item, result);
+            }
+        }
+    }
+
+    /** Delivers a result with status 3 after which the worker has not restarted, if there is one. */
+    void deliverOverdue(long nowNs) throws IOException {
+        Pending item = withheld.overdue(nowNs);
         if (item != null) {
+            Result result = requireNonNull(item.withheld);
+            deliver(result, processed());
             ledger.answer(item, result);
         }
     }
 
-    private static void keep(Payload output) throws IOException {
-        try {
-            output.keep();
-        } catch (OutOfMemoryError e) {
-            throw noRoomFor(output.length());
+    private void onNoHeap(FrameReader frame, @Nullable Pending item) throws IOException {
+        String reason = "the heap has no room for an output of " + frame.bodyLength() + " bytes";
+        if (countFailure(frame.messageId()) < ATTEMPTS_WITHOUT_HEAP) {
+            throw new IOException(reason);
         }
+        skip(frame.messageId(), item, reason);
     }
 
-    private static IOException noRoomFor(int outputBytes) {
-        return new IOException("the heap has no room for an output of " + outputBytes + " bytes");
+    /** Gives up a result that would otherwise hold up every later one. */
+    private void skip(long sequence, @Nullable Pending item, String reason) {
+        String message = "cannot take result " + sequence + " from " + config.worker() + ": " + reason;
+        LOG.warn("{}; it is skipped", message);
+        advance(sequence, item != null);
+        if (item != null) {
+            ledger.fail(item, new UnansweredException(UnansweredException.Reason.RESULT_TOO_LARGE, message));
+        }
     }
 
     private void deliver(Result result, long sequence) throws IOException {
@@ -180,14 +223,12 @@ final class ResultStream {
         } finally {
             delivering = 0;
         }
-        advance(sequence, !result.fromEarlierController());
     }
 
     private boolean isSkipped(Result result, long sequence, Throwable thrown) {
-        failures = sequence == failingSequence ? failures + 1 : 1;
-        failingSequence = sequence;
-        boolean skipped = config.listener.ask(listener -> listener.onCallbackFailed(result, failures, thrown));
-        if (skipped || failures == 1) {
+        int attempts = countFailure(sequence);
+        boolean skipped = config.listener.ask(listener -> listener.onCallbackFailed(result, attempts, thrown));
+        if (skipped || attempts == 1) {
             LOG.warn(
                     "the callback threw on result {} from {}, which {}",
                     sequence,
@@ -196,6 +237,13 @@ final class ResultStream {
                     thrown);
         }
         return skipped;
+    }
+
+    /** How many times in a row this result has failed. */
+    private int countFailure(long sequence) {
+        failures = sequence == failingSequence ? failures + 1 : 1;
+        failingSequence = sequence;
+        return failures;
     }
 
     private void advance(long sequence, boolean isOurs) {

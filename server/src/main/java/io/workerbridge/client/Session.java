@@ -12,8 +12,8 @@ import io.workerbridge.support.Log;
 import java.io.EOFException;
 import java.io.IOException;
 import java.net.SocketException;
+import java.net.SocketTimeoutException;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Consumer;
 import org.agrona.CloseHelper;
@@ -125,20 +125,24 @@ final class Session {
         }
     }
 
-    /** In TLS 1.3 a client's handshake is over before the worker has judged its certificate. */
+    /** A worker closes on a peer that it refuses. In TLS 1.3 that comes after the client's half of the handshake. */
     private String explain(IOException failure) {
-        boolean wasTurnedAway = config.tls != null
-                && connection != null
-                && !connection.isWelcomed()
-                && (failure instanceof EOFException || failure instanceof SocketException);
-        return wasTurnedAway
+        if (connection == null
+                || connection.isWelcomed()
+                || connection.goodbye() != null
+                || failure instanceof SocketTimeoutException) {
+            return Text.reason(failure);
+        }
+        boolean wasClosed = failure instanceof EOFException || failure instanceof SocketException;
+        String reason = wasClosed && config.tls != null
                 ? "closed by the peer after the TLS handshake; it may not accept this end's certificate"
                 : Text.reason(failure);
+        return reason + "; if the worker has --allow or TLS, its log says why it refused";
     }
 
     private int pollDial(long nowNs) throws IOException {
         if (dial == null && nowNs >= dialAtNs) {
-            dial = new Dial(config, nowNs);
+            dial = config.dialer.apply(config, nowNs);
         }
         Link link = dial == null ? null : dial.poll(nowNs);
         if (link == null) {
@@ -153,13 +157,13 @@ final class Session {
         Goodbye goodbye = connection == null ? null : connection.goodbye();
         boolean wasUseful = connection != null && connection.wasUseful(nowNs);
         if (connection != null && connection.isWelcomed()) {
-            quarantine.onDisconnect(goodbye, nowNs);
+            quarantine.onDisconnect(goodbye);
             toldOfOutage = false;
             firstConnection.complete(null);
         }
         hangUp();
         backoffNs = wasUseful ? FIRST_BACKOFF_NS : Math.min(2 * backoffNs, LONGEST_BACKOFF_NS);
-        dialAtNs = nowNs + ThreadLocalRandom.current().nextLong(backoffNs / 2, backoffNs);
+        dialAtNs = nowNs + config.random.get().nextLong(backoffNs / 2, backoffNs);
         if (!reason.equals(lastTrouble)) {
             LOG.info("not connected to {}: {}", config.worker(), reason);
             lastTrouble = reason;

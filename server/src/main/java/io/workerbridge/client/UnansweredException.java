@@ -24,7 +24,10 @@ public final class UnansweredException extends RuntimeException {
         /** The client or its loop was closed. */
         CLOSED,
         /** The worker crashed again and again while it had this action, also with no other. It is not sent again. */
-        POISON
+        POISON,
+
+        /** It ran, but its result is more than this client can hold. That is in the worker's journal, acknowledged. */
+        RESULT_TOO_LARGE
     }
 
     private final Reason reason;

@@ -7,16 +7,36 @@ import io.workerbridge.api.Payload;
 
 /** Actions to and from their headers. The field numbers are those of {@code workerbridge.proto}. */
 public final class ActionCodec {
+    /** The limits on the number of actions allow this much for each one's header. */
+    private static final int USUAL_HEADER_HEAP_BYTES = 1024;
+
+    /** A boxed number, and a reference to it. */
+    private static final int HEAP_BYTES_PER_ITEM = 24;
+
     private ActionCodec() {}
 
     public static Payload bodyOf(Action action) {
         return action instanceof Action.Infer infer ? infer.input() : Payload.EMPTY;
     }
 
+    public static long earliestOf(Action action) {
+        return action instanceof Action.Scheduled timed ? timed.earliestNs() : Action.AT_ONCE;
+    }
+
+    /** About how much more heap an action's header takes than a usual one. A peer can make that megabytes. */
+    public static int extraHeapBytes(Action action) {
+        int bytes = 0;
+        if (action instanceof Action.Infer infer) {
+            bytes = HEAP_BYTES_PER_ITEM * infer.inputSizes().size();
+        } else if (action instanceof Action.LoadModelFromDisk load) {
+            bytes = Character.BYTES * load.modelPath().length();
+        }
+        return Math.max(0, bytes - USUAL_HEADER_HEAP_BYTES);
+    }
+
     /** Whether a worker will take the header that an action was encoded to. */
-    public static boolean fits(Action action, HeaderWriter header) {
-        return header.length() <= Prefix.MAX_HEADER_BYTES
-                && !(action instanceof Action.Infer infer && infer.inputSizes().size() > HeaderReader.MAX_LIST_SIZE);
+    public static boolean fits(HeaderWriter header) {
+        return header.length() <= Prefix.MAX_HEADER_BYTES && header.longestList() <= Prefix.MAX_LIST_ITEMS;
     }
 
     public static void encode(Action action, HeaderWriter header) {
@@ -32,14 +52,14 @@ public final class ActionCodec {
             encodeOnDevice(evict, evict.gpuId(), header);
         } else if (action instanceof Action.LoadModelFromDisk load) {
             header.varint(2, load.modelId()).string(3, load.modelPath());
-            encodeWindow(load, header)
+            encodeTimeLimits(load, header)
                     .varint(6, load.copies())
                     .uint32(7, load.maxBatchSize())
                     .uint64(8, load.maxExecDurationNs());
         }
     }
 
-    /** Decodes the frame that a reader holds, moving its window onto this end's clock. */
+    /** Decodes the frame that a reader holds, moving its time limits onto this end's clock. */
     public static Action decode(FrameReader frame, long controllerId, long sequence) throws ProtocolException {
         HeaderReader header = frame.header();
         ActionType type = FrameType.actionType(frame.type());
@@ -85,10 +105,10 @@ public final class ActionCodec {
     }
 
     private static HeaderWriter encodeOnDevice(Action.Scheduled action, int gpuId, HeaderWriter header) {
-        return encodeWindow(action, header.varint(2, action.modelId()).uint32(3, gpuId));
+        return encodeTimeLimits(action, header.varint(2, action.modelId()).uint32(3, gpuId));
     }
 
-    private static HeaderWriter encodeWindow(Action.Scheduled action, HeaderWriter header) {
+    private static HeaderWriter encodeTimeLimits(Action.Scheduled action, HeaderWriter header) {
         return header.fixed64(4, Unsigned.toWire(action.earliestNs())).fixed64(5, Unsigned.toWire(action.latestNs()));
     }
 

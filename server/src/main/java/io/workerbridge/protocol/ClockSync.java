@@ -9,7 +9,7 @@ public final class ClockSync {
     /** The clock delta word of an end that has received nothing yet. */
     public static final long UNKNOWN = Long.MAX_VALUE;
 
-    static final int WINDOW = 1024;
+    static final int SAMPLES = 1024;
 
     /** Less than this is no step, but the jitter of a network or a scheduler. */
     private static final long SMALLEST_STEP_NS = MILLISECONDS.toNanos(50);
@@ -64,16 +64,16 @@ public final class ClockSync {
 
     /** The candidates for the minimum, rising from the oldest, so that each sample costs constant time. */
     private static final class SlidingMinimum {
-        private static final int MASK = WINDOW - 1;
+        private static final int MASK = SAMPLES - 1;
 
-        private final long[] values = new long[WINDOW];
-        private final int[] addedAt = new int[WINDOW];
+        private final long[] values = new long[SAMPLES];
+        private final int[] addedAt = new int[SAMPLES];
         private int head;
         private int tail;
         private int count;
 
         void add(long value) {
-            if (head != tail && count - addedAt[head & MASK] == WINDOW) {
+            if (head != tail && count - addedAt[head & MASK] == SAMPLES) {
                 head++;
             }
             while (head != tail && values[(tail - 1) & MASK] >= value) {

@@ -21,7 +21,7 @@ public final class FrameReader implements AutoCloseable {
     private final Prefix.Sender sender;
     private final int maxBodyBytes;
     private final ClockSync clockSync;
-    private final @Nullable Lender lender;
+    private final @Nullable BodyBuffer bodyBuffer;
     private final HeaderReader headerReader = new HeaderReader();
     private final byte[] usualHeader = new byte[4096];
     private ByteBuffer buffer =
@@ -47,9 +47,9 @@ public final class FrameReader implements AutoCloseable {
         this(sender, maxBodyBytes, clockSync, null);
     }
 
-    /** With a lender, which no other open reader has, a body lasts only until {@link #next} is called again. */
-    public FrameReader(Prefix.Sender sender, int maxBodyBytes, ClockSync clockSync, @Nullable Lender lender) {
-        this.lender = lender;
+    /** With a body buffer, which no other open reader has, a body lasts only until {@link #next} is called again. */
+    public FrameReader(Prefix.Sender sender, int maxBodyBytes, ClockSync clockSync, @Nullable BodyBuffer bodyBuffer) {
+        this.bodyBuffer = bodyBuffer;
         this.sender = sender;
         this.maxBodyBytes = maxBodyBytes;
         this.clockSync = clockSync;
@@ -139,7 +139,7 @@ public final class FrameReader implements AutoCloseable {
     /** The body, which is the caller's to keep unless it is lent. */
     public Payload body() {
         if (lent != null) {
-            return Lender.lend(lent);
+            return BodyBuffer.lend(lent);
         }
         return body == null ? Payload.EMPTY : Payload.wrap(body);
     }
@@ -170,7 +170,7 @@ public final class FrameReader implements AutoCloseable {
 
     private void takeBack() {
         if (lent != null) {
-            Lender.takeBack(lent);
+            BodyBuffer.takeBack(lent);
             lent = null;
         }
     }
@@ -190,7 +190,7 @@ public final class FrameReader implements AutoCloseable {
         body = NO_BYTES;
         header = headerLength <= usualHeader.length ? usualHeader : allocateHeader();
         if (bodyLength > 0) {
-            lent = lender == null ? null : lender.reserve(bodyLength);
+            lent = bodyBuffer == null ? null : bodyBuffer.reserve(bodyLength);
             body = lent == null ? tryAllocate(bodyLength) : NO_BYTES;
         }
         filled = 0;

@@ -21,7 +21,7 @@ public final class FrameWriter implements AutoCloseable {
 
     private static final int WRITES_PER_FLUSH = 8;
 
-    /** A frame's header followed by its body. It must stay as it is until the writer {@link #hasRoom} again. */
+    /** A frame's header followed by its body. It must stay as it is until the writer {@link #isReady} again. */
     public interface Content {
         void copyTo(int offset, ByteBuffer target, int length);
     }
@@ -46,7 +46,7 @@ public final class FrameWriter implements AutoCloseable {
     }
 
     /** Whether another frame may be added. */
-    public boolean hasRoom() {
+    public boolean isReady() {
         return copied == contentLength && buffer.remaining() >= Prefix.LENGTH;
     }
 
@@ -82,7 +82,7 @@ public final class FrameWriter implements AutoCloseable {
     }
 
     public void add(int type, long messageId, int headerLength, int bodyLength, Content source, long nowNs) {
-        if (!hasRoom()) {
+        if (!isReady()) {
             throw new IllegalStateException("the previous frame is unfinished");
         }
         buffer.putLong(headerLength)
@@ -146,6 +146,11 @@ public final class FrameWriter implements AutoCloseable {
         if (count > 0) {
             content.copyTo(copied, buffer, count);
             copied += count;
+        }
+        if (copied == contentLength && contentLength > FIRST_CAPACITY) {
+            // The next frame may be long in coming, and the heap may not hold two of this size.
+            content = ownContent;
+            ownBody = Payload.EMPTY;
         }
     }
 

@@ -8,6 +8,7 @@ public record Goodbye(int reason, String message) {
     public static final int UNSUPPORTED_VERSION = 4;
     public static final int JOURNAL_FULL = 5;
     public static final int JOURNAL_FAILED = 6;
+    public static final int WORKER_EXITED = 7;
 
     public static Goodbye decode(HeaderReader header) throws ProtocolException {
         return new Goodbye((int) header.optionalVarint(1), header.optionalString(2));

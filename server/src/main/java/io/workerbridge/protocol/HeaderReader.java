@@ -13,12 +13,11 @@ import org.jspecify.annotations.Nullable;
  * any protobuf parser, unknown fields are ignored and so is a known one with the wrong wire type.
  */
 public final class HeaderReader {
-    /** Far more than any real message has, and few enough that a hostile one cannot exhaust the heap. */
-    static final int MAX_LIST_SIZE = 1 << 18;
 
     private static final int FIELDS = 16;
     private static final int FIRST_EXTENSION = 100;
-    private static final int SLOTS = FIELDS + 2;
+    private static final int EXTENSIONS = 3;
+    private static final int SLOTS = FIELDS + EXTENSIONS;
 
     private static final int KINDS = 3;
     private static final int START_GROUP = 3;
@@ -144,8 +143,8 @@ public final class HeaderReader {
     }
 
     private <T> void add(List<T> list, T item) throws ProtocolException {
-        if (list.size() == MAX_LIST_SIZE) {
-            throw new ProtocolException("header field " + field + " has more than " + MAX_LIST_SIZE + " items");
+        if (list.size() == Prefix.MAX_LIST_ITEMS) {
+            throw new ListTooLongException(field);
         }
         list.add(item);
     }
@@ -277,7 +276,7 @@ public final class HeaderReader {
         if (number < FIELDS) {
             return number * KINDS + type;
         }
-        return number == FIRST_EXTENSION || number == FIRST_EXTENSION + 1
+        return number >= FIRST_EXTENSION && number < FIRST_EXTENSION + EXTENSIONS
                 ? (number - FIRST_EXTENSION + FIELDS) * KINDS + type
                 : -1;
     }

@@ -24,17 +24,24 @@ public final class HeaderWriter {
 
     private byte[] bytes = new byte[USUAL_BYTES];
     private int length;
+    private int longestList;
 
     public HeaderWriter clear() {
         if (bytes.length > USUAL_BYTES) {
             bytes = new byte[USUAL_BYTES];
         }
         length = 0;
+        longestList = 0;
         return this;
     }
 
     public int length() {
         return length;
+    }
+
+    /** The most items that any repeated field has been given. */
+    public int longestList() {
+        return longestList;
     }
 
     /** Puts bytes from {@code offset} at the target's position. */
@@ -85,6 +92,7 @@ public final class HeaderWriter {
     }
 
     HeaderWriter uint32s(int field, List<Integer> values) {
+        onList(values);
         for (int i = 0; i < values.size(); i++) {
             uint32(field, values.get(i));
         }
@@ -92,10 +100,15 @@ public final class HeaderWriter {
     }
 
     HeaderWriter uint64s(int field, List<Long> values) {
+        onList(values);
         for (int i = 0; i < values.size(); i++) {
             uint64(field, values.get(i));
         }
         return this;
+    }
+
+    void onList(List<?> items) {
+        longestList = Math.max(longestList, items.size());
     }
 
     /** Begins a nested message, leaving the one byte that nearly every length needs. */

@@ -10,5 +10,8 @@ public final class Liveness {
 
     public static final long SILENCE_LIMIT_NS = SECONDS.toNanos(10);
 
+    /** The message id of the HEARTBEAT by which a worker says that it has begun to shut down. */
+    public static final long SHUTTING_DOWN = 1;
+
     private Liveness() {}
 }

@@ -8,6 +8,9 @@ public final class Prefix {
     public static final int MAX_HEADER_BYTES = 10 << 20;
     public static final int MAX_BODY_BYTES = 512 << 20;
 
+    /** Far more than any real header has in a repeated field, and few enough that decoding them is safe. */
+    public static final int MAX_LIST_ITEMS = 1 << 18;
+
     public static final int HEADER_LENGTH = 0;
     public static final int BODY_LENGTH = 8;
     public static final int TYPE = 16;
@@ -33,7 +36,7 @@ public final class Prefix {
 
     private Prefix() {}
 
-    /** Refuses a prefix before anything is allocated on its word. */
+    /** Refuses a prefix before anything is allocated for the lengths that it gives. */
     public static void check(ByteBuffer bytes, int offset, Sender sender, int maxBodyBytes) throws ProtocolException {
         long type = bytes.getLong(offset + TYPE);
         long headerLength = bytes.getLong(offset + HEADER_LENGTH);

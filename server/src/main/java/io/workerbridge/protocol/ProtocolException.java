@@ -3,7 +3,7 @@ package io.workerbridge.protocol;
 import java.io.IOException;
 
 /** The peer sent something that the protocol does not allow. */
-public final class ProtocolException extends IOException {
+public class ProtocolException extends IOException {
     private static final long serialVersionUID = 1L;
 
     public ProtocolException(String message) {

@@ -16,6 +16,16 @@ public final class ResultDecoder {
         return header.optionalFixed64(ResultEncoder.CONTROLLER_ID);
     }
 
+    /** The sequence of the action that a result answers, or 0 if it does not say. */
+    public static long actionSequence(HeaderReader header) {
+        return header.optionalVarint(ResultEncoder.ACTION_SEQUENCE);
+    }
+
+    /** Whether the server answered without giving the action to the worker. Releases before 1.2 never say so. */
+    public static boolean isRefusal(HeaderReader header) {
+        return header.optionalVarint(ResultEncoder.REFUSED) != 0;
+    }
+
     public static Result decode(int type, HeaderReader header, Payload body, boolean fromEarlierController)
             throws ProtocolException {
         ActionRef ref = decodeRef(type, header, fromEarlierController);
@@ -64,7 +74,7 @@ public final class ResultDecoder {
                 header.int32(1),
                 FrameType.actionType(actionType),
                 controllerId(header),
-                header.optionalVarint(ResultEncoder.ACTION_SEQUENCE),
+                actionSequence(header),
                 receivedNs,
                 0,
                 sentNs,

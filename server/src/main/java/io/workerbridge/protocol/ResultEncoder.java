@@ -10,6 +10,7 @@ import io.workerbridge.api.WorkerState;
 public final class ResultEncoder {
     static final int CONTROLLER_ID = 100;
     static final int ACTION_SEQUENCE = 101;
+    static final int REFUSED = 102;
 
     private ResultEncoder() {}
 
@@ -35,6 +36,11 @@ public final class ResultEncoder {
         if (ref.controllerId() != 0) {
             header.fixed64(CONTROLLER_ID, ref.controllerId()).varint(ACTION_SEQUENCE, ref.sequence());
         }
+    }
+
+    /** Adds to the error result that was just encoded that the worker was never given its action. */
+    public static void markRefused(HeaderWriter header) {
+        header.varint(REFUSED, 1);
     }
 
     /** The number of {@code action_received}. Every result ends with it and {@code result_sent}. */
@@ -95,6 +101,8 @@ public final class ResultEncoder {
         header.uint64(1, state.pageSize())
                 .uint64(2, state.hostWeightsCacheSize())
                 .uint64(3, state.hostIoPoolSize());
+        header.onList(state.gpus());
+        header.onList(state.models());
         for (WorkerState.Gpu gpu : state.gpus()) {
             int gpuStart = header.beginMessage(4);
             header.varint(1, gpu.id())

@@ -26,28 +26,29 @@ final class TlsLink implements Link {
     private static final int NO_RESUMPTION = -1;
 
     private final SocketChannel channel;
-    private final Outlet outlet;
+    private final TlsTransport transport;
     private final TlsChannel tls;
 
-    private TlsLink(SocketChannel channel, Outlet outlet, TlsChannelBuilder<?> configured, Supplier<TlsChannel> build)
+    private TlsLink(
+            SocketChannel channel, TlsTransport transport, TlsChannelBuilder<?> configured, Supplier<TlsChannel> build)
             throws IOException {
         this.channel = PlainLink.configure(channel);
-        this.outlet = outlet;
+        this.transport = transport;
         // Heap buffers that are kept: nothing need be freed, and an idle read allocates none.
         configured.withEncryptedBufferAllocator(new HeapBufferAllocator()).withReleaseBuffers(false);
         tls = build.get();
     }
 
     static Link accept(SocketChannel channel, SSLContext context) throws IOException {
-        Outlet outlet = new Outlet(channel);
-        ServerTlsChannel.Builder builder = ServerTlsChannel.newBuilder(outlet, context)
+        TlsTransport transport = new TlsTransport(channel);
+        ServerTlsChannel.Builder builder = ServerTlsChannel.newBuilder(transport, context)
                 .withEngineFactory(chosen -> {
                     SSLEngine engine = chosen.createSSLEngine();
                     engine.setUseClientMode(false);
                     engine.setNeedClientAuth(true);
                     return engine;
                 });
-        return new TlsLink(channel, outlet, builder, builder::build).shakeHands(null);
+        return new TlsLink(channel, transport, builder, builder::build).shakeHands(null);
     }
 
     static Link connect(SocketChannel channel, SSLContext context, String host) throws IOException {
@@ -57,9 +58,9 @@ final class TlsLink implements Link {
         boolean isCheckedByJdk = PeerCertificates.canJdkCheck(host);
         parameters.setEndpointIdentificationAlgorithm(isCheckedByJdk ? "HTTPS" : null);
         engine.setSSLParameters(parameters);
-        Outlet outlet = new Outlet(channel);
-        ClientTlsChannel.Builder builder = ClientTlsChannel.newBuilder(outlet, engine);
-        return new TlsLink(channel, outlet, builder, builder::build).shakeHands(isCheckedByJdk ? null : host);
+        TlsTransport transport = new TlsTransport(channel);
+        ClientTlsChannel.Builder builder = ClientTlsChannel.newBuilder(transport, engine);
+        return new TlsLink(channel, transport, builder, builder::build).shakeHands(isCheckedByJdk ? null : host);
     }
 
     private Link shakeHands(@Nullable String hostToCheck) throws IOException {
@@ -102,9 +103,9 @@ final class TlsLink implements Link {
             return channel.read(target);
         }
         int start = target.position();
-        outlet.keepSurplus(true);
+        transport.keepSurplus(true);
         try {
-            outlet.flush();
+            transport.flush();
             return tls.read(target);
         } catch (WouldBlockException e) {
             return target.position() - start;
@@ -113,10 +114,10 @@ final class TlsLink implements Link {
 
     @Override
     public boolean write(ByteBuffer source) throws IOException {
-        outlet.keepSurplus(false);
+        transport.keepSurplus(false);
         try {
             tls.write(source);
-            return !source.hasRemaining() && outlet.flush();
+            return !source.hasRemaining() && transport.flush();
         } catch (WouldBlockException e) {
             return false;
         }
@@ -124,11 +125,11 @@ final class TlsLink implements Link {
 
     @Override
     public boolean shutdownOutput() throws IOException {
-        outlet.keepSurplus(true);
+        transport.keepSurplus(true);
         if (!tls.shutdownSent()) {
             tls.shutdown();
         }
-        if (!outlet.flush()) {
+        if (!transport.flush()) {
             return false;
         }
         channel.shutdownOutput();

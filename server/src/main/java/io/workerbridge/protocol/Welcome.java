@@ -10,7 +10,8 @@ public record Welcome(
         long lastActionSequence,
         long maxBodyBytes,
         long maxHeldActions,
-        long maxHeldBytes) {
+        long maxHeldBytes,
+        boolean resolvesBareIds) {
     public static Welcome decode(HeaderReader header) {
         return new Welcome(
                 header.optionalVarint(1),
@@ -21,7 +22,8 @@ public record Welcome(
                 header.optionalVarint(6),
                 header.optionalVarint(7),
                 header.optionalVarint(8),
-                header.optionalVarint(9));
+                header.optionalVarint(9),
+                header.optionalVarint(10) != 0);
     }
 
     public HeaderWriter encode(HeaderWriter header) {
@@ -33,6 +35,7 @@ public record Welcome(
                 .varint(6, lastActionSequence)
                 .varint(7, maxBodyBytes)
                 .varint(8, maxHeldActions)
-                .varint(9, maxHeldBytes);
+                .varint(9, maxHeldBytes)
+                .varint(10, resolvesBareIds ? 1 : 0);
     }
 }

@@ -1,66 +1,89 @@
 package io.workerbridge.server;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.protocol.Acceptor;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.server.admission.Admission;
+import io.workerbridge.server.admission.ClosingLinks;
+import io.workerbridge.server.admission.Newcomer;
+import io.workerbridge.server.connection.ConnectionSettings;
+import io.workerbridge.server.connection.CurrentConnection;
+import io.workerbridge.server.dispatch.Dispatcher;
+import io.workerbridge.server.dispatch.ResultStore;
+import io.workerbridge.server.metrics.Counters;
+import io.workerbridge.support.Log;
 import java.io.IOException;
-import java.util.function.BooleanSupplier;
-import java.util.function.Consumer;
 import java.util.function.LongSupplier;
 import org.agrona.concurrent.Agent;
 import org.agrona.concurrent.AgentTerminationException;
-import org.jspecify.annotations.Nullable;
 
 /** The I/O thread's duty cycle. It alone touches the listening socket and the connection, so neither has a lock. */
 final class ServerAgent implements Agent {
     private static final long CHORE_INTERVAL_NS = MILLISECONDS.toNanos(1);
     private static final long PARK_MS = 100;
 
-    private final ServerContext context;
-    private final Lobby lobby;
+    /** What the loop asks of the server that runs it. */
+    interface Owner {
+        boolean isShutdownRequested();
+
+        /** Called about once a millisecond, to show that the loop still turns. */
+        void onTurn();
+
+        void onFailure(Throwable failure);
+    }
+
+    private final Owner owner;
     private final Journal journal;
     private final ResultStore results;
-    private final Dispatcher dispatcher;
-    private final Takeover takeover;
-    private final Watchdog watchdog;
-    private final Shutdown shutdown;
+    private final Counters counters;
     private final LongSupplier clock;
-    private final BooleanSupplier shutdownRequested;
-    private final Consumer<Throwable> onFailure;
-    private @Nullable Connection connection;
+    private final Dispatcher dispatcher;
+    private final ClosingLinks closingLinks = new ClosingLinks(SECONDS.toNanos(3), SECONDS.toNanos(1));
+    private final CurrentConnection connection;
+    private final Admission admission;
+    private final Shutdown shutdown;
     private boolean journalFailed;
     private long choresAtNs;
     private long busySinceNs;
 
     ServerAgent(
-            ServerContext context,
-            Lobby lobby,
+            Owner owner,
+            ServerConfig config,
+            Acceptor acceptor,
             Journal journal,
             ResultStore results,
             Worker worker,
-            Watchdog watchdog,
-            BooleanSupplier shutdownRequested,
-            Consumer<Throwable> onFailure) {
-        this.context = context;
-        this.lobby = lobby;
+            Counters counters,
+            Log log) {
+        this.owner = owner;
         this.journal = journal;
         this.results = results;
-        this.watchdog = watchdog;
-        this.shutdownRequested = shutdownRequested;
-        this.onFailure = onFailure;
-        dispatcher = new Dispatcher(worker, journal, results, context);
-        takeover = new Takeover(journal, context.controllers(), () -> connection);
-        shutdown = new Shutdown(worker, journal, results, context.config().shutdownTimeoutNs);
-        clock = context.config().clock;
+        this.counters = counters;
+        clock = config.clock;
+        dispatcher = new Dispatcher(worker, journal, results, clock, counters, log);
+        ConnectionSettings settings =
+                new ConnectionSettings(config.maxBodyBytes, config.plainBacklog == PlainBacklog.SKIP, clock);
+        connection = new CurrentConnection(journal, dispatcher, closingLinks, settings, counters, log);
+        admission = new Admission(
+                acceptor, config.allow, connection, closingLinks, counters.refusals::incrementRelease, log);
+        shutdown = new Shutdown(worker, journal, results, connection, config.shutdownTimeoutNs);
+        sampleCounters();
     }
 
     @Override
     public String roleName() {
         return "workerbridge-io";
+    }
+
+    @Override
+    public void onStart() {
+        results.setIoThread(Thread.currentThread());
     }
 
     Thread closerThread() {
@@ -72,7 +95,7 @@ final class ServerAgent implements Agent {
         long nowNs = clock.getAsLong();
         measureLastCycle(nowNs);
         try {
-            int work = pollConnection(nowNs) + pollChores(nowNs);
+            int work = connection.poll(nowNs) + pollChores(nowNs);
             journal.commit();
             busySinceNs = work > 0 ? nowNs : 0;
             if (work == 0) {
@@ -88,85 +111,61 @@ final class ServerAgent implements Agent {
 
     /** Frees what is left, however the loop ended. The runner skips {@code onClose} after an {@link Error}. */
     void release() {
-        lobby.close();
+        admission.close();
         if (!shutdown.hasBegun()) {
             shutdown.begin(clock.getAsLong());
         }
         results.close();
-        if (connection != null && connection.isOpen()) {
-            connection.drop("the server failed");
-        }
-        context.farewells().close();
-        context.counters().connected.setRelease(0);
-        context.sample(journal);
-        context.summarizeLogs();
+        connection.release();
+        closingLinks.close();
+        sampleCounters();
+        dispatcher.summarizeLog();
     }
 
-    private int pollConnection(long nowNs) {
-        if (connection == null) {
-            return 0;
-        }
-        int work = connection.poll(nowNs);
-        forgetIfClosed();
-        return work;
-    }
-
-    private int pollChores(long nowNs) throws IOException {
-        if (nowNs < choresAtNs && connection != null) {
+    private int pollChores(long nowNs) {
+        if (nowNs < choresAtNs && connection.isPresent()) {
             return 0;
         }
         choresAtNs = nowNs + CHORE_INTERVAL_NS;
-        watchdog.onTurn();
+        owner.onTurn();
         // The runner would take a stray interrupt as an order to stop.
         Thread.interrupted();
-        watchJournal();
-        if (connection != null) {
-            connection.onTime(nowNs);
-            forgetIfClosed();
+        if (!journalFailed && !shutdown.hasBegun()) {
+            pollJournal(nowNs);
         }
-        context.farewells().poll(nowNs);
-        context.onTime(nowNs);
-        context.sample(journal);
-        return shutdownRequested.getAsBoolean() ? pollShutdown(nowNs) : admitNewcomer(nowNs);
+        connection.onTime(nowNs);
+        closingLinks.poll(nowNs);
+        sampleCounters();
+        return owner.isShutdownRequested() ? pollShutdown(nowNs) : pollAdmission(nowNs);
     }
 
-    private void watchJournal() {
-        if (journalFailed || shutdown.hasBegun()) {
-            return;
-        }
+    private void pollJournal(long nowNs) {
         journal.checkHealth();
-        dispatcher.settleDebt();
+        dispatcher.onTime(nowNs);
         String overflow = results.takeOverflow();
-        // A plain controller makes room by reading, and would not come back.
-        if (overflow != null && connection != null && connection.isResumable()) {
+        if (overflow != null) {
             connection.onJournalFull(overflow);
         }
     }
 
-    private int admitNewcomer(long nowNs) throws IOException {
-        Newcomer admitted = lobby.poll(takeover, nowNs);
+    private int pollAdmission(long nowNs) {
+        Newcomer admitted = admission.poll(nowNs);
         if (admitted == null) {
             return 0;
         }
-        if (connection != null) {
-            closeConnection(Takeover.farewell(connection, admitted), nowNs);
-        }
-        connection = new Connection(admitted, journal, dispatcher, context, nowNs);
-        context.counters().connected.setRelease(1);
+        connection.replaceWith(admitted, nowNs);
         return 1;
     }
 
     private int pollShutdown(long nowNs) {
         if (!shutdown.hasBegun()) {
-            lobby.close();
-            if (connection != null) {
-                connection.onShutdown();
-            }
+            admission.close();
+            connection.onShutdown();
             shutdown.begin(nowNs);
         }
-        if (shutdown.advance(connection, nowNs)) {
-            closeConnection(new Goodbye(Goodbye.SHUTTING_DOWN, "the worker is shutting down"), nowNs);
-            if (context.farewells().isEmpty() || Farewells.areOverdue(shutdown.doneNs(), nowNs)) {
+        if (shutdown.advance(nowNs)) {
+            connection.close(shutdown.goodbye(), nowNs);
+            if (closingLinks.isEmpty() || nowNs - shutdown.doneNs() > closingLinks.limitNs()) {
                 throw new AgentTerminationException(true);
             }
         }
@@ -175,35 +174,26 @@ final class ServerAgent implements Agent {
 
     private void onJournalFailure(JournalException failure, long nowNs) {
         journalFailed = true;
-        onFailure.accept(failure);
-        closeConnection(new Goodbye(Goodbye.JOURNAL_FAILED, Text.reason(failure)), nowNs);
-    }
-
-    private void closeConnection(Goodbye goodbye, long nowNs) {
-        if (connection != null && connection.isOpen()) {
-            connection.close(goodbye, nowNs);
-        }
-        forgetIfClosed();
-    }
-
-    private void forgetIfClosed() {
-        if (connection != null && !connection.isOpen()) {
-            connection = null;
-            context.counters().connected.setRelease(0);
-        }
+        owner.onFailure(failure);
+        connection.close(new Goodbye(Goodbye.JOURNAL_FAILED, Text.reason(failure)), nowNs);
     }
 
     private void parkIfAlone(long nowNs) throws IOException {
-        if (connection == null) {
-            boolean quiet = lobby.isEmpty() && context.farewells().isEmpty() && !shutdownRequested.getAsBoolean();
-            lobby.park(quiet ? PARK_MS : 1, nowNs);
+        if (!connection.isPresent()) {
+            boolean quiet = admission.isEmpty() && closingLinks.isEmpty() && !owner.isShutdownRequested();
+            admission.park(quiet ? PARK_MS : 1, nowNs);
             busySinceNs = 0;
         }
     }
 
+    private void sampleCounters() {
+        counters.sample(journal);
+        dispatcher.sampleCounters();
+    }
+
     private void measureLastCycle(long nowNs) {
         if (busySinceNs != 0) {
-            context.counters().longestDutyCycleNs.proposeMaxRelease(nowNs - busySinceNs);
+            counters.longestDutyCycleNs.proposeMaxRelease(nowNs - busySinceNs);
         }
     }
 }

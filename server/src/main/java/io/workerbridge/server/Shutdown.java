@@ -4,10 +4,13 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.server.connection.CurrentConnection;
+import io.workerbridge.server.dispatch.ResultStore;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
-import org.jspecify.annotations.Nullable;
+import java.util.Arrays;
 
 /** The steps of an orderly shutdown, each with a bound, taken by the I/O thread between its other duties. */
 final class Shutdown {
@@ -23,15 +26,20 @@ final class Shutdown {
 
     private final Journal journal;
     private final ResultStore results;
+    private final CurrentConnection connection;
     private final long timeoutNs;
     private final Thread closer;
+    private final boolean isWorkerCloseable;
     private Step step = Step.CLOSING_WORKER;
     private long deadlineNs;
+    private Goodbye goodbye = new Goodbye(Goodbye.SHUTTING_DOWN, "the worker is shutting down");
 
-    Shutdown(Worker worker, Journal journal, ResultStore results, long timeoutNs) {
+    Shutdown(Worker worker, Journal journal, ResultStore results, CurrentConnection connection, long timeoutNs) {
         this.journal = journal;
         this.results = results;
+        this.connection = connection;
         this.timeoutNs = timeoutNs;
+        isWorkerCloseable = worker instanceof AutoCloseable;
         closer = Daemons.named("close").newThread(() -> closeWorker(worker));
     }
 
@@ -46,11 +54,17 @@ final class Shutdown {
 
     void begin(long nowNs) {
         deadlineNs = nowNs + timeoutNs;
-        closer.start();
+        if (results.held().count() > 0 && isAnyThreadInSystemExit()) {
+            goodbye =
+                    new Goodbye(Goodbye.WORKER_EXITED, "the worker called System.exit while it had unanswered actions");
+        }
+        if (isWorkerCloseable) {
+            closer.start();
+        }
     }
 
     /** Takes the next step if it is due, and says whether it is time to say GOODBYE. */
-    boolean advance(@Nullable Connection connection, long nowNs) {
+    boolean advance(long nowNs) {
         boolean late = nowNs >= deadlineNs;
         long last = journal.lastStoredSequence();
         switch (step) {
@@ -64,19 +78,23 @@ final class Shutdown {
                 }
             }
             case SENDING -> {
-                if (late || connection == null || connection.hasSent(last)) {
-                    boolean isWorthWaiting = connection != null && connection.acknowledgesPromptly();
+                if (late || connection.hasSent(last)) {
+                    boolean isWorthWaiting = connection.acknowledgesPromptly();
                     enter(Step.AWAITING_ACK, Math.max(nowNs + LAST_ACK_NS, isWorthWaiting ? deadlineNs : 0));
                 }
             }
             case AWAITING_ACK -> {
-                if (late || connection == null || journal.acknowledgedSequence() >= last) {
+                if (late || !connection.isPresent() || journal.acknowledgedSequence() >= last) {
                     enter(Step.DONE, nowNs);
                 }
             }
             case DONE -> {}
         }
         return step == Step.DONE;
+    }
+
+    Goodbye goodbye() {
+        return goodbye;
     }
 
     /** When it became time to say GOODBYE. */
@@ -87,6 +105,14 @@ final class Shutdown {
     private void enter(Step next, long nextDeadlineNs) {
         step = next;
         deadlineNs = nextDeadlineNs;
+    }
+
+    /** An action may have made that call, and so a client counts it as a crash. A signal takes another path. */
+    private static boolean isAnyThreadInSystemExit() {
+        return Thread.getAllStackTraces().values().stream()
+                .flatMap(Arrays::stream)
+                .anyMatch(frame -> frame.getClassName().equals(Runtime.class.getName())
+                        && frame.getMethodName().equals("exit"));
     }
 
     private static void closeWorker(Worker worker) {

@@ -12,7 +12,9 @@ import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Worker;
 import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.Results;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.server.dispatch.Schedule;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import java.util.List;
@@ -85,9 +87,7 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
             Result late = failureIfLate(action);
             if (late != null) {
                 answerSoon(action, late);
-            } else if (!add(
-                    action instanceof Action.Scheduled timed ? timed.earliestNs() : Action.AT_ONCE,
-                    new Job(action, null))) {
+            } else if (!add(ActionCodec.earliestOf(action), new Job(action, null))) {
                 trySend(shutDownBefore(action));
             }
         }
@@ -186,7 +186,8 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
             throw new IllegalStateException(
                     "the handler gave " + (result == null ? "no result" : "another action's result"));
         }
-        return result;
+        // A result that was kept from an earlier action with this id would pass for that one's second answer.
+        return Results.withRef(result, action.ref());
     }
 
     /** Says false if the journal has no room now. */

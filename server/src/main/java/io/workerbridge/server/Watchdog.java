@@ -37,9 +37,9 @@ final class Watchdog implements AutoCloseable {
     }
 
     @SuppressWarnings("FutureReturnValueIgnored") // A tick lets nothing out.
-    void watch(Thread loop, Runnable chore) {
+    void watch(Thread loop) {
         tickedNs = System.nanoTime();
-        thread.scheduleWithFixedDelay(() -> tick(loop, chore), TICK_MS, TICK_MS, MILLISECONDS);
+        thread.scheduleWithFixedDelay(() -> tick(loop), TICK_MS, TICK_MS, MILLISECONDS);
     }
 
     void onTurn() {
@@ -56,11 +56,11 @@ final class Watchdog implements AutoCloseable {
         thread.shutdown();
     }
 
-    private void tick(Thread loop, Runnable chore) {
+    private void tick(Thread loop) {
         try {
             logProcessPause();
             check(loop);
-            chore.run();
+
         } catch (OutOfMemoryError e) {
             // The worker has taken the heap for now, and the watch must outlast that.
         }

@@ -11,7 +11,13 @@ import io.workerbridge.api.StateChange;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.protocol.Acceptor;
+import io.workerbridge.protocol.SocketAcceptor;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.server.admission.Admission;
+import io.workerbridge.server.dispatch.HeldActions;
+import io.workerbridge.server.dispatch.ResultStore;
+import io.workerbridge.server.metrics.Counters;
 import io.workerbridge.support.CounterSet;
 import io.workerbridge.support.Log;
 import java.io.UncheckedIOException;
@@ -49,8 +55,10 @@ public final class WorkerServer implements Controller, AutoCloseable {
     /** What closing may take beyond the two waits that the config bounds: GOODBYE, and the last sync. */
     private static final long CLOSE_MARGIN_NS = SECONDS.toNanos(30);
 
-    private final ServerContext context;
-    private final Lobby lobby;
+    private final ServerConfig config;
+    private final Acceptor acceptor;
+    private final Counters counters;
+    private final Log log;
     private final Journal journal;
     private final ResultStore results;
     private final Watchdog watchdog;
@@ -59,12 +67,15 @@ public final class WorkerServer implements Controller, AutoCloseable {
     private volatile List<Thread> ownThreads = List.of(Thread.currentThread());
     private volatile boolean shutdownRequested;
 
-    private WorkerServer(ServerContext context, Lobby lobby, Journal journal) {
-        this.context = context;
-        this.lobby = lobby;
+    WorkerServer(ServerConfig config, Acceptor acceptor, Journal journal, Counters counters, Log log) {
+        this.config = config;
+        this.acceptor = acceptor;
         this.journal = journal;
-        results = new ResultStore(journal, context);
-        watchdog = new Watchdog(context.log(), context.config().stallLimit);
+        this.counters = counters;
+        this.log = log;
+        HeldActions held = new HeldActions(config.maxHeldActions, config.maxHeldBytes, config.clock.getAsLong());
+        results = new ResultStore(journal, held, config.maxBodyBytes, config.clock, counters, log);
+        watchdog = new Watchdog(log, config.stallLimit);
     }
 
     /**
@@ -80,30 +91,30 @@ public final class WorkerServer implements Controller, AutoCloseable {
         Journal.checkRuntime();
         Log log = Log.of(WorkerServer.class);
         if (!config.warmUp.isZero()) {
-            WarmUp.run(config, log);
+            ScratchServer.warmUp(config, log);
         }
         return launch(config, log, workerFactory);
     }
 
     static WorkerServer launch(
             ServerConfig config, Log log, Function<? super WorkerServer, ? extends Worker> workerFactory) {
-        ServerContext context = new ServerContext(config, log);
-        Lobby lobby = Lobby.open(context);
+        Counters counters = new Counters();
+        Acceptor acceptor = SocketAcceptor.open(config.address, config.tls, Admission.MAX_NEWCOMERS);
         Journal journal = null;
         try {
-            journal = Journal.open(config.journal, context.counters().forces::record);
-            WorkerServer server = new WorkerServer(context, lobby, journal);
+            journal = Journal.open(config.journal, counters.forces::record);
+            WorkerServer server = new WorkerServer(config, acceptor, journal, counters, log);
             server.start(requireNonNull(workerFactory.apply(server), "the factory made no worker"));
             return server;
         } catch (RuntimeException | Error e) {
-            CloseHelper.quietCloseAll(lobby, journal);
+            CloseHelper.quietCloseAll(acceptor, journal);
             throw e;
         }
     }
 
     /** The address that is listened on, with the port that was chosen. */
     public InetSocketAddress address() {
-        return lobby.address();
+        return acceptor.address();
     }
 
     /** The largest output that a result may carry. */
@@ -113,7 +124,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
 
     /** The live counters. A label is a name, or a name, a colon and a type or a status. */
     public CountersReader counters() {
-        return context.counters().reader();
+        return counters.reader();
     }
 
     /**
@@ -122,7 +133,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
      * duration counts in one bucket alone.
      */
     public CountersReader histograms() {
-        return context.counters().histograms();
+        return counters.histograms();
     }
 
     /** The age of the oldest unacknowledged result: zero if there is none, and empty if it cannot be read now. */
@@ -169,7 +180,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
      */
     public void shutdown() {
         shutdownRequested = true;
-        lobby.wake();
+        acceptor.wake();
     }
 
     /**
@@ -204,30 +215,30 @@ public final class WorkerServer implements Controller, AutoCloseable {
         if (ownThreads.contains(Thread.currentThread())) {
             return;
         }
-        long limitNs = 2 * context.config().shutdownTimeoutNs + CLOSE_MARGIN_NS;
+        long limitNs = 2 * config.shutdownTimeoutNs + CLOSE_MARGIN_NS;
         if (!stopped.copy().completeOnTimeout(false, limitNs, NANOSECONDS).join()) {
             throw new IllegalStateException("the server has not stopped; the worker may be blocked in sendActions");
         }
     }
 
+    ServerAgent newAgent(Worker worker) {
+        return new ServerAgent(new LoopOwner(), config, acceptor, journal, results, worker, counters, log);
+    }
+
     private void start(Worker worker) {
-        ServerConfig config = context.config();
+
         if (!address().getAddress().isLoopbackAddress() && config.allow == null && config.tls == null) {
-            context.log()
-                    .warn(
-                            "anyone who can reach {} can take this worker from its controller and read its results;"
-                                    + " guard it with an allow list (--allow) or TLS (--tls-cert)",
-                            Text.address(address()));
+            log.warn(
+                    "anyone who can reach {} can take this worker from its controller and read its results;"
+                            + " guard it with an allow list (--allow) or TLS (--tls-cert)",
+                    Text.address(address()));
         }
-        ServerAgent agent = new ServerAgent(
-                context, lobby, journal, results, worker, watchdog, () -> shutdownRequested, this::onFailure);
+        ServerAgent agent = newAgent(worker);
         AgentRunner runner = new AgentRunner(config.idleStrategy.get(), this::onFatalError, null, agent);
         Thread thread = new Thread(() -> run(runner, agent), agent.roleName());
         ownThreads = List.of(thread, agent.closerThread());
-        results.ioThread(thread);
-        context.sample(journal);
-        WriteOffs writeOffs = new WriteOffs(context);
-        watchdog.watch(thread, () -> writeOffs.onTime(config.clock.getAsLong()));
+
+        watchdog.watch(thread);
         thread.start();
     }
 
@@ -254,7 +265,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
         } catch (RuntimeException | Error e) {
             onFailure(e);
         } finally {
-            context.log().awaitLines();
+            log.awaitLines();
             stopped.complete(true);
         }
     }
@@ -263,7 +274,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
     private void onFatalError(Throwable error) {
         onFailure(error);
         if (!(failure.get() instanceof JournalException)) {
-            context.log().error("the I/O thread failed", error);
+            log.error("the I/O thread failed", error);
         }
         throw new IllegalStateException(error);
     }
@@ -272,8 +283,25 @@ public final class WorkerServer implements Controller, AutoCloseable {
         // A mapping whose file was cut short faults, and the JVM may throw that anywhere afterwards.
         Throwable error = thrown instanceof InternalError ? requireNonNullElse(journal.inspect(), thrown) : thrown;
         if (failure.compareAndSet(null, error)) {
-            context.log().error("stopping: {}", Text.reason(error));
+            log.error("stopping: {}", Text.reason(error));
         }
         shutdownRequested = true;
+    }
+
+    private final class LoopOwner implements ServerAgent.Owner {
+        @Override
+        public boolean isShutdownRequested() {
+            return shutdownRequested;
+        }
+
+        @Override
+        public void onTurn() {
+            watchdog.onTurn();
+        }
+
+        @Override
+        public void onFailure(Throwable thrown) {
+            WorkerServer.this.onFailure(thrown);
+        }
     }
 }

@@ -1,9 +1,11 @@
 package io.workerbridge.client;
 
+import static java.util.concurrent.TimeUnit.HOURS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.protocol.Goodbye;
 import java.util.ArrayDeque;
@@ -62,7 +64,7 @@ class QuarantinePropertiesTest {
         void restart(Goodbye goodbye) {
             restarts++;
             atWorker.clear();
-            quarantine.onDisconnect(goodbye, nowNs);
+            quarantine.onDisconnect(goodbye);
             quarantine.onNewRun();
             quarantine.onCaughtUp(nowNs);
             ledger.rewind(0);
@@ -134,6 +136,21 @@ class QuarantinePropertiesTest {
             assertThat(play.run(30_000).action.id()).isZero();
             play.restart(null);
         }
+    }
+
+    @Example
+    void actionsThatAreNotDueYetHoldUpNobodyAndAreNotBlamed() {
+        List<Action> actions = new ArrayList<>();
+        IntStream.range(0, 20)
+                .forEach(id -> actions.add(new Action.Infer(
+                        id, 0, 0, HOURS.toNanos(1), Action.NO_DEADLINE, 0, 1, List.of(), Payload.EMPTY)));
+        Play play = new Play(actions);
+        while (play.restarts < 10) {
+            play.run(1);
+            assertThat(play.atWorker).as("all were sent at once").hasSize(19);
+            play.restart(null);
+        }
+        assertThat(play.condemned()).isEmpty();
     }
 
     @Example

@@ -71,7 +71,7 @@ class CodecPropertiesTest {
         List<Payload> sent = new ArrayList<>();
         try (FrameWriter writer = new FrameWriter(new ClockSync())) {
             while (sent.size() < 30 || !writer.isFlushed()) {
-                if (sent.size() < 30 && writer.hasRoom()) {
+                if (sent.size() < 30 && writer.isReady()) {
                     byte[] body = new byte[random.nextInt(1 << random.nextInt(Math.min(20, bits + 8)))];
                     random.nextBytes(body);
                     sent.add(Payload.wrap(body));
@@ -91,7 +91,7 @@ class CodecPropertiesTest {
         assertThat(received).isEqualTo(sent);
 
         List<Payload> borrowed = new ArrayList<>();
-        MemoryLink.readAll(link.written.toByteArray(), Prefix.Sender.CONTROLLER, step, new Lender(), frame -> {
+        MemoryLink.readAll(link.written.toByteArray(), Prefix.Sender.CONTROLLER, step, new BodyBuffer(), frame -> {
             assertThat(frame.body()).isEqualTo(sent.get(borrowed.size()));
             borrowed.add(frame.body());
         });
@@ -199,7 +199,7 @@ class CodecPropertiesTest {
                 for (int i = random.nextInt(1 << random.nextInt(6)); i > 0; i--) {
                     builder.addRepeatedField(field, randomValue(builder, field, random));
                 }
-            } else {
+            } else if (!field.getName().equals("refused")) {
                 builder.setField(field, randomValue(builder, field, random));
             }
         }

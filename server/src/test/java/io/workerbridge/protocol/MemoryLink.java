@@ -26,10 +26,10 @@ final class MemoryLink implements Link {
         readAll(bytes, sender, step, null, visitor);
     }
 
-    static void readAll(byte[] bytes, Prefix.Sender sender, IntSupplier step, Lender lender, Visitor visitor)
+    static void readAll(byte[] bytes, Prefix.Sender sender, IntSupplier step, BodyBuffer bodyBuffer, Visitor visitor)
             throws IOException {
         MemoryLink link = new MemoryLink(bytes, step);
-        try (FrameReader reader = new FrameReader(sender, 1 << 20, new ClockSync(), lender)) {
+        try (FrameReader reader = new FrameReader(sender, 1 << 20, new ClockSync(), bodyBuffer)) {
             do {
                 reader.fill(link, EpochClock::nowNs);
                 while (reader.next()) {

@@ -1,5 +1,6 @@
 package io.workerbridge.server;
 
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
@@ -16,8 +17,11 @@ import io.workerbridge.generated.Headers;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;
 import java.time.Duration;
+import java.util.Collections;
 import java.util.List;
+import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.atomic.AtomicLong;
@@ -59,7 +63,9 @@ class BackPressureTest extends ServerFixture {
         controller.send(RawController.clearCacheFrame(3, 3));
 
         assertThat(controller.expectError().getStatus()).isEqualTo(Status.INFER_TOO_MUCH_INPUT);
-        assertThat(controller.expectError().getMessage()).contains("holds as much as it may");
+        Headers.ErrorResult refusal = controller.expectError();
+        assertThat(refusal.getMessage()).contains("holds as much as it may");
+        assertThat(refusal.getRefused()).isTrue();
         controller.ack(2);
         awaitCounter("acknowledged_sequence", 2);
         assertThat(controller.readAny().type())
@@ -111,7 +117,7 @@ class BackPressureTest extends ServerFixture {
                         controller.sendResult(echo(actions.get(0)));
                     }
                 },
-                SECONDS.toNanos(1));
+                SECONDS.toNanos(5));
     }
 
     @Test
@@ -131,6 +137,39 @@ class BackPressureTest extends ServerFixture {
         assertThat(server.lastSequence()).isEqualTo(2);
     }
 
+    @Test
+    void theWindowHoldsForAWorkerThatKeepsOnlyIdsAndAnswersItsQueueSlowly() throws Exception {
+        AtomicLong skewNs = new AtomicLong();
+        Queue<Integer> ids = new ConcurrentLinkedQueue<>();
+        launch(
+                config().maxHeldActions(4).clock(() -> EpochClock.nowNs() + skewNs.get()),
+                controller -> actions -> ids.add(actions.get(0).id()));
+        WorkerClient client = closing(WorkerClient.connect(clientConfig().build()));
+        IntStream.range(0, 100).forEach(id -> client.submit(new Action.ClearCache(id)));
+
+        for (int answers = 1; answers <= 4; answers++) {
+            await().until(() -> ids.size() >= 4);
+            long answerAtNs = MINUTES.toNanos(4L * answers);
+            await().until(() -> skewNs.addAndGet(SECONDS.toNanos(5)) >= answerAtNs);
+            assertThat(ids).hasSize(4);
+            server.sendResult(orphan(ids.remove()));
+        }
+        assertThat(counter("abandoned_actions")).isZero();
+    }
+
+    @Test
+    void anActionIsChargedForTheHeapThatItsHeaderTakesOnceDecoded() throws Exception {
+        launchHolding(config().maxHeldBytes(1 << 20));
+        WorkerClient client = closing(WorkerClient.connect(clientConfig().build()));
+        List<Integer> sizes = Collections.nCopies(100_000, 1000);
+
+        client.submit(new Action.Infer(1, 0, 0, Action.AT_ONCE, Action.NO_DEADLINE, 0, 1, sizes, Payload.EMPTY));
+        awaitCounter("held_actions", 1);
+        assertThat(counter("held_bytes"))
+                .as("a reference and an Integer for each")
+                .isGreaterThan(20L * sizes.size());
+    }
+
     private void assertGoesOnOnceTimePasses(Function<Controller, Worker> worker, long stepNs) throws Exception {
         AtomicLong skewNs = new AtomicLong();
         launch(config().maxHeldActions(8).clock(() -> EpochClock.nowNs() + skewNs.get()), worker);
@@ -144,7 +183,7 @@ class BackPressureTest extends ServerFixture {
     }
 
     @Test
-    void anActionThatWasWrittenOffGetsItsFirstAnswerByBareIdAndNoSecond() throws Exception {
+    void anActionThatHasExpiredGetsItsFirstAnswerByBareIdAndNoSecond() throws Exception {
         AtomicLong skewNs = new AtomicLong();
         launch(config().maxHeldActions(1).clock(() -> EpochClock.nowNs() + skewNs.get()), controller -> actions -> {});
         RawController controller = connect();
@@ -153,7 +192,7 @@ class BackPressureTest extends ServerFixture {
         server.sendResult(orphan(7));
         awaitCounter("held_actions", 0);
         controller.send(RawController.clearCacheFrame(7, 0));
-        await().until(() -> skewNs.addAndGet(SECONDS.toNanos(1)) > 0
+        await().until(() -> skewNs.addAndGet(SECONDS.toNanos(5)) > 0
                 && counter("abandoned_actions") > 0
                 && counter("actions:clear_cache") == 2
                 && counter("held_actions") == 0);

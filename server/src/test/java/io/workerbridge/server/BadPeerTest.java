@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.EpochClock;
+import io.workerbridge.server.admission.Admission;
 import io.workerbridge.support.RationedLog;
 import io.workerbridge.testing.Frame;
 import io.workerbridge.testing.RawController;
@@ -91,7 +92,7 @@ class BadPeerTest extends ServerFixture {
         RawController controller = connect();
         controller.hello(1);
         List<RawController> silent = new ArrayList<>();
-        for (int i = 0; i <= Lobby.CAPACITY; i++) {
+        for (int i = 0; i <= Admission.MAX_NEWCOMERS; i++) {
             silent.add(connect());
         }
         silent.get(0).expectRefusal();

@@ -2,20 +2,41 @@ package io.workerbridge.server;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
 
+import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.WorkerState;
+import io.workerbridge.client.WorkerClient;
 import io.workerbridge.generated.Headers;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import org.agrona.concurrent.AgentTerminationException;
 import org.junit.jupiter.api.Test;
 
 class BadWorkerTest extends ServerFixture {
+    @Test
+    void aResultThatNoClientCouldDecodeIsNotStored() {
+        List<Integer> models = Collections.nCopies((1 << 18) + 1, 1);
+        WorkerState state = new WorkerState(0, 0, 0, List.of(new WorkerState.Gpu(0, 0, 0, models, 0, 0)), List.of());
+        launch(
+                config(),
+                controller -> actions -> controller.sendResult(
+                        new Result.GetWorkerState(actions.get(0).ref(), state)));
+
+        CompletableFuture<Result> future =
+                closing(WorkerClient.connect(clientConfig().build())).submit(new Action.GetWorkerState(1));
+        await().until(future::isDone);
+        assertThat(((Result.Failure) future.join()).message()).contains("262145 items");
+    }
+
     @Test
     void whateverAWorkerThrowsBecomesThatActionsResult() throws IOException {
         launch(config(), controller -> actions -> {

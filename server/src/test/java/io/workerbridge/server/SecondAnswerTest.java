@@ -3,10 +3,13 @@ package io.workerbridge.server;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
+import io.workerbridge.client.WorkerClient;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -53,6 +56,20 @@ class SecondAnswerTest extends ServerFixture {
 
         server.close();
         assertThat(counter("last_sequence")).isEqualTo(2001);
+    }
+
+    @Test
+    void aBareIdNamesTheOldestActionThatHasItAndEachOfAListNamesTheNext() throws Exception {
+        launchHolding(config());
+        connect().send(RawController.inferFrame(1, 0, new byte[1]));
+        take();
+        WorkerClient successor = closing(WorkerClient.connect(clientConfig().build()));
+        CompletableFuture<Result> future = successor.submit(new Action.Infer(1, 0, 0, 1, Payload.EMPTY));
+        take();
+
+        server.sendResults(List.of(orphan(1, 111), orphan(1, 222)));
+        assertThat(((Result.Infer) future.get()).output().length()).isEqualTo(222);
+        awaitCounter("held_actions", 0);
     }
 
     @Test

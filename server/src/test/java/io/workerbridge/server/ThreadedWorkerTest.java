@@ -2,6 +2,7 @@ package io.workerbridge.server;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Controller;
@@ -15,10 +16,13 @@ import io.workerbridge.client.WorkerClient;
 import io.workerbridge.testing.ServerFixture;
 import java.io.IOException;
 import java.util.List;
+import java.util.Map;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.CyclicBarrier;
+import java.util.concurrent.Semaphore;
 import java.util.function.Function;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
@@ -120,6 +124,39 @@ class ThreadedWorkerTest extends ServerFixture {
         worker.close();
 
         assertThat(offered).containsExactly(1, 1, 2, 2);
+    }
+
+    @Test
+    void aResultThatIsKeptForARepeatedIdAnswersEachAction() {
+        Map<Integer, Result> cache = new ConcurrentHashMap<>();
+        launch(
+                config(),
+                controller -> ThreadedWorker.start(
+                        controller, action -> cache.computeIfAbsent(action.id(), id -> echo(action))));
+        WorkerClient client = closing(WorkerClient.connect(clientConfig().build()));
+
+        for (int i = 0; i < 3; i++) {
+            CompletableFuture<Result> future = client.submit(infer(7, Action.AT_ONCE, Action.NO_DEADLINE));
+            await().until(future::isDone);
+            assertThat(future.join()).isInstanceOf(Result.Infer.class);
+        }
+    }
+
+    @Test
+    void anOverdueActionIsNotPassedByThoseThatCameAfterIt() throws Exception {
+        Semaphore mayRun = new Semaphore(0);
+        Queue<Integer> ran = new ConcurrentLinkedQueue<>();
+        ThreadedWorker worker = closing(ThreadedWorker.start(results -> {}, action -> {
+            mayRun.acquire();
+            ran.add(action.id());
+            return echo(action);
+        }));
+        List<Integer> ids = List.of(0, 1, 2, 3, 4);
+        ids.forEach(id -> worker.sendActions(List.of(infer(id, id == 2 ? 1 : Action.AT_ONCE, Action.NO_DEADLINE))));
+
+        mayRun.release(ids.size());
+        await().until(() -> ran.size() == ids.size());
+        assertThat(ran).containsExactlyElementsOf(ids);
     }
 
     private static Action infer(int id, long earliestNs, long latestNs) {

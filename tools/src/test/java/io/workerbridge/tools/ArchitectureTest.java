@@ -23,7 +23,7 @@ class ArchitectureTest {
                 .layer("tools")
                 .definedBy("io.workerbridge.tools..")
                 .layer("server")
-                .definedBy("io.workerbridge.server")
+                .definedBy("io.workerbridge.server..")
                 .layer("client")
                 .definedBy("io.workerbridge.client")
                 .layer("protocol")
@@ -104,6 +104,11 @@ class ArchitectureTest {
                     .resideInAPackage(own)
                     .check(CLASSES);
         }
+    }
+
+    @Test
+    void nothingAsksForAGarbageCollection() {
+        noClasses().should().callMethod(System.class, "gc").check(CLASSES);
     }
 
     @Test

@@ -17,6 +17,7 @@ import java.io.IOException;
 import java.net.InetAddress;
 import java.net.Socket;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
@@ -25,6 +26,30 @@ import org.junit.jupiter.api.Test;
 
 /** One bad action, plug-in or log against a real process. */
 class FaultsIT extends Cli {
+    @Test
+    void anActionWhoseHandlerCallsSystemExitIsFoundLikeAnyOtherKiller() throws Exception {
+        Proxy network = closing(new Proxy());
+        WorkerClient client = closing(WorkerClient.connect(
+                ClientConfig.builder("127.0.0.1", network.port()).crashLimit(1).build()));
+        CompletableFuture<Result> killer = client.submit(new Action.ClearCache(1));
+
+        for (int run = 0; run < 2; run++) {
+            Running worker = exec(
+                    "bash",
+                    "-c",
+                    "exec \"$JAVA_HOME/bin/java\" $JAVA_OPTS" + " --add-opens java.base/java.lang.reflect=ALL-UNNAMED"
+                            + " --add-exports java.base/sun.nio.ch=ALL-UNNAMED"
+                            + " --add-exports java.base/jdk.internal.misc=ALL-UNNAMED"
+                            + " --add-exports java.base/jdk.internal.ref=ALL-UNNAMED -cp '" + classPath() + ":"
+                            + Path.of("target/test-classes").toAbsolutePath() + "' " + ExitingWorker.class.getName());
+            network.leadTo(worker.port());
+            await().until(() -> killer.isDone() || !worker.process().isAlive());
+        }
+        assertThat(killer).isCompletedExceptionally();
+        assertThatThrownBy(killer::join).hasMessageContaining("crashed 1 times");
+        assertThat(client.submit(new Action.ClearCache(2)).get().status()).isZero();
+    }
+
     @Test
     void anActionThatKillsTheWorkerFailsAloneWithinEightCrashes() throws IOException {
         Proxy network = closing(new Proxy());

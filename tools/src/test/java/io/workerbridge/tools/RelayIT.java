@@ -7,12 +7,16 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
+import io.workerbridge.api.Timing;
+import io.workerbridge.server.ServerConfig;
+import io.workerbridge.server.WorkerServer;
 import io.workerbridge.tools.testing.Cli;
 import io.workerbridge.tools.testing.Proxy;
 import io.workerbridge.tools.testing.StrictController;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.util.List;
+import org.agrona.concurrent.BackoffIdleStrategy;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
@@ -73,6 +77,35 @@ class RelayIT extends Cli {
         assertThat(run("relay", closing(new Proxy()).port(), "--port", relay.port())
                         .complaint(1))
                 .contains("cannot listen");
+    }
+
+    @Test
+    void anOutputThatItsHeapCannotHoldFailsAloneAndNoEvictionIsLoggedForAControllerThatHasGone() throws IOException {
+        WorkerServer worker = closing(WorkerServer.launch(
+                ServerConfig.builder(journal())
+                        .port(0)
+                        .idleStrategy(BackoffIdleStrategy::new)
+                        .build(),
+                self -> actions -> {
+                    if (actions.get(0) instanceof Action.Infer infer) {
+                        self.sendResult(
+                                new Result.Infer(infer, Timing.between(1, 1), Payload.wrap(new byte[infer.id()])));
+                    }
+                }));
+        environment.merge("JAVA_OPTS", " -Xmx48m", String::concat);
+        Running relay = start("relay", worker.address().getPort(), "--port", 0);
+        StrictController controller = closing(new StrictController(relay.port()));
+
+        for (int bytes : List.of(15_000_000, 15_000_001, 15_000_002, 60_000_000, 15_000_003)) {
+            Result result = controller.ask(new Action.Infer(bytes, 0, 0, 1, Payload.EMPTY));
+            assertThat(result instanceof Result.Failure failure ? failure.message() : "delivered")
+                    .endsWith(bytes == 60_000_000 ? "no room for an output of 60000000 bytes" : "delivered");
+        }
+        controller.send(new Action.EvictWeights(0, 0, 0));
+        controller.ask(new Action.Infer(1, 0, 0, 1, Payload.EMPTY));
+        controller.close();
+        await().until(() -> relay.log().contains("INFO closed"));
+        assertThat(relay.log()).doesNotContain("answering the eviction");
     }
 
     @Test

@@ -64,7 +64,7 @@ final class PlainExchange implements Exchange {
 
     @Override
     public void poll(IntConsumer onReply) throws IOException {
-        while (!unsent.isEmpty() && writer.hasRoom()) {
+        while (!unsent.isEmpty() && writer.isReady()) {
             Action action = unsent.remove();
             long before = writer.queuedBytes();
             ActionCodec.encode(action, writer.newHeader());

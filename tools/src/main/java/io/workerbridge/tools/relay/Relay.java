@@ -5,9 +5,16 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.client.ClientConfig;
+import io.workerbridge.protocol.Acceptor;
+import io.workerbridge.protocol.SocketAcceptor;
+import io.workerbridge.server.admission.Admission;
+import io.workerbridge.support.Log;
+import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.metrics.Page;
 import io.workerbridge.tools.metrics.Watched;
 import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.util.ArrayList;
 import java.util.List;
@@ -35,9 +42,15 @@ final class Relay implements Watched, AutoCloseable {
 
     /** Listens for a worker's controller, and gives the address. */
     InetSocketAddress add(int port, String worker, Supplier<ClientConfig.Builder> configs) throws IOException {
-        Route route = new Route(port, worker, configs, settings);
-        routes.add(route);
-        return route.address();
+        InetSocketAddress address = new InetSocketAddress(InetAddress.getByAddress(new byte[] {127, 0, 0, 1}), port);
+        Acceptor acceptor;
+        try {
+            acceptor = SocketAcceptor.open(address, null, Admission.MAX_NEWCOMERS);
+        } catch (UncheckedIOException e) {
+            throw new Failure(e.getMessage() + "; choose another --port", e);
+        }
+        routes.add(new Route(acceptor, worker, configs, settings, Log.of(Route.class)));
+        return acceptor.address();
     }
 
     /** Any thread may call this. */

@@ -5,10 +5,11 @@ import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Timing;
 import io.workerbridge.protocol.FrameType;
-import io.workerbridge.protocol.FrameWriter;
+import io.workerbridge.protocol.HeaderWriter;
 import io.workerbridge.protocol.ResultEncoder;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.RationedLog;
+import java.nio.ByteBuffer;
 import java.util.function.LongSupplier;
 
 /** Makes the results that a controller is sent. None is one on which Clockwork's controller aborts. */
@@ -16,6 +17,8 @@ final class Replies {
     private final RationedLog log;
     private final LongSupplier clock;
     private final RouteCounters counters;
+    private final HeaderWriter header = new HeaderWriter();
+    private boolean isControllerGone;
 
     Replies(RationedLog log, LongSupplier clock, RouteCounters counters) {
         this.counters = counters;
@@ -23,29 +26,30 @@ final class Replies {
         this.clock = clock;
     }
 
-    /** A result, and the action as the controller sent it, which has the offset of its clock. */
-    record Reply(ActionRef action, Result result) {
-        int bytes() {
-            return result instanceof Result.Failure failure
-                    ? failure.message().length()
-                    : ResultEncoder.bodyOf(result).length();
-        }
-
-        /** The worker's instants are on the relay's clock by now. */
-        void addTo(FrameWriter writer, long nowNs) {
-            ActionRef ref = new ActionRef(
-                    action.id(), action.type(), 0, 0, result.ref().receivedNs(), action.clockOffsetNs(), 0, false);
-            long answeredNs = result.ref().answeredNs();
-            ResultEncoder.encode(result, ref, answeredNs != 0 ? answeredNs : nowNs, writer.newHeader());
-            writer.add(FrameType.of(result), 0, ResultEncoder.bodyOf(result), nowNs);
-        }
+    void onControllerGone() {
+        isControllerGone = true;
     }
 
     Reply of(Action action, Result result) {
         Result sent = harmless(action, result);
+        long nowNs = clock.getAsLong();
         counters.traffic.onResult(
-                FrameType.of(sent), sent.status(), action.ref().receivedNs(), clock.getAsLong());
-        return new Reply(action.ref(), sent);
+                FrameType.of(sent), sent.status(), action.ref().receivedNs(), nowNs);
+        // The worker's instants are on the relay's clock by now, and the action has the offset of the controller's.
+        ActionRef ref = new ActionRef(
+                action.id(),
+                action.type(),
+                0,
+                0,
+                sent.ref().receivedNs(),
+                action.ref().clockOffsetNs(),
+                0,
+                false);
+        long answeredNs = sent.ref().answeredNs();
+        ResultEncoder.encode(sent, ref, answeredNs != 0 ? answeredNs : nowNs, header.clear());
+        ByteBuffer bytes = ByteBuffer.allocate(header.length());
+        header.copyTo(0, bytes, header.length());
+        return new Reply(FrameType.of(sent), bytes.flip(), ResultEncoder.bodyOf(sent));
     }
 
     Reply failure(Action action, int status, String message) {
@@ -55,12 +59,14 @@ final class Replies {
 
     private Result harmless(Action action, Result result) {
         if (action instanceof Action.EvictWeights evict && result instanceof Result.Failure failure) {
-            log.warn(
-                    "answering the eviction of model {} from GPU {} with success, since an error aborts"
-                            + " Clockwork's controller: {}",
-                    evict.modelId(),
-                    evict.gpuId(),
-                    Text.brief(failure.message()));
+            if (!isControllerGone) {
+                log.warn(
+                        "answering the eviction of model {} from GPU {} with success, since an error aborts"
+                                + " Clockwork's controller: {}",
+                        evict.modelId(),
+                        evict.gpuId(),
+                        Text.brief(failure.message()));
+            }
             long nowNs = clock.getAsLong();
             return new Result.EvictWeights(action.ref(), Timing.between(nowNs, nowNs));
         }

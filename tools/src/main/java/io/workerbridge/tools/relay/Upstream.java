@@ -10,7 +10,9 @@ import io.workerbridge.client.ClientLoop;
 import io.workerbridge.client.WorkerClient;
 import java.time.temporal.ChronoUnit;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BooleanSupplier;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /** A route's client. If another controller takes the worker, it waits until that one has gone, and connects again. */
 final class Upstream implements AutoCloseable {
@@ -18,11 +20,13 @@ final class Upstream implements AutoCloseable {
 
     private final ClientLoop loop = ClientLoop.manual();
     private final Supplier<ClientConfig.Builder> configs;
+    private final BooleanSupplier isReceiving;
     private final RelaySettings settings;
     private final RouteCounters counters;
     private WorkerClient client;
     private State state = State.OURS;
     private long returnAtNs;
+    private @Nullable Action lastRefused;
     private String trouble = "";
 
     private enum State {
@@ -31,7 +35,12 @@ final class Upstream implements AutoCloseable {
         WAITING_FOR_TURN
     }
 
-    Upstream(Supplier<ClientConfig.Builder> configs, RelaySettings settings, RouteCounters counters) {
+    Upstream(
+            Supplier<ClientConfig.Builder> configs,
+            BooleanSupplier isReceiving,
+            RelaySettings settings,
+            RouteCounters counters) {
+        this.isReceiving = isReceiving;
         this.counters = counters;
         this.configs = configs;
         this.settings = settings;
@@ -41,6 +50,18 @@ final class Upstream implements AutoCloseable {
     /** Whether the worker is another controller's, so that an action should fail rather than wait. */
     boolean isTaken() {
         return state != State.OURS;
+    }
+
+    boolean isConnected() {
+        return client.isConnected();
+    }
+
+    /** Whether the result that is being delivered says that the worker was never given this very action. */
+    @SuppressWarnings("ReferenceEquality")
+    boolean wasRefused(Action action) {
+        boolean wasRefused = action == lastRefused;
+        lastRefused = null;
+        return wasRefused;
     }
 
     /** Why the worker is not connected, as the end of a sentence, or nothing if it is. */
@@ -83,6 +104,7 @@ final class Upstream implements AutoCloseable {
                 .maxUnansweredBytes(Long.MAX_VALUE)
                 .answerTimeout(ChronoUnit.CENTURIES.getDuration())
                 .resendAfterShutdown()
+                .receiveWhile(isReceiving)
                 .listener(new ClientListener() {
                     @Override
                     public void onConnected(long backlog) {
@@ -106,6 +128,11 @@ final class Upstream implements AutoCloseable {
                     public void onDisconnected(String reason) {
                         trouble = "; " + reason;
                         counters.workerConnected.setRelease(0);
+                    }
+
+                    @Override
+                    public void onRefused(Action action) {
+                        lastRefused = action;
                     }
 
                     @Override

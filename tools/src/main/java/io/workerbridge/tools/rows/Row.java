@@ -36,7 +36,7 @@ public record Row(long sequence, long timeNs, boolean acknowledged, Result resul
     /** From the action's arrival to its result's storing, or -1 if the result does not say. */
     public long latencyNs() {
         ActionRef ref = result.ref();
-        // A result that was made from a bare id gives the time of its storing for both.
+        // A result that names no action gives the time of its storing for both.
         return ref.controllerId() == 0 && ref.receivedNs() == ref.answeredNs()
                 ? -1
                 : ref.answeredNs() - ref.receivedNs();

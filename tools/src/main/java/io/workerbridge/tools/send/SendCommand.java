@@ -222,10 +222,8 @@ public final class SendCommand implements Subcommand {
         @Override
         public void onDisconnected(String reason) {
             if (!wasConnected) {
-                String hint = reason.startsWith("cannot connect") || reason.startsWith("nothing was received")
-                        ? ""
-                        : "; if the worker has --allow or TLS, its log says why it refused";
-                connected.completeExceptionally(new Failure(Text.address(worker) + ": " + reason + hint));
+
+                connected.completeExceptionally(new Failure(Text.address(worker) + ": " + reason));
             } else if (!toldOfLoss) {
                 toldOfLoss = true;
                 Output.error("lost the connection, and trying again until --timeout: " + reason);

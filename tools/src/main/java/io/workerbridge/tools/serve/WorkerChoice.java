@@ -25,6 +25,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.ServiceConfigurationError;
 import java.util.ServiceLoader;
 import java.util.jar.JarFile;
@@ -132,7 +133,7 @@ final class WorkerChoice {
                     PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
             DurableFiles.syncName(state);
             WatchedOptions watched = new WatchedOptions(all);
-            Worker worker = provider.create(new WorkerContext(server, watched, models, state, server.maxOutputBytes()));
+            Worker worker = provider.create(new WorkerContext(server, Optional.of(journal), watched, models, state));
             for (String key : watched.unread()) {
                 LOG.warn(
                         "the {} worker has not read its option '{}'; is it spelt right?",

@@ -23,7 +23,7 @@ import picocli.CommandLine;
  * The life of a command that runs until it is told to stop. Once it is, the process ends in time, whatever is stuck.
  */
 public final class Service implements AutoCloseable {
-    /** What stopping may take beyond the two waits that the timeout bounds: the farewell, and the last sync. */
+    /** What stopping may take beyond the two waits that the timeout bounds: GOODBYE, and the last sync. */
     private static final Duration MARGIN = Duration.ofSeconds(30);
 
     private final LossyStream log = new LossyStream(new FileOutputStream(FileDescriptor.err));

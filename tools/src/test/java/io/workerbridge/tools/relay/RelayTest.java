@@ -23,6 +23,7 @@ import io.workerbridge.tools.testing.StrictController;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.Socket;
+import java.time.Duration;
 import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.BlockingQueue;
@@ -216,6 +217,45 @@ class RelayTest extends Cli {
         relay.shutdown();
 
         assertThat(controller.read().result().status()).isEqualTo(Status.SHUTTING_DOWN);
+    }
+
+    @Test
+    void headersCountAgainstTheBytesThatMayWait() throws Exception {
+        launch(settings(false, 10));
+        StrictController controller = controller();
+        controller.send(new Action.LoadModelFromDisk(0, 0, "x".repeat(100_000)));
+        take();
+
+        controller.send(new Action.LoadModelFromDisk(1, 0, "x".repeat(100_000)));
+        controller.send(new Action.ClearCache(2));
+        assertThat(take().id()).isEqualTo(2);
+        assertThat(((Result.Failure) controller.read().result()).message()).contains("which is its limit");
+    }
+
+    @Test
+    void aLoadThatSucceedsAfterItsTimeoutIsUndoneBeforeTheNextLoad() throws Exception {
+        launch(new RelaySettings(false, 10, 1000, Duration.ofMillis(1), 0, EpochClock::nowNs));
+        StrictController controller = controller();
+        assertThat(controller.ask(new Action.LoadWeights(0, 7, 0)).status()).isEqualTo(Status.RUNTIME_ERROR);
+        assertThat(controller.ask(new Action.LoadWeights(1, 8, 0)).status()).isEqualTo(Status.RUNTIME_ERROR);
+
+        server.sendResult(new Result.LoadWeights(take().ref(), Timing.between(1, 1)));
+        Action next = take();
+        assertThat(next).isInstanceOf(Action.EvictWeights.class);
+        assertThat(((Action.EvictWeights) next).modelId()).isEqualTo(7);
+    }
+
+    @Test
+    void aWorkersOwnWordsDoNotKeepAnEvictionGoingForEver() throws Exception {
+        launch(settings(false, 10));
+        StrictController controller = controller();
+        controller.send(new Action.EvictWeights(0, 7, 0));
+        for (int attempt = 0; attempt < 3; attempt++) {
+            server.sendResult(
+                    new Result.Failure(take().ref(), Status.RUNTIME_ERROR, "not run: this worker never evicts"));
+        }
+        controller.send(new Action.ClearCache(1));
+        assertThat(controller.read().action().id()).isZero();
     }
 
     private static RelaySettings settings(boolean clearsCache, int maxActions) {

@@ -5,6 +5,7 @@ import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.Controller;
 import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
@@ -43,7 +44,7 @@ public abstract class WorkerFixture {
     }
 
     protected WorkerProvider.Context context(Map<String, String> options) {
-        return new WorkerContext(
+        return new Context(
                 sent -> {
                     if (full.get()) {
                         refusals.incrementAndGet();
@@ -56,6 +57,14 @@ public abstract class WorkerFixture {
                 state,
                 64 << 20);
     }
+
+    private record Context(
+            Controller controller,
+            Map<String, String> options,
+            Path modelsDirectory,
+            Path stateDirectory,
+            int maxOutputBytes)
+            implements WorkerProvider.Context {}
 
     protected void send(Action... actions) {
         worker.sendActions(List.of(actions));

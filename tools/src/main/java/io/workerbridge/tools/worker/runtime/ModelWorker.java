@@ -50,7 +50,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
         this.settings = settings;
         controller = context.controller();
         catalogue = new Catalogue(context.stateDirectory(), settings.restore());
-        record = new WeightsRecord(controller, context.stateDirectory());
+        record = new WeightsRecord(context);
         devices = IntStream.range(0, settings.gpus())
                 .mapToObj(id -> new Device(id, engine, catalogue, settings, context.maxOutputBytes()))
                 .toList();

@@ -1,24 +1,21 @@
 package io.workerbridge.tools.worker.runtime;
 
-import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MINUTES;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
-import io.workerbridge.api.Controller;
 import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.StateChange;
+import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.protocol.FrameType;
-import io.workerbridge.server.WorkerServer;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
@@ -38,8 +35,7 @@ final class WeightsRecord implements AutoCloseable {
     private static final Log LOG = Log.of(WeightsRecord.class);
     private static final int REMEMBERED_UNTOLD = 1024;
 
-    private final Controller controller;
-    private final Path directory;
+    private final WorkerProvider.Context context;
     private final WeightsFile file;
     private final ScheduledExecutorService thread =
             Executors.newSingleThreadScheduledExecutor(Daemons.named("weights-record"));
@@ -50,16 +46,15 @@ final class WeightsRecord implements AutoCloseable {
 
     private long markedSequence = -1;
 
-    WeightsRecord(Controller controller, Path directory) throws IOException {
-        this.controller = controller;
-        this.directory = directory;
-        file = new WeightsFile(directory.resolve("weights"));
+    WeightsRecord(WorkerProvider.Context context) throws IOException {
+        this.context = context;
+        file = new WeightsFile(context.stateDirectory().resolve("weights"));
     }
 
     /** Undoes what the journal does not tell of, and gives what was loaded then, if that is to be restored. */
     @SuppressWarnings("FutureReturnValueIgnored") // The file logs its own failures.
     synchronized Set<WeightsChange.Place> recover(Restore restore) throws IOException {
-        long last = lastSequence();
+        long last = context.lastSequence();
         List<WeightsChange> changes = file.changes();
         int told = (int)
                 changes.stream().takeWhile(change -> change.sequence() <= last).count();
@@ -86,7 +81,8 @@ final class WeightsRecord implements AutoCloseable {
 
     /** Notes that recovered weights could not be put back. */
     synchronized void forget(WeightsChange.Place place) {
-        file.append(new WeightsChange(WeightsChange.Kind.EVICT, place.gpuId(), place.modelId(), lastSequence()));
+        file.append(
+                new WeightsChange(WeightsChange.Kind.EVICT, place.gpuId(), place.modelId(), context.lastSequence()));
     }
 
     /** Whether an action was carried out by an earlier run, and so has kept its window. For the I/O thread. */
@@ -116,7 +112,7 @@ final class WeightsRecord implements AutoCloseable {
         awaitClears();
         Result failure = failureIfCleared.get();
         if (failure != null) {
-            controller.sendResult(failure);
+            context.controller().sendResult(failure);
         } else {
             store(result, WeightsChange.Kind.LOAD, place.gpuId(), place.modelId());
         }
@@ -151,12 +147,9 @@ final class WeightsRecord implements AutoCloseable {
     }
 
     private void store(Result result, WeightsChange.Kind kind, int gpuId, int modelId) {
-        if (!(controller instanceof WorkerServer server)) {
-            controller.sendResult(result);
-            return;
-        }
+
         ActionRef ref = result.ref();
-        server.sendResult(result, new StateChange() {
+        context.sendResult(result, new StateChange() {
             @Override
             public void record(long sequence) {
                 WeightsChange change =
@@ -170,7 +163,7 @@ final class WeightsRecord implements AutoCloseable {
 
             @Override
             public void retract() {
-                file.replaceLast(file.changes().get(file.changes().size() - 1).untold(lastSequence()));
+                file.replaceLast(file.changes().get(file.changes().size() - 1).untold(context.lastSequence()));
             }
         });
     }
@@ -178,7 +171,7 @@ final class WeightsRecord implements AutoCloseable {
     private void tend(boolean forces) {
         boolean hasNews;
         synchronized (this) {
-            hasNews = forces && lastSequence() != markedSequence;
+            hasNews = forces && context.lastSequence() != markedSequence;
             if (hasNews) {
                 mark();
             }
@@ -191,16 +184,12 @@ final class WeightsRecord implements AutoCloseable {
 
     /** Bounds how much of the journal the next start has to look through. */
     private void mark() {
-        markedSequence = lastSequence();
+        markedSequence = context.lastSequence();
         file.append(new WeightsChange(WeightsChange.Kind.MARK, 0, 0, markedSequence));
     }
 
-    private long lastSequence() {
-        return controller instanceof WorkerServer server ? server.lastSequence() : 0;
-    }
-
     /**
-     * A kill leaves at most one change without its result. More than that were told, and a power cut took the telling.
+     * A kill leaves at most one change without its result. If there are more, a power cut took stored results.
      */
     private static void reportUndone(List<WeightsChange> undone) {
         long count = undone.stream()
@@ -217,7 +206,7 @@ final class WeightsRecord implements AutoCloseable {
     /** A power cut can leave the journal ahead of the record, and a result does not say which weights it was for. */
     private void reportUnrecorded(long recorded, long last) {
         if (recorded < 0 && last > 0) {
-            LOG.warn("cannot restore any weights: {} has no record of them", directory);
+            LOG.warn("cannot restore any weights: {} has no record of them", context.stateDirectory());
         } else if (recorded >= 0 && recorded < last) {
             long missed = countChangesAfter(recorded);
             if (missed > 0) {
@@ -236,7 +225,7 @@ final class WeightsRecord implements AutoCloseable {
                 .collect(Collectors.toSet());
         long count = 0;
         try (JournalReader journal =
-                JournalReader.open(requireNonNull(directory.toAbsolutePath().getParent()))) {
+                JournalReader.open(context.journalDirectory().orElseThrow())) {
             journal.seek(sequence + 1);
             for (Entry entry = journal.next(damage -> {}); entry != null; entry = journal.next(damage -> {})) {
                 count += types.contains(entry.type()) ? 1 : 0;

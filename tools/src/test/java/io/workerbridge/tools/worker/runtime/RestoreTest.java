@@ -27,6 +27,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Random;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
@@ -191,7 +192,8 @@ class RestoreTest extends Cli {
     private Worker create(WorkerServer self, Map<String, String> options) {
         try {
             Path state = Files.createDirectories(journal().resolve("worker"));
-            worker = new EmulatedProvider().create(new WorkerContext(self, options, directory, state, 1 << 20));
+            worker = new EmulatedProvider()
+                    .create(new WorkerContext(self, Optional.of(journal()), options, directory, state));
             return worker;
         } catch (IOException e) {
             throw new UncheckedIOException(e);

@@ -1,0 +1,46 @@
+package io.workerbridge.server;
+
+import io.workerbridge.protocol.Text;
+import io.workerbridge.server.warmup.WarmUp;
+import io.workerbridge.support.Log;
+import io.workerbridge.support.ScratchDirectory;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+
+/** Runs the warm-up against a server of its own, with a stand-in for the worker and a temporary journal. */
+final class ScratchServer {
+    private static final long JOURNAL_BYTES = 64 << 20;
+
+    private ScratchServer() {}
+
+    /** A warm-up that fails costs only speed, so it is logged and the start goes on. */
+    static void warmUp(ServerConfig real, Log log) {
+        try (ScratchDirectory scratch = ScratchDirectory.create();
+                WorkerServer server = launch(real, scratch.path())) {
+            WarmUp.run(server.address(), real.rehearsal.actions(), real.warmUp);
+        } catch (IOException | RuntimeException e) {
+            log.warn("starting cold, since the warm-up failed: {}", Text.reason(e));
+        }
+    }
+
+    private static WorkerServer launch(ServerConfig real, Path scratch) throws IOException {
+        Path own = Files.createDirectory(scratch.resolve("worker"));
+        ServerConfig config = ServerConfig.builder(scratch.resolve("journal"))
+                .port(0)
+                .maxJournalBytes(JOURNAL_BYTES)
+                .retention(Duration.ZERO)
+                .plainBacklog(real.plainBacklog)
+                .idleStrategy(real.idleStrategy)
+                .build();
+        return WorkerServer.launch(config, Log.SILENT, server -> {
+            try {
+                return real.rehearsal.standIn(server, own);
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        });
+    }
+}

@@ -1,0 +1,150 @@
+package io.workerbridge.server.admission;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.workerbridge.protocol.Acceptor;
+import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.Goodbye;
+import io.workerbridge.protocol.HeaderReader;
+import io.workerbridge.protocol.Hello;
+import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.Liveness;
+import io.workerbridge.protocol.Prefix;
+import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.protocol.Text;
+import java.io.EOFException;
+import java.io.IOException;
+import java.net.SocketTimeoutException;
+import java.nio.ByteBuffer;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import org.jspecify.annotations.Nullable;
+
+/** An accepted socket that has yet to show that it is a controller. Until then it is sent nothing. */
+public final class Newcomer {
+    private static final int MAX_HELLO_BYTES = 4096;
+    private static final long SILENT_ADMISSION_NS = MILLISECONDS.toNanos(200);
+
+    private final Acceptor.Accepted socket;
+    private final String peer;
+    private final CompletableFuture<Link> opening;
+    private final long arrival;
+
+    private final ByteBuffer bytes =
+            ByteBuffer.allocate(Prefix.LENGTH + MAX_HELLO_BYTES).order(LITTLE_ENDIAN);
+    private @Nullable Link link;
+    private long waitingSinceNs;
+    private long openedNs;
+    private long controllerId;
+
+    private @Nullable Goodbye refusal;
+
+    enum Verdict {
+        UNDECIDED,
+        ADMITTED,
+        REFUSED
+    }
+
+    Newcomer(Acceptor.Accepted socket, String peer, CompletableFuture<Link> opening, long arrival, long nowNs) {
+        this.arrival = arrival;
+        this.socket = socket;
+        this.peer = peer;
+        this.opening = opening;
+        waitingSinceNs = nowNs;
+    }
+
+    public String peer() {
+        return peer;
+    }
+
+    /** Its place among the sockets that were accepted. */
+    public long arrival() {
+        return arrival;
+    }
+
+    /** Who its HELLO says that it is, or 0. */
+    public long controllerId() {
+        return controllerId;
+    }
+
+    public Link link() {
+        return requireNonNull(link);
+    }
+
+    /** What was read to reach the verdict. */
+    public ByteBuffer firstBytes() {
+        return bytes.flip();
+    }
+
+    /** What its HELLO is to be told, once it has been refused. */
+    Goodbye refusal() {
+        return requireNonNull(refusal);
+    }
+
+    /** Throws if the peer is no controller, and so is owed no answer. */
+    Verdict poll(AdmissionPolicy policy, long nowNs) throws IOException {
+        if (link == null && opening.isDone()) {
+            link = opened();
+            openedNs = nowNs;
+        }
+        if (link != null && bytes.hasRemaining() && link.read(bytes) < 0) {
+            throw new EOFException("closed before its first frame");
+        }
+        boolean isSilent = link != null && bytes.position() == 0 && nowNs - openedNs >= SILENT_ADMISSION_NS;
+        if (isSilent && policy.silence() != AdmissionPolicy.Silence.TIMED_OUT) {
+            waitingSinceNs = nowNs;
+            return policy.silence() == AdmissionPolicy.Silence.ADMITTED ? Verdict.ADMITTED : Verdict.UNDECIDED;
+        }
+        Verdict verdict = bytes.position() < Prefix.LENGTH ? Verdict.UNDECIDED : judgeFirstFrame(policy);
+        if (verdict == Verdict.UNDECIDED && nowNs - waitingSinceNs > Liveness.SILENCE_LIMIT_NS) {
+            throw new SocketTimeoutException("no first frame within 10 s");
+        }
+        return verdict;
+    }
+
+    void close() {
+        socket.close();
+    }
+
+    private Link opened() throws IOException {
+        try {
+            return opening.join();
+        } catch (CompletionException e) {
+            throw new IOException(Text.reason(requireNonNull(e.getCause())), e);
+        }
+    }
+
+    private Verdict judgeFirstFrame(AdmissionPolicy policy) throws ProtocolException {
+        // As the start of a prefix, either would be a header length past the limit.
+        String start = new String(bytes.array(), 0, 5, US_ASCII);
+        if (start.matches("(?s)(GET|PUT|POST|HEAD) .*")) {
+            throw new ProtocolException("it speaks HTTP, and this is the controller's port");
+        }
+        if (start.startsWith("\u0016\u0003") && (bytes.get(3) | bytes.get(4)) != 0) {
+            throw new ProtocolException("it speaks TLS, and this worker was started without");
+        }
+        Prefix.check(bytes, 0, Prefix.Sender.CONTROLLER, policy.maxBodyBytes());
+        long type = bytes.getLong(Prefix.TYPE);
+        long headerLength = bytes.getLong(Prefix.HEADER_LENGTH);
+        if (FrameType.isAction(type)) {
+            return Verdict.ADMITTED;
+        }
+        if (type != FrameType.HELLO) {
+            throw new ProtocolException("its first frame has type " + type + ", and is neither HELLO nor an action");
+        }
+        if (headerLength > MAX_HELLO_BYTES) {
+            throw new ProtocolException(
+                    "a HELLO of " + headerLength + " bytes is past the limit of " + MAX_HELLO_BYTES);
+        }
+        if (bytes.position() < Prefix.LENGTH + headerLength) {
+            return Verdict.UNDECIDED;
+        }
+        Hello hello = Hello.decode(new HeaderReader().parse(bytes.array(), Prefix.LENGTH, (int) headerLength));
+        controllerId = hello.controllerId();
+        refusal = policy.refusal(hello, arrival);
+        return refusal == null ? Verdict.ADMITTED : Verdict.REFUSED;
+    }
+}

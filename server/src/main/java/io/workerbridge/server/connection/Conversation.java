@@ -1,0 +1,31 @@
+package io.workerbridge.server.connection;
+
+import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.server.admission.ClosingLinks;
+
+/** What a connection's frames mean, and what is said in return. There is one kind for each dialect. */
+sealed interface Conversation extends ClosingLinks.Remainder permits PlainConversation, ResumableConversation {
+    /** Who the controller is, or 0 if it has only watched. */
+    long controllerId();
+
+    /** Takes the frame that the wire's reader holds. */
+    void onFrame(int type) throws ProtocolException;
+
+    /** Gives the wire's writer what is due, and says how many results that was. */
+    int queueFrames(long nowNs) throws ProtocolException;
+
+    void onTime(long nowNs);
+
+    /** Whether the controller owes bytes, so that its silence is a fault. */
+    boolean expectsBytes();
+
+    /** Whether every result up to a sequence is with the writer. */
+    boolean hasQueued(long sequence);
+
+    /** No more frames will be read. */
+    void onEnd();
+
+    /** Frees the tailer, which the writer may read from until it has room again. */
+    @Override
+    void close();
+}

@@ -1,0 +1,187 @@
+package io.workerbridge.server.dispatch;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.BorrowingWorker;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.api.Worker;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.protocol.BodyBuffer;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.server.metrics.Counters;
+import io.workerbridge.support.Log;
+import io.workerbridge.support.RationedLog;
+import java.util.List;
+import java.util.function.LongSupplier;
+import org.jspecify.annotations.Nullable;
+
+/** Hands actions to the worker, and answers for it when it throws, holds too much, or the journal is short of room. */
+public final class Dispatcher {
+    /** About what one refusal takes in the journal. */
+    private static final int REFUSAL_BYTES = 256;
+
+    private static final long EXPIRY_INTERVAL_NS = SECONDS.toNanos(10);
+
+    private final Worker worker;
+    private final Journal journal;
+    private final ResultStore results;
+    private final HeldActions held;
+    private final LongSupplier clock;
+    private final Counters counters;
+    private final RationedLog log;
+    private final @Nullable BodyBuffer bodyBuffer;
+
+    /** The error result for an action on which the worker threw, while the journal has no room for it. */
+    private Result.@Nullable Failure unstoredError;
+
+    private @Nullable String shortage;
+    private long spentOnRefusals;
+    private String lastError = "";
+    private long returnedNs;
+    private long expiryAtNs;
+
+    public Dispatcher(
+            Worker worker, Journal journal, ResultStore results, LongSupplier clock, Counters counters, Log log) {
+        this.worker = worker;
+        this.journal = journal;
+        this.results = results;
+        held = results.held();
+        this.clock = clock;
+        this.counters = counters;
+        this.log = new RationedLog(log, "the worker");
+        bodyBuffer = worker instanceof BorrowingWorker ? new BodyBuffer() : null;
+    }
+
+    public HeldActions held() {
+        return held;
+    }
+
+    /** Where the inputs go, if the worker only borrows them. */
+    public @Nullable BodyBuffer bodyBuffer() {
+        return bodyBuffer;
+    }
+
+    /** About when the worker last returned. */
+    public long returnedNs() {
+        return returnedNs;
+    }
+
+    /** Sees that an action gets a result, or says false if there is no room for one and nothing was done. */
+    public boolean dispatch(Action action, int actionBytes) {
+        if (!storeError()) {
+            return false;
+        }
+        String reason = checkSpace();
+        if (reason == null && held.isFull()) {
+            return refuseOverrun(action);
+        }
+        if (reason == null) {
+            run(action, actionBytes);
+            return true;
+        }
+        // Refusals may take half of what is left. The rest is for the actions that are running.
+        spentOnRefusals += REFUSAL_BYTES;
+        return spentOnRefusals < journal.freeBytes() && refuse(action, Status.RUNTIME_ERROR, reason);
+    }
+
+    /** Answers an action without the worker, and says whether there was room to. */
+    public boolean refuse(Action action, int status, String reason) {
+        boolean stored = results.tryRefuse(new Result.Failure(action.ref(), status, "not run: " + reason));
+        if (stored) {
+            counters.refusedActions.incrementRelease();
+        }
+        return stored;
+    }
+
+    public void onTime(long nowNs) {
+        log.onTime(nowNs);
+        storeError();
+        if (nowNs >= expiryAtNs && held.count() > 0) {
+            expiryAtNs = nowNs + EXPIRY_INTERVAL_NS;
+            onExpired(held.expire(nowNs));
+        }
+    }
+
+    public void sampleCounters() {
+        counters.maxHeldActions.setRelease(held.maxActions());
+        counters.maxHeldBytes.setRelease(held.maxBytes());
+        counters.heldActions.setRelease(held.count());
+        counters.heldBytes.setRelease(held.bytes());
+    }
+
+    public void summarizeLog() {
+        log.summarize();
+    }
+
+    private void onExpired(int actions) {
+        if (actions > 0 && counters.abandonedActions.getAndAddRelease(actions) == 0) {
+            log.warn(
+                    "the worker has not answered {} actions for 10 minutes, and seems to have dropped them;"
+                            + " they no longer count against its limits, and more are only counted",
+                    actions);
+        }
+    }
+
+    /** Stores the error result that there was no room for, if there is one, and says whether none is left. */
+    private boolean storeError() {
+        if (unstoredError != null && results.tryAnswerForWorker(unstoredError)) {
+            unstoredError = null;
+        }
+        return unstoredError == null;
+    }
+
+    private @Nullable String checkSpace() {
+        String now = journal.shortage();
+        if (now != null && shortage == null) {
+            log.warn("refusing new actions until there is room: {}", now);
+        } else if (now == null && shortage != null) {
+            log.info("the journal has room again");
+            spentOnRefusals = 0;
+        }
+        shortage = now;
+        return now;
+    }
+
+    private boolean refuseOverrun(Action action) {
+        return refuse(
+                action,
+                action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR,
+                "the worker holds as much as it may, which is " + held.maxActions() + " unanswered actions or "
+                        + held.maxBytes() + " bytes of them");
+    }
+
+    private void run(Action action, int actionBytes) {
+        held.begin(action.ref());
+        try {
+            worker.sendActions(List.of(action));
+        } catch (Throwable thrown) {
+            // If the journal failed under the worker, the action should run again after the restart, not fail.
+            if (thrown instanceof InternalError) {
+                journal.inspect();
+            }
+            journal.checkHealth();
+            onWorkerError(action, thrown);
+        } finally {
+            // An answer on this thread has just read the clock.
+            returnedNs = held.end(action, actionBytes) ? results.storedNs() : clock.getAsLong();
+            // An interrupt that the worker left behind would close the tailer's file and stop the runner.
+            Thread.interrupted();
+        }
+    }
+
+    private void onWorkerError(Action action, Throwable thrown) {
+        counters.workerErrors.incrementRelease();
+        String error = Text.describe(thrown);
+        if (!error.equals(lastError)) {
+            lastError = error;
+            log.warn(
+                    "the worker threw on action {}: {}; repeats are only counted",
+                    action.id(),
+                    Text.withOrigin(thrown));
+        }
+        unstoredError = new Result.Failure(action.ref(), Status.RUNTIME_ERROR, error);
+        storeError();
+    }
+}

@@ -1,0 +1,60 @@
+package io.workerbridge.server;
+
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.Worker;
+import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.protocol.Acceptor;
+import io.workerbridge.server.metrics.Counters;
+import io.workerbridge.support.Log;
+import java.io.IOException;
+import java.util.function.Function;
+import java.util.function.LongSupplier;
+import org.agrona.CloseHelper;
+import org.agrona.concurrent.AgentTerminationException;
+
+/** One run of the real server loop, with a real journal, that takes a turn only when it is told to. */
+public final class SimulatedServer {
+    private final Journal journal;
+    private final WorkerServer server;
+    private final ServerAgent agent;
+    private boolean isKilled;
+
+    public SimulatedServer(
+            ServerConfig.Builder settings, Acceptor acceptor, LongSupplier clock, Function<Controller, Worker> worker) {
+        ServerConfig config = settings.clock(clock).build();
+
+        journal = Journal.openWithoutBackgroundWork(config.journal, new Disk((call, path, position, length) -> {
+            if (isKilled && call == Disk.Call.WRITE && path.endsWith("position")) {
+                throw new IOException("the process is dead");
+            }
+        }));
+        server = new WorkerServer(config, acceptor, journal, new Counters(), Log.SILENT);
+        agent = server.newAgent(worker.apply(server));
+        agent.onStart();
+    }
+
+    /** Takes one turn, and says false if that was the end of an orderly shutdown. */
+    public boolean turn() throws IOException {
+        try {
+            agent.doWork();
+            journal.checkHealth();
+            return true;
+        } catch (AgentTerminationException e) {
+            agent.release();
+            journal.close();
+            return false;
+        }
+    }
+
+    public void shutdown() {
+        server.shutdown();
+    }
+
+    /** Frees everything, and leaves the acknowledged position on the disk as far behind as it is. */
+    public void kill() {
+        isKilled = true;
+        agent.release();
+        CloseHelper.quietClose(journal);
+    }
+}

@@ -1,0 +1,28 @@
+package io.workerbridge.simulation;
+
+import java.util.random.RandomGenerator;
+
+/** Which kinds of trouble one seed has. Leaving some out lets the others go deeper. */
+record Scenario(
+        int window,
+        boolean answersByBareId,
+        boolean hasKillers,
+        boolean dropsActions,
+        boolean hasDeadlines,
+        boolean fillsJournal,
+        boolean changesControllers,
+        boolean resendsAfterShutdown,
+        int stepsPerFault) {
+    static Scenario of(RandomGenerator random) {
+        return new Scenario(
+                1 << random.nextInt(8),
+                random.nextInt(3) == 0,
+                random.nextInt(3) == 0,
+                random.nextInt(4) == 0,
+                random.nextBoolean(),
+                random.nextInt(5) == 0,
+                random.nextBoolean(),
+                random.nextBoolean(),
+                10 << random.nextInt(4));
+    }
+}

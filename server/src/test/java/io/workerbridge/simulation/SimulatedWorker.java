@@ -1,0 +1,133 @@
+package io.workerbridge.simulation;
+
+import static java.util.concurrent.TimeUnit.MINUTES;
+
+import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.ActionType;
+import io.workerbridge.api.Controller;
+import io.workerbridge.api.JournalFullException;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
+import io.workerbridge.api.Timing;
+import io.workerbridge.api.Worker;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Consumer;
+import java.util.function.LongSupplier;
+
+/**
+ * The worker of one run. It does what each job says, and checks the order and the number of the actions that it gets.
+ */
+final class SimulatedWorker implements Worker {
+    private static final long AGE_LIMIT_NS = MINUTES.toNanos(10);
+
+    private final Controller controller;
+    private final Scenario scenario;
+    private final List<Job> jobs;
+    private final LongSupplier clock;
+    private final List<String> violations;
+    private final Consumer<Job> onKill;
+    private final List<Task> tasks = new ArrayList<>();
+    private final Map<Integer, Job> lastByController = new HashMap<>();
+    private boolean isDead;
+
+    private record Task(Job job, Action.Infer action, long startNs) {}
+
+    SimulatedWorker(
+            Controller controller,
+            Scenario scenario,
+            List<Job> jobs,
+            LongSupplier clock,
+            List<String> violations,
+            Consumer<Job> onKill) {
+        this.controller = controller;
+        this.scenario = scenario;
+        this.jobs = jobs;
+        this.clock = clock;
+        this.violations = violations;
+        this.onKill = onKill;
+    }
+
+    @Override
+    public void sendActions(List<Action> actions) {
+        if (isDead) {
+            return;
+        }
+        Action.Infer action = (Action.Infer) actions.get(0);
+        Job job = jobs.get(Job.numberIn(action.input()));
+        Job last = lastByController.put(job.controller, job);
+        if (actions.size() != 1 || (last != null && last.number >= job.number)) {
+            violations.add(job + " reached the worker after " + last);
+        }
+        long nowNs = clock.getAsLong();
+        if (tasks.stream().filter(task -> nowNs - task.startNs < AGE_LIMIT_NS).count() >= scenario.window()) {
+            violations.add(job + " passed the window");
+        }
+        Task task = new Task(job, action, Math.max(nowNs, action.earliestNs()));
+        tasks.add(task);
+        advance(task);
+    }
+
+    void poll() {
+        List.copyOf(tasks).forEach(this::advance);
+    }
+
+    /** Gives status 3 to what it holds, as a worker does that is closed. */
+    void giveUp() {
+        for (Task task : List.copyOf(tasks)) {
+            if (!isDead && mayAnswer(task)) {
+                tryAnswer(task, new Result.Failure(refOf(task), Status.SHUTTING_DOWN, "job " + task.job.number));
+            }
+        }
+    }
+
+    private void advance(Task task) {
+        Job job = task.job;
+        if (isDead || job.behaviour == Job.Behaviour.NEVER || clock.getAsLong() < task.startNs + job.takesNs) {
+            return;
+        }
+        if (task.startNs > task.action.latestNs()) {
+            if (mayAnswer(task)) {
+                tryAnswer(task, new Result.Failure(refOf(task), Status.INFER_TOO_LATE, "job " + job.number));
+            }
+        } else if (job.behaviour == Job.Behaviour.KILLS) {
+            isDead = true;
+            onKill.accept(job);
+        } else if (mayAnswer(task)) {
+            Timing timing = Timing.between(task.startNs, clock.getAsLong());
+            Result result = new Result.Infer(refOf(task), timing, timing, timing, 0, 0, 0, job.naming(job.outputBytes));
+            if (tryAnswer(task, result) && job.behaviour == Job.Behaviour.TWICE && mayAnswer(task)) {
+                controller.sendResult(result);
+            }
+        }
+    }
+
+    /** An id alone can name only the oldest action that has it. */
+    private boolean mayAnswer(Task task) {
+        return !scenario.answersByBareId()
+                || tasks.stream()
+                        .filter(other -> other.action.id() == task.action.id())
+                        .findFirst()
+                        .orElse(task)
+                        .equals(task);
+    }
+
+    private boolean tryAnswer(Task task, Result result) {
+        try {
+            controller.sendResult(result);
+            return tasks.remove(task);
+        } catch (JournalFullException e) {
+            return false;
+        } catch (IllegalStateException closed) {
+            isDead = true;
+            return false;
+        }
+    }
+
+    private ActionRef refOf(Task task) {
+        return scenario.answersByBareId() ? ActionRef.of(task.action.id(), ActionType.INFER) : task.action.ref();
+    }
+}

@@ -1,0 +1,61 @@
+package io.workerbridge.simulation;
+
+import static java.util.concurrent.TimeUnit.HOURS;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.workerbridge.api.Status;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import org.agrona.IoUtil;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
+
+/** {@code -Dsimulation.seed=N} replays a failure. {@code scripts/soak} runs many more crashes. */
+class SimulationTest {
+    private static final long FIRST_SEED = Long.getLong("simulation.seed", 1);
+    private static final int CRASHES = Integer.getInteger("simulation.crashes", 150);
+
+    @TempDir
+    Path directory;
+
+    @Test
+    @Timeout(value = 2, unit = HOURS)
+    void thePromisesHoldThroughAnyMixOfFaults() {
+        int crashes = 0;
+        long actions = 0;
+        long seed = FIRST_SEED;
+        for (; crashes < CRASHES; seed++) {
+            try (Simulation simulation = new Simulation(seed, directory.resolve("journal"))) {
+                actions += simulation.run().size();
+                crashes += simulation.crashes();
+            } catch (IOException | RuntimeException | AssertionError e) {
+                throw new AssertionError("replay with -Dsimulation.seed=" + seed + ": " + e.getMessage(), e);
+            }
+            IoUtil.delete(directory.resolve("journal").toFile(), false);
+        }
+        System.out.printf(
+                "chaos: simulated seeds %d to %d: %d crashes, %d actions%n", FIRST_SEED, seed - 1, crashes, actions);
+    }
+
+    @Test
+    void aSeedReplaysExactlyThoughTheJournalFills() throws IOException {
+        for (long seed = 1; seed < 100; seed++) {
+            if (Simulation.scenarioOf(seed).fillsJournal()) {
+                List<String> first = history(seed, "first" + seed);
+                assertThat(history(seed, "second" + seed)).isEqualTo(first);
+                if (first.stream().anyMatch(line -> line.contains("status " + Status.RUNTIME_ERROR + " "))) {
+                    return;
+                }
+            }
+        }
+        throw new AssertionError("no seed filled the journal");
+    }
+
+    private List<String> history(long seed, String name) throws IOException {
+        try (Simulation simulation = new Simulation(seed, directory.resolve(name))) {
+            return simulation.run();
+        }
+    }
+}

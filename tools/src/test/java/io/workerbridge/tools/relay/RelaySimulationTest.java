@@ -1,0 +1,48 @@
+package io.workerbridge.tools.relay;
+
+import static java.util.concurrent.TimeUnit.HOURS;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import org.agrona.IoUtil;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
+
+/** {@code -Dsimulation.seed=N} replays a failure. {@code scripts/soak} runs many more crashes. */
+class RelaySimulationTest {
+    private static final long FIRST_SEED = Long.getLong("simulation.seed", 1);
+    private static final int CRASHES = Integer.getInteger("simulation.crashes", 60);
+
+    @TempDir
+    Path directory;
+
+    @Test
+    @Timeout(value = 2, unit = HOURS)
+    void eachActionGetsOneReplyAndTheControllerKnowsWhatIsLoaded() {
+        int crashes = 0;
+        long actions = 0;
+        long seed = FIRST_SEED;
+        for (; crashes < CRASHES; seed++) {
+            try (RelaySimulation simulation = new RelaySimulation(seed, directory.resolve("journal"))) {
+                actions += simulation.run().size();
+                crashes += simulation.crashes();
+            } catch (IOException | RuntimeException | AssertionError e) {
+                throw new AssertionError("replay with -Dsimulation.seed=" + seed + ": " + e.getMessage(), e);
+            }
+            IoUtil.delete(directory.resolve("journal").toFile(), false);
+        }
+        System.out.printf(
+                "chaos: simulated the relay with seeds %d to %d: %d crashes, %d actions%n",
+                FIRST_SEED, seed - 1, crashes, actions);
+    }
+
+    @Test
+    void aSeedReplaysExactly() throws IOException {
+        try (RelaySimulation first = new RelaySimulation(2, directory.resolve("first"));
+                RelaySimulation second = new RelaySimulation(2, directory.resolve("second"))) {
+            assertThat(second.run()).isNotEmpty().isEqualTo(first.run());
+        }
+    }
+}
