@@ -19,6 +19,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Queue;
 import java.util.Set;
+import java.util.function.Supplier;
 
 /**
  * Sees that each action of one controller gets one reply, from the worker if it can be had, and that the two agree on
@@ -182,7 +183,7 @@ final class Forwarder {
         for (OpenAction item : overdue) {
             String message = "no result from the worker within " + timeout.toMillis() + " ms" + upstream.trouble();
             if (item.future != null && item.isLoad()) {
-                giveUpLoad(item, message);
+                giveUpLoad(item, () -> replies.failure(item.action, Status.RUNTIME_ERROR, message));
                 continue;
             }
             fail(item, Status.RUNTIME_ERROR, message);
@@ -195,11 +196,11 @@ final class Forwarder {
         }
     }
 
-    private void giveUpLoad(OpenAction load, String message) {
+    private void giveUpLoad(OpenAction load, Supplier<Reply> failure) {
         if (!load.isGivenUp) {
             load.isGivenUp = true;
             givenUpLoads.add(load);
-            controller.reply(replies.failure(load.action, Status.RUNTIME_ERROR, message));
+            controller.reply(failure.get());
         }
     }
 
@@ -231,6 +232,7 @@ final class Forwarder {
                 ? new Action.EvictWeights(
                         evict.ref(), evict.modelId(), evict.gpuId(), evict.earliestNs(), Action.NO_DEADLINE)
                 : item.action;
+        item.gapsBefore = upstream.gaps();
         item.future = upstream.submit(action);
         item.future.whenComplete((result, error) -> {
             if (open.contains(item) && error == null) {
@@ -255,6 +257,10 @@ final class Forwarder {
         lineMovedNs = oldest().equals(item) ? waitedNs : lineMovedNs;
         if (item.isGivenUp && result instanceof Result.LoadWeights) {
             undo(item);
+        } else if (item.isLoad() && result instanceof Result.Failure && item.gapsBefore != upstream.gaps()) {
+            // It may have run twice, and failed only because the first time succeeded.
+            giveUpLoad(item, () -> replies.of(item.action, result));
+            undo(item);
         } else if (close(item)) {
             controller.reply(replies.of(item.action, result));
         }
@@ -266,7 +272,7 @@ final class Forwarder {
         if (item.isEviction() && (isInDoubt || reason == UnansweredException.Reason.UNSUPPORTED)) {
             unrunEvictions.add(item);
         } else if (item.isLoad() && isInDoubt) {
-            giveUpLoad(item, Text.reason(error));
+            giveUpLoad(item, () -> replies.failure(item.action, Status.RUNTIME_ERROR, Text.reason(error)));
             undo(item);
         } else {
             boolean isTooLarge = reason == UnansweredException.Reason.TOO_LARGE && item.action instanceof Action.Infer;

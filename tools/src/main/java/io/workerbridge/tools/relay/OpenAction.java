@@ -29,6 +29,9 @@ final class OpenAction {
 
     int failedAttempts;
 
+    /** The count of gaps in the worker's results when it was forwarded. */
+    long gapsBefore;
+
     OpenAction(Action action, long takenNs) {
         this.action = action;
         this.takenNs = takenNs;

@@ -26,6 +26,7 @@ final class Upstream implements AutoCloseable {
     private WorkerClient client;
     private State state = State.OURS;
     private long returnAtNs;
+    private long gaps;
     private @Nullable Action lastRefused;
     private String trouble = "";
 
@@ -54,6 +55,11 @@ final class Upstream implements AutoCloseable {
 
     boolean isConnected() {
         return client.isConnected();
+    }
+
+    /** How often results have turned out to be gone, as when another controller acknowledged them. */
+    long gaps() {
+        return gaps;
     }
 
     /** Whether the result that is being delivered says that the worker was never given this very action. */
@@ -128,6 +134,11 @@ final class Upstream implements AutoCloseable {
                     public void onDisconnected(String reason) {
                         trouble = "; " + reason;
                         counters.workerConnected.setRelease(0);
+                    }
+
+                    @Override
+                    public void onGap(long firstSequence, long lastSequence) {
+                        gaps++;
                     }
 
                     @Override
