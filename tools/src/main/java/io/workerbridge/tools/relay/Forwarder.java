@@ -252,7 +252,9 @@ final class Forwarder {
         if (result instanceof Result.LoadWeights) {
             open.stream()
                     .takeWhile(other -> !other.equals(item))
-                    .forEach(other -> other.isOvertaken |= other.sharesWeightsWith(item));
+                    .filter(item::sharesWeightsWith)
+                    .toList()
+                    .forEach(this::onOvertaken);
         }
         lineMovedNs = oldest().equals(item) ? waitedNs : lineMovedNs;
         if (item.isGivenUp && result instanceof Result.LoadWeights) {
@@ -263,6 +265,14 @@ final class Forwarder {
             undo(item);
         } else if (close(item)) {
             controller.reply(replies.of(item.action, result));
+        }
+    }
+
+    /** If its result was in a gap, a restart would have the eviction sent again, behind the load. */
+    private void onOvertaken(OpenAction earlier) {
+        earlier.isOvertaken = true;
+        if (earlier.isEviction() && earlier.future != null && earlier.gapsBefore != upstream.gaps()) {
+            earlier.future.cancel(false);
         }
     }
 
