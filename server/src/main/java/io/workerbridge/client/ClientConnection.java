@@ -39,6 +39,10 @@ final class ClientConnection implements AutoCloseable {
 
     private static final long LONE_ACK_INTERVAL_NS = MILLISECONDS.toNanos(5);
 
+    /** While frames take no longer than this each, the timer is read once for several. */
+    private static final long QUICK_FRAME_NS = MICROSECONDS.toNanos(2);
+
+    private static final int QUICK_FRAMES_PER_READING = 8;
     private static final long LARGEST_STEP_NS = MILLISECONDS.toNanos(50);
     private static final long PROMPT_NS = MICROSECONDS.toNanos(20);
 
@@ -120,17 +124,13 @@ final class ClientConnection implements AutoCloseable {
             return work;
         }
         int bytes = reader.fill(link, wireClock);
-        int frames = 0;
-        long laterNs = nowNs;
-        for (; frames < FRAMES_PER_POLL && laterNs - nowNs < NS_PER_POLL && takesFrame(); frames++) {
-            onFrame(reader.type(), laterNs);
-            laterNs = config.timer.getAsLong();
-        }
+        int frames = takeFrames(nowNs);
         if (caughtUp && !isWorkerStopping && config.resendsAfterShutdown) {
             results.deliverOverdue(nowNs);
         }
         if (bytes + frames > 0) {
 
+            long laterNs = config.timer.getAsLong();
             // Callbacks have probably submitted more.
             ledger.collect(laterNs);
             return work + bytes + frames + send(laterNs);
@@ -155,6 +155,23 @@ final class ClientConnection implements AutoCloseable {
     /** A connection that can no longer be written to is read to its end. */
     private boolean isPaused() {
         return !config.isReceiving.getAsBoolean() && welcome != null && writable;
+    }
+
+    private int takeFrames(long nowNs) throws IOException {
+        int frames = 0;
+        int stride = 1;
+        for (long readNs = nowNs; frames < FRAMES_PER_POLL && readNs - nowNs < NS_PER_POLL; ) {
+            for (int i = 0; i < stride; i++, frames++) {
+                if (!takesFrame()) {
+                    return frames;
+                }
+                onFrame(reader.type(), readNs);
+            }
+            long beforeNs = readNs;
+            readNs = config.timer.getAsLong();
+            stride = readNs - beforeNs < stride * QUICK_FRAME_NS ? QUICK_FRAMES_PER_READING : 1;
+        }
+        return frames;
     }
 
     private boolean takesFrame() throws ProtocolException {

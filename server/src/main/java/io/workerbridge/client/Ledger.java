@@ -7,11 +7,10 @@ import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.Text;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Predicate;
 import org.agrona.collections.Long2ObjectHashMap;
 import org.agrona.concurrent.ManyToOneConcurrentLinkedQueue;
@@ -23,9 +22,16 @@ import org.jspecify.annotations.Nullable;
  */
 final class Ledger {
     private final ClientConfig config;
-    private final Queue<Pending> inbox = new ManyToOneConcurrentLinkedQueue<>();
+
+    /** The action that was last admitted. Each links to the one before, back to the last that was collected. */
+    private final AtomicReference<@Nullable Pending> inbox = new AtomicReference<>();
+
     private final Queue<Pending> withdrawn = new ManyToOneConcurrentLinkedQueue<>();
-    private final AtomicInteger count = new AtomicInteger();
+
+    /** The count is the difference of these, so the loop needs no atomic operation for an action with no future. */
+    private final AtomicLong reserved = new AtomicLong();
+
+    private final AtomicLong removed = new AtomicLong();
     private final AtomicLong bytes = new AtomicLong();
     /** Filled only when a result comes out of turn, since most answer the oldest action. */
     private final Long2ObjectHashMap<Pending> bySequence = new Long2ObjectHashMap<>();
@@ -44,7 +50,8 @@ final class Ledger {
     }
 
     int size() {
-        return count.get();
+        long gone = removed.get();
+        return (int) (reserved.get() - gone);
     }
 
     /** Makes room for actions, all or none, or throws why it cannot. */
@@ -58,7 +65,7 @@ final class Ledger {
                     UnansweredException.Reason.TOO_LARGE,
                     inputBytes + " bytes of input are more than maxUnansweredBytes, " + config.maxUnansweredBytes);
         }
-        boolean tooMany = count.addAndGet(actions) > config.maxUnansweredActions;
+        boolean tooMany = reserved.addAndGet(actions) - removed.get() > config.maxUnansweredActions;
         boolean tooMuch = inputBytes > 0 && bytes.addAndGet(inputBytes) > config.maxUnansweredBytes;
         if (tooMany || tooMuch) {
             release(actions, inputBytes);
@@ -93,7 +100,9 @@ final class Ledger {
     }
 
     private void admit(Pending item) {
-        inbox.offer(item);
+        do {
+            item.previous = inbox.get();
+        } while (!inbox.compareAndSet(item.previous, item));
         UnansweredException end = ended;
         if (end != null) {
             failInbox(end);
@@ -103,7 +112,7 @@ final class Ledger {
     /** Numbers the actions that were admitted since the last call, and forgets those that were withdrawn. */
     void collect(long nowNs) {
         collectedNs = nowNs;
-        for (Pending item = inbox.poll(); item != null; item = inbox.poll()) {
+        for (Pending item = takeInbox(); item != null; item = item.next) {
             item.sinceNs = nowNs;
             append(item);
         }
@@ -203,19 +212,21 @@ final class Ledger {
         failInbox(cause);
     }
 
-    /** Once the ledger has ended, submitters drain the inbox too, so they take turns. */
+    /** Once the ledger has ended, submitters empty the inbox too. */
     private void failInbox(UnansweredException cause) {
-        List<Pending> late = new ArrayList<>();
-        synchronized (inbox) {
-            // A poll finds nothing while an offer is half done, and nobody would come back for that one.
-            while (!inbox.isEmpty()) {
-                Optional.ofNullable(inbox.poll()).ifPresent(late::add);
-            }
-        }
-        for (Pending item : late) {
+        for (Pending item = takeInbox(); item != null; item = item.next) {
             release(item);
             report(item, cause);
         }
+    }
+
+    /** Empties the inbox, and gives its oldest action, from which {@code next} leads to the rest. */
+    private @Nullable Pending takeInbox() {
+        Pending first = inbox.get() == null ? null : inbox.getAndSet(null);
+        for (; first != null && first.previous != null; first = first.previous) {
+            first.previous.next = first;
+        }
+        return first;
     }
 
     private void append(Pending item) {
@@ -272,7 +283,10 @@ final class Ledger {
         item.previous = null;
         item.next = null;
         item.isRemoved = true;
-        release(item);
+        if (item.release()) {
+            removed.setRelease(removed.getPlain() + 1);
+            releaseBytes(ActionCodec.bodyOf(item.action).length());
+        }
     }
 
     private boolean release(Pending item) {
@@ -284,7 +298,11 @@ final class Ledger {
     }
 
     private void release(int actions, long inputBytes) {
-        count.addAndGet(-actions);
+        reserved.addAndGet(-actions);
+        releaseBytes(inputBytes);
+    }
+
+    private void releaseBytes(long inputBytes) {
         if (inputBytes > 0) {
             bytes.addAndGet(-inputBytes);
         }

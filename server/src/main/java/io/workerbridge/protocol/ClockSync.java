@@ -20,6 +20,10 @@ public final class ClockSync {
     private long lastTimestampNs = Long.MIN_VALUE / 2;
     private long roundTripNs;
 
+    // These two are asked for with every frame, and change far less often.
+    private long clockDelta = UNKNOWN;
+    private long offsetNs;
+
     /** The peer's clock has stepped, and what it says of this end's frames is still from before that. */
     private boolean remoteIsStale;
 
@@ -30,6 +34,7 @@ public final class ClockSync {
     public void followWallClock() {
         long lagNs = EpochClock.nowNs() - MILLISECONDS.toNanos(System.currentTimeMillis());
         wallLagNs = Math.abs(lagNs) > SMALLEST_STEP_NS ? lagNs : 0;
+        offsetNs = estimateOffset();
     }
 
     void onFrame(long readNs, long timestampNs, long clockDelta) {
@@ -47,14 +52,20 @@ public final class ClockSync {
                     && Math.abs(sumNs - roundTripNs) > SMALLEST_STEP_NS;
             roundTripNs = remoteIsStale ? roundTripNs : sumNs;
         }
+        clockDelta = local.value();
+        offsetNs = estimateOffset();
     }
 
     /** The word to put in the frames that this end sends. */
     long clockDelta() {
-        return local.value();
+        return clockDelta;
     }
 
     public long offsetNs() {
+        return offsetNs;
+    }
+
+    private long estimateOffset() {
         if (remote.value() == UNKNOWN) {
             // A peer that gives no word is taken to share this end's time, as it was at the start or as it is now.
             return wallLagNs != 0 && Math.abs(local.value() - wallLagNs) < Math.abs(local.value()) ? wallLagNs : 0;

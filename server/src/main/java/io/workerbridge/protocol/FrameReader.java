@@ -13,6 +13,7 @@ import org.jspecify.annotations.Nullable;
 /** Cuts a link's bytes into frames, however they arrive. The accessors describe the frame that was last completed. */
 public final class FrameReader implements AutoCloseable {
     private static final int CAPACITY = 256 << 10;
+    private static final int SHORT_HEADER_BYTES = 48;
     private static final byte[] NO_BYTES = {};
 
     /** With less of a body to come, one read does better to bring the frames behind it too. */
@@ -85,6 +86,9 @@ public final class FrameReader implements AutoCloseable {
             takeBack();
             if (!readPrefix()) {
                 return false;
+            }
+            if (headerLength <= SHORT_HEADER_BYTES && headerLength + Long.BYTES <= buffer.remaining()) {
+                takeShortHeader();
             }
         }
         if (filled < headerLength) {
@@ -180,10 +184,13 @@ public final class FrameReader implements AutoCloseable {
             return false;
         }
         int at = buffer.position();
-        Prefix.check(buffer, at, sender, maxBodyBytes);
-        headerLength = (int) buffer.getLong(at + Prefix.HEADER_LENGTH);
-        bodyLength = (int) buffer.getLong(at + Prefix.BODY_LENGTH);
-        type = (int) buffer.getLong(at + Prefix.TYPE);
+        long headerWord = buffer.getLong(at + Prefix.HEADER_LENGTH);
+        long bodyWord = buffer.getLong(at + Prefix.BODY_LENGTH);
+        long typeWord = buffer.getLong(at + Prefix.TYPE);
+        Prefix.check(typeWord, headerWord, bodyWord, sender, maxBodyBytes);
+        headerLength = (int) headerWord;
+        bodyLength = (int) bodyWord;
+        type = (int) typeWord;
         messageId = buffer.getLong(at + Prefix.MESSAGE_ID);
         sampleClocks(buffer.getLong(at + Prefix.TIMESTAMP), buffer.getLong(at + Prefix.CLOCK_DELTA));
         buffer.position(at + Prefix.LENGTH);
@@ -222,6 +229,16 @@ public final class FrameReader implements AutoCloseable {
         } catch (OutOfMemoryError e) {
             return null;
         }
+    }
+
+    /** For so few bytes, copying whole words costs less than a call to the JDK's bulk copy. */
+    private void takeShortHeader() {
+        int at = buffer.position();
+        for (int i = 0; i < headerLength; i += Long.BYTES) {
+            HeaderWriter.LONGS.set(usualHeader, i, buffer.getLong(at + i));
+        }
+        buffer.position(at + headerLength);
+        filled = headerLength;
     }
 
     private void takeBody() {

@@ -2,7 +2,6 @@ package io.workerbridge.protocol;
 
 import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Result;
-import java.util.List;
 
 /** The numbers in a frame's type word. */
 public final class FrameType {
@@ -19,13 +18,7 @@ public final class FrameType {
     public static final int GOODBYE = 204;
     public static final int WINDOW = 205;
 
-    private static final List<ActionType> ACTIONS = List.of(
-            ActionType.LOAD_MODEL_FROM_DISK,
-            ActionType.LOAD_WEIGHTS,
-            ActionType.INFER,
-            ActionType.EVICT_WEIGHTS,
-            ActionType.CLEAR_CACHE,
-            ActionType.GET_WORKER_STATE);
+    private static final ActionType[] ACTIONS = ActionType.values();
 
     private FrameType() {}
 
@@ -37,15 +30,9 @@ public final class FrameType {
         return ERROR_RESULT <= type && type <= LAST_RESULT;
     }
 
+    @SuppressWarnings("EnumOrdinal") // A test holds the enum to the order of the wire.
     public static int of(ActionType type) {
-        return switch (type) {
-            case LOAD_MODEL_FROM_DISK -> 1;
-            case LOAD_WEIGHTS -> 2;
-            case INFER -> 3;
-            case EVICT_WEIGHTS -> 4;
-            case CLEAR_CACHE -> 5;
-            case GET_WORKER_STATE -> 6;
-        };
+        return FIRST_ACTION + type.ordinal();
     }
 
     public static int of(Result result) {
@@ -58,6 +45,6 @@ public final class FrameType {
         if (!isAction(type)) {
             throw new ProtocolException("type " + type + " is not an action");
         }
-        return ACTIONS.get(type - FIRST_ACTION);
+        return ACTIONS[type - FIRST_ACTION];
     }
 }

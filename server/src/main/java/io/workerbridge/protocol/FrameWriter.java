@@ -85,12 +85,14 @@ public final class FrameWriter implements AutoCloseable {
         if (!isReady()) {
             throw new IllegalStateException("the previous frame is unfinished");
         }
-        buffer.putLong(headerLength)
-                .putLong(bodyLength)
-                .putLong(type)
-                .putLong(messageId)
-                .putLong(nowNs)
-                .putLong(clockSync.clockDelta());
+        int at = buffer.position();
+        buffer.putLong(at + Prefix.HEADER_LENGTH, headerLength)
+                .putLong(at + Prefix.BODY_LENGTH, bodyLength)
+                .putLong(at + Prefix.TYPE, type)
+                .putLong(at + Prefix.MESSAGE_ID, messageId)
+                .putLong(at + Prefix.TIMESTAMP, nowNs)
+                .putLong(at + Prefix.CLOCK_DELTA, clockSync.clockDelta())
+                .position(at + Prefix.LENGTH);
         content = source;
         contentLength = headerLength + bodyLength;
         copied = 0;

@@ -61,8 +61,8 @@ public final class HeaderWriter {
     }
 
     HeaderWriter varint(int field, long value) {
-        tag(field, VARINT);
-        putVarint(value);
+        byte[] target = ensure(LONGEST_NUMBER);
+        length = putVarint(target, putTag(target, length, field, VARINT), value);
         return this;
     }
 
@@ -75,19 +75,27 @@ public final class HeaderWriter {
     }
 
     HeaderWriter fixed64(int field, long value) {
-        tag(field, FIXED64);
-        LONGS.set(bytes, length, value);
-        length += Long.BYTES;
+        byte[] target = ensure(LONGEST_NUMBER);
+        length = putFixed64(target, length, field, value);
         return this;
+    }
+
+    /** A nested message of three fixed64 fields, numbered from 1, as a timing is. */
+    void threeFixed64s(int field, long first, long second, long third) {
+        byte[] target = ensure(4 * LONGEST_NUMBER);
+        int at = putTag(target, length, field, DELIMITED);
+        target[at++] = 3 * (1 + Long.BYTES);
+        at = putFixed64(target, at, 1, first);
+        at = putFixed64(target, at, 2, second);
+        length = putFixed64(target, at, 3, third);
     }
 
     HeaderWriter string(int field, String value) {
         byte[] text = value.getBytes(UTF_8);
-        tag(field, DELIMITED);
-        putVarint(text.length);
-        ensure(text.length);
-        System.arraycopy(text, 0, bytes, length, text.length);
-        length += text.length;
+        byte[] target = ensure(LONGEST_NUMBER + text.length);
+        int at = putVarint(target, putTag(target, length, field, DELIMITED), text.length);
+        System.arraycopy(text, 0, target, at, text.length);
+        length = at + text.length;
         return this;
     }
 
@@ -113,8 +121,8 @@ public final class HeaderWriter {
 
     /** Begins a nested message, leaving the one byte that nearly every length needs. */
     int beginMessage(int field) {
-        tag(field, DELIMITED);
-        return ++length;
+        length = putTag(ensure(LONGEST_NUMBER), length, field, DELIMITED) + 1;
+        return length;
     }
 
     void endMessage(int start) {
@@ -131,27 +139,43 @@ public final class HeaderWriter {
         length += extra;
     }
 
-    private void tag(int field, int wireType) {
-        ensure(LONGEST_NUMBER);
-        putVarint(field << 3 | wireType);
+    // These take a position and give the next, which keeps it in a register.
+
+    private static int putTag(byte[] target, int at, int field, int wireType) {
+        int tag = field << 3 | wireType;
+        if (tag < 0x80) {
+            target[at] = (byte) tag;
+            return at + 1;
+        }
+        target[at] = (byte) (tag | 0x80);
+        target[at + 1] = (byte) (tag >>> 7);
+        return at + 2;
     }
 
-    private void putVarint(long value) {
+    private static int putFixed64(byte[] target, int at, int field, long value) {
+        int valueAt = putTag(target, at, field, FIXED64);
+        LONGS.set(target, valueAt, value);
+        return valueAt + Long.BYTES;
+    }
+
+    private static int putVarint(byte[] target, int at, long value) {
         if (value >>> 7 == 0) {
-            bytes[length++] = (byte) value;
-        } else if (value >>> 56 == 0) {
-            int last = (Long.SIZE - 1 - Long.numberOfLeadingZeros(value)) / 7;
-            LONGS.set(bytes, length, spread(value) | (CONTINUATIONS & ((1L << (last * Byte.SIZE)) - 1)));
-            length += last + 1;
-        } else {
-            LONGS.set(bytes, length, spread(value) | CONTINUATIONS);
-            length += Long.BYTES;
-            // The top bit of a negative number reads as a continuation, so its tenth byte is always 1.
-            bytes[length++] = (byte) (value >>> 56);
-            if (value < 0) {
-                bytes[length++] = 1;
-            }
+            target[at] = (byte) value;
+            return at + 1;
         }
+        if (value >>> 56 == 0) {
+            int last = (Long.SIZE - 1 - Long.numberOfLeadingZeros(value)) / 7;
+            LONGS.set(target, at, spread(value) | (CONTINUATIONS & ((1L << (last * Byte.SIZE)) - 1)));
+            return at + last + 1;
+        }
+        LONGS.set(target, at, spread(value) | CONTINUATIONS);
+        target[at + Long.BYTES] = (byte) (value >>> 56);
+        if (value > 0) {
+            return at + Long.BYTES + 1;
+        }
+        // The top bit of a negative number reads as a continuation, and its tenth byte is always 1.
+        target[at + Long.BYTES + 1] = 1;
+        return at + Long.BYTES + 2;
     }
 
     /** Parts the low 56 bits into eight groups of seven, all at once. */
@@ -161,9 +185,10 @@ public final class HeaderWriter {
         return (groups & 0x007F_007F_007F_007FL) | (groups & 0x3F80_3F80_3F80_3F80L) << 1;
     }
 
-    private void ensure(int more) {
+    private byte[] ensure(int more) {
         if (more > bytes.length - length) {
             bytes = Arrays.copyOf(bytes, Math.max(length + more, bytes.length + bytes.length / 2));
         }
+        return bytes;
     }
 }

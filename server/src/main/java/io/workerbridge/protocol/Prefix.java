@@ -38,9 +38,16 @@ public final class Prefix {
 
     /** Refuses a prefix before anything is allocated for the lengths that it gives. */
     public static void check(ByteBuffer bytes, int offset, Sender sender, int maxBodyBytes) throws ProtocolException {
-        long type = bytes.getLong(offset + TYPE);
-        long headerLength = bytes.getLong(offset + HEADER_LENGTH);
-        long bodyLength = bytes.getLong(offset + BODY_LENGTH);
+        check(
+                bytes.getLong(offset + TYPE),
+                bytes.getLong(offset + HEADER_LENGTH),
+                bytes.getLong(offset + BODY_LENGTH),
+                sender,
+                maxBodyBytes);
+    }
+
+    static void check(long type, long headerLength, long bodyLength, Sender sender, int maxBodyBytes)
+            throws ProtocolException {
         if (!sender.maySend(type)) {
             throw new ProtocolException("unknown frame type " + Long.toUnsignedString(type));
         }

@@ -96,7 +96,7 @@ final class ServerAgent implements Agent {
         measureLastCycle(nowNs);
         try {
             int work = connection.poll(nowNs) + pollChores(nowNs);
-            journal.commit();
+            results.commit();
             busySinceNs = work > 0 ? nowNs : 0;
             if (work == 0) {
                 journal.onIdle();

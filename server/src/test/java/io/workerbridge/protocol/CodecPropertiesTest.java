@@ -11,6 +11,7 @@ import com.google.protobuf.CodedOutputStream;
 import com.google.protobuf.Descriptors.FieldDescriptor;
 import com.google.protobuf.Message;
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Payload;
 import io.workerbridge.testing.Frame;
 import java.io.ByteArrayOutputStream;
@@ -20,6 +21,8 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
 import java.util.function.IntSupplier;
+import java.util.stream.Stream;
+import net.jqwik.api.Example;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import org.junit.jupiter.api.Test;
@@ -190,6 +193,19 @@ class CodecPropertiesTest {
         assertThat(Unsigned.shift(Action.NO_DEADLINE, -5)).isEqualTo(Action.NO_DEADLINE);
         assertThat(Unsigned.shift(Long.MAX_VALUE - 1, 5)).isEqualTo(Action.NO_DEADLINE);
         assertThat(Unsigned.shift(3, -5)).isEqualTo(1);
+    }
+
+    @Example
+    void theActionTypesAreInTheOrderOfTheWire() {
+        assertThat(Stream.of(
+                                ActionType.LOAD_MODEL_FROM_DISK,
+                                ActionType.LOAD_WEIGHTS,
+                                ActionType.INFER,
+                                ActionType.EVICT_WEIGHTS,
+                                ActionType.CLEAR_CACHE,
+                                ActionType.GET_WORKER_STATE)
+                        .map(FrameType::of))
+                .containsExactly(1, 2, 3, 4, 5, 6);
     }
 
     private static Message randomMessage(Message prototype, Random random) {

@@ -52,6 +52,10 @@ final class ActionIntake {
         return fullAtSequence;
     }
 
+    void commitResults() {
+        dispatcher.commitResults();
+    }
+
     /** About when the worker last returned. */
     long returnedNs() {
         return dispatcher.returnedNs();

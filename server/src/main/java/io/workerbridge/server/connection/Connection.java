@@ -179,7 +179,7 @@ final class Connection {
     }
 
     private int writeFrames(long nowNs) throws IOException {
-        journal.commit();
+        intake.commitResults();
         int work = conversation.queueFrames(nowNs) + wire.flush(nowNs);
         conversation.onFlush();
         return work;

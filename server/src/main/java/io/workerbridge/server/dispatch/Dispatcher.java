@@ -58,6 +58,11 @@ public final class Dispatcher {
         return held;
     }
 
+    /** Lets the connection's tailer see the results of the actions that were just dispatched. */
+    public void commitResults() {
+        results.commit();
+    }
+
     /** Where the inputs go, if the worker only borrows them. */
     public @Nullable BodyBuffer bodyBuffer() {
         return bodyBuffer;

@@ -1,5 +1,7 @@
 package io.workerbridge.server.dispatch;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
@@ -10,45 +12,57 @@ import io.workerbridge.protocol.HeaderWriter;
 import io.workerbridge.protocol.ResultEncoder;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** Results on their way into the journal: headers encoded side by side, bodies still where the worker has them. */
 final class EncodedResults implements Batch {
     /** Lets one reading of the clock serve both the header and the journal. */
     private static final long EPOCH_AT_ZERO_NS = EpochClock.nowNs() - System.nanoTime();
 
+    private static final class Slot {
+        @Nullable
+        ActionRef ref;
+
+        Payload body = Payload.EMPTY;
+        int type;
+        int status;
+        int headerStart;
+        int headerLength;
+        int bodyLength;
+    }
+
     private final HeaderWriter headers = new HeaderWriter();
-    private int[] types = new int[16];
-    private int[] statuses = new int[16];
-    private int[] headerStarts = new int[17];
-    private Payload[] bodies = new Payload[16];
-    private final List<ActionRef> refs = new ArrayList<>();
+
+    /** Nearly every batch has one result, so the first slot is reached without the list. */
+    private final Slot first = new Slot();
+
+    private final List<Slot> slots = new ArrayList<>(List.of(first));
     private int size;
     private long encodedNs;
 
     /** Adds a result and gives its index. */
     int add(Result result, ActionRef ref, long nowNs) {
-        if (size == types.length) {
-            types = Arrays.copyOf(types, 2 * size);
-            statuses = Arrays.copyOf(statuses, 2 * size);
-            bodies = Arrays.copyOf(bodies, 2 * size);
-            headerStarts = Arrays.copyOf(headerStarts, 2 * size + 1);
+        if (size > 0 && size == slots.size()) {
+            slots.add(new Slot());
         }
+        Slot slot = slot(size);
+        slot.headerStart = headers.length();
         ResultEncoder.encode(result, ref, nowNs, headers);
+        slot.headerLength = headers.length() - slot.headerStart;
+        slot.ref = ref;
+        slot.type = FrameType.of(result);
+        slot.status = result.status();
+        slot.body = ResultEncoder.bodyOf(result);
+        slot.bodyLength = slot.body.length();
         encodedNs = nowNs;
-        refs.add(ref);
-        types[size] = FrameType.of(result);
-        statuses[size] = result.status();
-        bodies[size] = ResultEncoder.bodyOf(result);
-        headerStarts[size + 1] = headers.length();
         return size++;
     }
 
     /** Marks the last result as the server's refusal of its action. */
     void markRefused() {
         ResultEncoder.markRefused(headers);
-        headerStarts[size] = headers.length();
+        slot(size - 1).headerLength = headers.length() - slot(size - 1).headerStart;
     }
 
     int longestList() {
@@ -56,16 +70,18 @@ final class EncodedResults implements Batch {
     }
 
     ActionRef ref(int index) {
-        return refs.get(index);
+        return requireNonNull(slot(index).ref);
     }
 
     int status(int index) {
-        return statuses[index];
+        return slot(index).status;
     }
 
     void clear() {
-        refs.clear();
-        Arrays.fill(bodies, 0, size, Payload.EMPTY);
+        first.body = Payload.EMPTY;
+        for (int i = 1; i < size; i++) {
+            slots.get(i).body = Payload.EMPTY;
+        }
         headers.clear();
         size = 0;
     }
@@ -82,21 +98,26 @@ final class EncodedResults implements Batch {
 
     @Override
     public int type(int index) {
-        return types[index];
+        return slot(index).type;
     }
 
     @Override
     public int headerLength(int index) {
-        return headerStarts[index + 1] - headerStarts[index];
+        return slot(index).headerLength;
     }
 
     @Override
     public int bodyLength(int index) {
-        return bodies[index].length();
+        return slot(index).bodyLength;
     }
 
     @Override
     public void copyTo(int index, int offset, ByteBuffer target, int length) {
-        headers.copyTo(headerStarts[index], headerLength(index), bodies[index], offset, target, length);
+        Slot slot = slot(index);
+        headers.copyTo(slot.headerStart, slot.headerLength, slot.body, offset, target, length);
+    }
+
+    private Slot slot(int index) {
+        return index == 0 ? first : slots.get(index);
     }
 }

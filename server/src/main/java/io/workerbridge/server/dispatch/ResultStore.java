@@ -31,6 +31,7 @@ public final class ResultStore {
     private final Counters counters;
     private final Log log;
     private final ResultClock clock;
+    private final ResultTally tally;
     private final int maxOutputBytes;
     private final EncodedResults batch = new EncodedResults();
     private final ByteBuffer nowhere = ByteBuffer.allocate(0);
@@ -48,6 +49,7 @@ public final class ResultStore {
         this.held = held;
         this.counters = counters;
         this.log = log;
+        tally = new ResultTally(counters.traffic);
         this.clock = new ResultClock(clock);
         maxOutputBytes = Math.min(maxBodyBytes, journal.maxBodyBytes());
     }
@@ -111,6 +113,16 @@ public final class ResultStore {
         return true;
     }
 
+    /** Ends a burst of the I/O thread's results: they are counted, and tailers see them. For that thread. */
+    public void commit() {
+        if (!tally.isFlushed()) {
+            synchronized (this) {
+                tally.flush();
+            }
+        }
+        journal.commit();
+    }
+
     /** Why a worker's results were refused since this was last called, if any were. */
     public @Nullable String takeOverflow() {
         String reason = overflow;
@@ -123,6 +135,7 @@ public final class ResultStore {
     /** Refuses the worker's further results. The server's own are stored for as long as the I/O thread runs. */
     public synchronized void close() {
         closed = true;
+        tally.flush();
     }
 
     private boolean tryStore(Result.Failure failure, boolean isRefusal) {
@@ -251,7 +264,10 @@ public final class ResultStore {
             ActionRef ref = batch.ref(i);
             held.onAnswered(ref);
             long receivedNs = ref.controllerId() != 0 && ref.answeredNs() == 0 ? ref.receivedNs() : 0;
-            counters.traffic.onResult(batch.type(i), batch.status(i), receivedNs, storedNs);
+            tally.add(batch.type(i), batch.status(i), receivedNs, storedNs);
+        }
+        if (!isIoThread()) {
+            tally.flush();
         }
     }
 }
