@@ -1,6 +1,6 @@
 package io.workerbridge.api;
 
-/** Results were not stored, for lack of room. WindowLimits returns as the controller acknowledges, so try again. */
+/** Results were not stored, for lack of room. Room returns as the controller acknowledges, so try again. */
 public final class JournalFullException extends RuntimeException {
     private static final long serialVersionUID = 1L;
 

@@ -218,8 +218,8 @@ public final class ClientConfig {
 
         /**
          * Flow control for results. While the condition is false the client takes none, and they wait in the worker's
-         * journal. Heartbeats and actions still go out, and the answer timeout still runs. The condition is asked on
-         * the loop's thread before each result.
+         * journal. Heartbeats still go out, and so do actions until the window is used up. The answer timeout still
+         * runs. The condition is asked on the loop's thread before each result.
          */
         public Builder receiveWhile(BooleanSupplier condition) {
             isReceiving = requireNonNull(condition, "receiveWhile");

@@ -169,7 +169,8 @@ final class ClientConnection implements AutoCloseable {
             }
             long beforeNs = readNs;
             readNs = config.timer.getAsLong();
-            stride = readNs - beforeNs < stride * QUICK_FRAME_NS ? QUICK_FRAMES_PER_READING : 1;
+            boolean areQuick = frames >= QUICK_FRAMES_PER_READING && readNs - beforeNs < stride * QUICK_FRAME_NS;
+            stride = areQuick ? QUICK_FRAMES_PER_READING : 1;
         }
         return frames;
     }
@@ -215,7 +216,7 @@ final class ClientConnection implements AutoCloseable {
             throw new EOFException("the worker said goodbye: " + goodbye.message());
         }
         if (!caughtUp && welcome != null && results.processed() >= welcome.lastSequence()) {
-            onCaughtUp(welcome, nowNs);
+            onCaughtUp(welcome);
         }
     }
 
@@ -234,9 +235,9 @@ final class ClientConnection implements AutoCloseable {
         results.onWelcome(received);
     }
 
-    private void onCaughtUp(Welcome received, long nowNs) {
+    private void onCaughtUp(Welcome received) {
         caughtUp = true;
-        quarantine.onCaughtUp(nowNs + clockAheadNs);
+        quarantine.onCaughtUp();
         results.onCaughtUp(received);
         int again = ledger.rewind(received.lastActionSequence());
         if (again > 0) {

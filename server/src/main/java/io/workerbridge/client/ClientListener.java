@@ -17,7 +17,10 @@ public interface ClientListener {
     /** This many actions, which were sent before but which the worker does not have, are being sent again. */
     default void onResending(int actions) {}
 
-    /** The results with these sequences, both included, are gone from the worker's journal. */
+    /**
+     * The results with these sequences, both included, are gone from the worker's journal. An earlier controller's
+     * result that is too large for this client is told in the same way.
+     */
     default void onGap(long firstSequence, long lastSequence) {}
 
     /** Another controller took the worker. The client has ended, and does not take it back. */

@@ -220,7 +220,7 @@ final class Ledger {
         }
     }
 
-    /** Empties the inbox, and gives its oldest action, from which {@code next} leads to the rest. */
+    /** Empties the inbox, which is a stack, and reverses it: gives the oldest action, with {@code next} links. */
     private @Nullable Pending takeInbox() {
         Pending first = inbox.get() == null ? null : inbox.getAndSet(null);
         for (; first != null && first.previous != null; first = first.previous) {

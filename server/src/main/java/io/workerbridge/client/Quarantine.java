@@ -30,7 +30,7 @@ final class Quarantine {
         private int crashes;
         private int crashesAlone;
 
-        /** The longest that it can have run before a crash, since it has been sent alone. */
+        /** The longest that it has run before a crash, since it has been sent alone. */
         private long longestRunNs;
 
         private boolean isCleared;
@@ -55,6 +55,9 @@ final class Quarantine {
 
     private boolean runEndedInOrder;
 
+    /** When the last connection that was sent actions ended, which stands for the time of a crash. */
+    private long endedNs;
+
     Quarantine(Ledger ledger, ClientConfig config) {
         this.ledger = ledger;
         worker = config.worker();
@@ -68,7 +71,7 @@ final class Quarantine {
         if (running.isEmpty() || !isDue(next, nowNs)) {
             return true;
         }
-        // One that is not ahead of the next did not reach the worker, and is about to be sent again.
+        // After a cut the client goes back to what the worker never got, and none of that is running.
         running.removeIf(item -> item.hasEnded() || item.sequence >= next.sequence);
         Pending last = running.peekLast();
         if (last == null || running.size() < mostTogether(Math.max(crashes(last), crashes(next)))) {
@@ -102,7 +105,8 @@ final class Quarantine {
     }
 
     /** A connection that had been welcomed has ended. */
-    void onDisconnect(@Nullable Goodbye goodbye) {
+    void onDisconnect(@Nullable Goodbye goodbye, long nowNs) {
+        endedNs = sentUpTo > 0 ? nowNs : endedNs;
         runEndedInOrder = goodbye != null
                 && (goodbye.reason() == Goodbye.SHUTTING_DOWN || goodbye.reason() == Goodbye.JOURNAL_FAILED);
     }
@@ -114,24 +118,24 @@ final class Quarantine {
     }
 
     /** Whatever the crashed run was sent, was due and has no result by now can have been running when it died. */
-    void onCaughtUp(long nowNs) {
+    void onCaughtUp() {
         List<Pending> started = ledger.upTo(crashedUpTo).stream()
-                .filter(item -> isDue(item, nowNs) && item.withheld == null)
+                .filter(item -> isDue(item, endedNs) && item.withheld == null)
                 .toList();
         crashedUpTo = 0;
         List<Pending> blamed =
                 started.stream().filter(item -> !suspicionOf(item).isCleared).toList();
-        started.forEach(item -> onCrash(item, nowNs));
+        started.forEach(this::onCrash);
         if (blamed.size() == 1) {
             onCrashAlone(blamed.get(0));
         }
     }
 
-    private void onCrash(Pending item, long nowNs) {
+    private void onCrash(Pending item) {
         Suspicion suspicion = suspicionOf(item);
         if (suspicion.crashes >= aloneFrom) {
             long startedNs = Math.max(item.sentNs, ActionCodec.earliestOf(item.action));
-            suspicion.longestRunNs = Math.max(suspicion.longestRunNs, nowNs - startedNs);
+            suspicion.longestRunNs = Math.max(suspicion.longestRunNs, endedNs - startedNs);
         }
         if (++suspicion.crashes >= groupedFrom) {
             lastSuspect = Math.max(lastSuspect, item.sequence);

@@ -42,7 +42,7 @@ final class ResultStream {
     private boolean hasGap;
     private boolean wasWelcomed;
 
-    /** Whether the run that was last sent actions leaves it to the client to match a bare id, as before 1.2. */
+    /** Whether the unanswered actions went to a worker before 1.2, which leaves bare ids for the client to match. */
     private boolean matchesBareIds;
 
     private long failingSequence;
@@ -209,6 +209,8 @@ final class ResultStream {
         advance(sequence, item != null);
         if (item != null) {
             ledger.fail(item, new UnansweredException(UnansweredException.Reason.RESULT_TOO_LARGE, message));
+        } else {
+            config.listener.tell(listener -> listener.onGap(sequence, sequence));
         }
     }
 

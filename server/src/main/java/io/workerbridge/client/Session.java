@@ -157,7 +157,7 @@ final class Session {
         Goodbye goodbye = connection == null ? null : connection.goodbye();
         boolean wasUseful = connection != null && connection.wasUseful(nowNs);
         if (connection != null && connection.isWelcomed()) {
-            quarantine.onDisconnect(goodbye);
+            quarantine.onDisconnect(goodbye, config.clock.getAsLong());
             toldOfOutage = false;
             firstConnection.complete(null);
         }

@@ -37,14 +37,14 @@ public final class ClockSync {
         offsetNs = estimateOffset();
     }
 
-    void onFrame(long readNs, long timestampNs, long clockDelta) {
+    void onFrame(long readNs, long timestampNs, long peersDelta) {
         boolean steppedBack = timestampNs < lastTimestampNs - SMALLEST_STEP_NS;
         lastTimestampNs = timestampNs;
         if (steppedBack) {
             local.clear();
         }
         local.add(readNs - timestampNs);
-        remote.add(clockDelta);
+        remote.add(peersDelta);
         if (remote.value() != UNKNOWN) {
             // The offset cancels out of this sum, which no round trip can make negative.
             long sumNs = local.value() + remote.value();

@@ -2,6 +2,7 @@ package io.workerbridge.server;
 
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.warmup.WarmUp;
+import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import io.workerbridge.support.ScratchDirectory;
 import java.io.IOException;
@@ -9,18 +10,36 @@ import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
 
 /** Runs the warm-up against a server of its own, with a stand-in for the worker and a temporary journal. */
 final class ScratchServer {
     private static final long JOURNAL_BYTES = 64 << 20;
 
+    /** Enough for the JVM to have compiled every step of an action. */
+    private static final int QUICK_ACTIONS = 100_000;
+
     private ScratchServer() {}
 
+    /** Gives the end of the warm-up, which has come already unless it runs alongside the rest of the start. */
+    static CompletableFuture<Void> start(ServerConfig real, Log log) {
+        if (real.warmUp.isZero()) {
+            return CompletableFuture.completedFuture(null);
+        }
+        return CompletableFuture.runAsync(
+                () -> warmUp(real, log),
+                real.warmsUpAlongside ? task -> Daemons.start("warm-up", task) : Runnable::run);
+    }
+
     /** A warm-up that fails costs only speed, so it is logged and the start goes on. */
-    static void warmUp(ServerConfig real, Log log) {
+    private static void warmUp(ServerConfig real, Log log) {
         try (ScratchDirectory scratch = ScratchDirectory.create();
                 WorkerServer server = launch(real, scratch.path())) {
-            WarmUp.run(server.address(), real.rehearsal.actions(), real.warmUp);
+            WarmUp.run(
+                    server.address(),
+                    real.rehearsal.actions(),
+                    real.warmUp,
+                    real.warmsUpAlongside ? QUICK_ACTIONS : Long.MAX_VALUE);
         } catch (IOException | RuntimeException e) {
             log.warn("starting cold, since the warm-up failed: {}", Text.reason(e));
         }

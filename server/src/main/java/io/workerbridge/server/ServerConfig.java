@@ -32,6 +32,7 @@ public final class ServerConfig {
     final int maxHeldActions;
     final long maxHeldBytes;
     final Duration warmUp;
+    final boolean warmsUpAlongside;
     final Rehearsal rehearsal;
     final Duration stallLimit;
     final PlainBacklog plainBacklog;
@@ -67,6 +68,7 @@ public final class ServerConfig {
         // Limits are sums on the wire, so one that means "no limit" must leave room to add to.
         maxHeldBytes = Math.min(builder.maxHeldBytes, Long.MAX_VALUE / 2);
         warmUp = builder.warmUp;
+        warmsUpAlongside = builder.warmsUpAlongside;
         rehearsal = builder.rehearsal;
         stallLimit = builder.stallLimit;
         plainBacklog = builder.plainBacklog;
@@ -100,6 +102,7 @@ public final class ServerConfig {
         private int maxHeldActions = (int) Math.min(Runtime.getRuntime().maxMemory() / HEAP_BYTES_PER_ACTION, 1 << 24);
         private long maxHeldBytes = Runtime.getRuntime().maxMemory() / 3;
         private Duration warmUp = Duration.ZERO;
+        private boolean warmsUpAlongside;
         private Rehearsal rehearsal = new EchoRehearsal();
         private Duration stallLimit = Duration.ofSeconds(5);
         private PlainBacklog plainBacklog = PlainBacklog.REPLAY;
@@ -170,6 +173,17 @@ public final class ServerConfig {
          */
         public Builder warmUp(Duration duration) {
             warmUp = requireNonNull(duration, "warmUp");
+            warmsUpAlongside = false;
+            return this;
+        }
+
+        /**
+         * A quicker start: the rehearsal runs while the journal is recovered and the worker is made, and ends after
+         * 100,000 actions or at the limit. So the stand-in and the real worker exist at the same time.
+         */
+        public Builder quickWarmUp(Duration limit) {
+            warmUp(limit);
+            warmsUpAlongside = true;
             return this;
         }
 

@@ -90,10 +90,17 @@ public final class WorkerServer implements Controller, AutoCloseable {
             ServerConfig config, Function<? super WorkerServer, ? extends Worker> workerFactory) {
         Journal.checkRuntime();
         Log log = Log.of(WorkerServer.class);
-        if (!config.warmUp.isZero()) {
-            ScratchServer.warmUp(config, log);
+        CompletableFuture<Void> warmedUp = ScratchServer.start(config, log);
+        try {
+            return launch(config, log, server -> {
+                Worker worker = workerFactory.apply(server);
+                warmedUp.join();
+                return worker;
+            });
+        } finally {
+            // If the start has failed, the warm-up must still remove its files.
+            warmedUp.join();
         }
-        return launch(config, log, workerFactory);
     }
 
     static WorkerServer launch(

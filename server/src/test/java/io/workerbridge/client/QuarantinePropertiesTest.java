@@ -28,6 +28,7 @@ class QuarantinePropertiesTest {
         final List<CompletableFuture<Result>> futures = new ArrayList<>();
         final Deque<Pending> atWorker = new ArrayDeque<>();
         long nowNs;
+        long outageNs;
         int restarts;
 
         Play(int actions) {
@@ -64,9 +65,10 @@ class QuarantinePropertiesTest {
         void restart(Goodbye goodbye) {
             restarts++;
             atWorker.clear();
-            quarantine.onDisconnect(goodbye);
+            quarantine.onDisconnect(goodbye, nowNs);
+            nowNs += outageNs;
             quarantine.onNewRun();
-            quarantine.onCaughtUp(nowNs);
+            quarantine.onCaughtUp();
             ledger.rewind(0);
         }
 
@@ -151,6 +153,18 @@ class QuarantinePropertiesTest {
             play.restart(null);
         }
         assertThat(play.condemned()).isEmpty();
+    }
+
+    @Example
+    void anActionThatFellDueWhileTheWorkerWasDownIsNoSuspect() {
+        Play play = new Play(List.of(new Action.EvictWeights(0, 0, 0, HOURS.toNanos(1), Action.NO_DEADLINE)));
+        play.outageNs = HOURS.toNanos(2);
+        while (play.restarts < 6) {
+            play.run(1);
+            play.restart(null);
+        }
+
+        assertThat(play.condemned()).as("it was running at five of them").isEmpty();
     }
 
     @Example

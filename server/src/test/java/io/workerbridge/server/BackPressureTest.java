@@ -203,6 +203,20 @@ class BackPressureTest extends ServerFixture {
         assertThat(server.lastSequence()).isEqualTo(2);
     }
 
+    @Test
+    void anExpiredActionDoesNotTakeTheAnswerToALaterOneWithItsId() throws Exception {
+        AtomicLong skewNs = new AtomicLong();
+        launchHolding(config().clock(() -> EpochClock.nowNs() + skewNs.get()));
+        RawController controller = connect();
+        controller.send(RawController.clearCacheFrame(7, 0));
+        await().until(() -> skewNs.addAndGet(SECONDS.toNanos(5)) > 0 && counter("abandoned_actions") == 1);
+
+        controller.send(RawController.clearCacheFrame(7, 0));
+        awaitCounter("held_actions", 1);
+        server.sendResult(orphan(7));
+        awaitCounter("held_actions", 0);
+    }
+
     private static Action infer(int id, int bytes) {
         return new Action.Infer(id, 0, 0, 1, Payload.wrap(new byte[bytes]));
     }

@@ -1,5 +1,6 @@
 package io.workerbridge.server;
 
+import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.api.Action;
@@ -10,6 +11,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
 import org.junit.jupiter.api.Test;
@@ -47,5 +49,34 @@ class WarmUpTest extends ServerFixture {
         assertThat(server.lastSequence()).isZero();
         assertThat(scratchUsed.get().getParent()).doesNotExist();
         assertThat(leftover).doesNotExist();
+    }
+
+    @Test
+    void aQuickOneRunsBesideTheMakingOfTheWorkerAndEndsLongBeforeItsLimit() {
+        CompletableFuture<Void> isBeingMade = new CompletableFuture<>();
+        CompletableFuture<Path> isRehearsing = new CompletableFuture<>();
+        Rehearsal rehearsal = new Rehearsal() {
+            @Override
+            public Worker standIn(WorkerServer scratchServer, Path scratch) {
+                isRehearsing.complete(scratch);
+                isBeingMade.orTimeout(2, MINUTES).join();
+                return echoing(scratchServer);
+            }
+
+            @Override
+            public List<Action> actions() {
+                return new EchoRehearsal().actions();
+            }
+        };
+
+        launch(config().quickWarmUp(Duration.ofMinutes(59)).rehearsal(rehearsal), controller -> {
+            isRehearsing.orTimeout(2, MINUTES).join();
+            isBeingMade.complete(null);
+            return held::addAll;
+        });
+
+        assertThat(isBeingMade).isCompleted();
+        assertThat(isRehearsing.join().getParent()).doesNotExist();
+        assertThat(server.lastSequence()).isZero();
     }
 }

@@ -221,6 +221,19 @@ class ServeIT extends Cli {
     }
 
     @Test
+    @Tag("long")
+    void benchSetsTlsAgainstAFloorWithTls() {
+        shell(manualBlock("operations.md", "bash")).ok();
+        String options = "bench --tls-floor --warmup 0 --duration 50ms --turns 1 --mode pipelined --input 100k"
+                + " --tls-cert controller.pem --tls-key controller.key --tls-ca ca.pem"
+                + " --serve-option=--tls-cert=worker.pem --serve-option=--tls-key=worker.key"
+                + " --serve-option=--tls-client-ca=ca.pem";
+
+        assertThat(run((Object[]) options.split(" ")).ok().out()).containsSubsequence("the floor has TLS", "ratio");
+        assertThat(run("bench", "--tls-floor").complaint(2)).contains("needs the TLS files of both ends");
+    }
+
+    @Test
     void benchHandsItsWorkerAnOptionThatItHasItself() {
         assertThat(run("bench", "--serve-option=--tls-cert=absent.pem").err()).contains("did not start", "--tls-");
     }

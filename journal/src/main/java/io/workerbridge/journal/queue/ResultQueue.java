@@ -151,6 +151,13 @@ public final class ResultQueue implements AutoCloseable {
         if (queues != null) {
             return queues;
         }
+        // Chronicle's classes initialize each other in circles, so two threads that began at once could deadlock.
+        synchronized (ResultQueue.class) {
+            return openQueues();
+        }
+    }
+
+    private Opened openQueues() throws IOException {
         ChronicleRuntime.load();
         ChronicleRuntime.logWithoutBlocking();
         files.disk().makeDirectory(files.queue());
@@ -169,7 +176,7 @@ public final class ResultQueue implements AutoCloseable {
             CloseHelper.quietCloseAll(readOnly, writable);
             throw e;
         }
-        queues = new Opened(writable, readOnly, metadata);
+        Opened queues = new Opened(writable, readOnly, metadata);
         opened = queues;
         return queues;
     }

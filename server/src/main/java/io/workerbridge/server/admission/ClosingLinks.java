@@ -113,7 +113,7 @@ public final class ClosingLinks implements AutoCloseable {
                 int count = 1;
                 for (int i = 0; i < READS_PER_POLL && count > 0; i++) {
                     count = link.read(discarded.clear());
-                    // A remainder's tailer keeps a segment from being deleted, so heartbeats alone buy it no time.
+                    // A remainder's tailer holds a segment, so until it is closed only writes extend the deadline.
                     progress += remainder == null ? Math.max(0, count) : 0;
                 }
                 if (wasReplaced && progress > 0) {

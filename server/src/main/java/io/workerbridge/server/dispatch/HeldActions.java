@@ -57,7 +57,7 @@ public final class HeldActions {
     private final Set<Held> expired = new LinkedHashSet<>();
     private final BareIds bareIds = new BareIds();
 
-    /** Every action received from then on that is not in the table has been answered. */
+    /** An action that arrived at or after this time, and is not in the table, has been answered. */
     private long completeFromNs;
 
     private long arrivals;
@@ -122,8 +122,8 @@ public final class HeldActions {
     }
 
     /**
-     * The action that a result answers, or null if that has its result. One that this run knows nothing of is taken to
-     * have none, and comes back as it was named.
+     * The action that a result answers, or null if the result is a second answer. A reference that this run knows
+     * nothing of counts as unanswered, and is given back unchanged.
      *
      * @param listed the actions that earlier results of the same list answer
      */
@@ -160,6 +160,7 @@ public final class HeldActions {
             } else if (!held.isExpired && nowNs - held.sinceNs > AGE_LIMIT_NS) {
                 uncount(held);
                 held.isExpired = true;
+                bareIds.remove(held.ref);
                 expired.add(held);
             }
         }
@@ -199,15 +200,25 @@ public final class HeldActions {
                 : ref.answeredNs() == 0 && ref.receivedNs() >= completeFromNs;
     }
 
-    /** A bare id names the oldest unanswered action that has it. */
+    /** A bare id names the oldest action that has it. An expired one comes last, or it would take another's result. */
     private synchronized @Nullable ActionRef resolveBareId(ActionRef bare, Set<ActionRef> listed) {
         if (!bareIds.isIndexing()) {
-            bareIds.index(table.values().stream().map(held -> held.ref).toList());
+            bareIds.index(table.values().stream()
+                    .filter(held -> !held.isExpired)
+                    .map(held -> held.ref)
+                    .toList());
         }
         ActionRef oldest = bareIds.oldest(bare, listed);
         ActionRef current = dispatching;
         if (oldest == null && current != null && BareIds.match(bare, current)) {
             oldest = isSameAction(current, answeredEarly) || listed.contains(current) ? null : current;
+        }
+        if (oldest == null) {
+            oldest = expired.stream()
+                    .map(held -> held.ref)
+                    .filter(ref -> BareIds.match(bare, ref) && !listed.contains(ref))
+                    .findFirst()
+                    .orElse(null);
         }
         if (oldest == null) {
             return bareIds.wasAnsweredLately(bare) ? null : bare;

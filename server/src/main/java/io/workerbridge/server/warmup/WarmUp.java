@@ -45,9 +45,11 @@ public final class WarmUp implements AutoCloseable {
         this.endNs = endNs;
     }
 
-    public static void run(InetSocketAddress server, List<Action> actions, Duration duration) throws IOException {
+    /** Plays the actions over and over, until the time is up or at least so many have been played. */
+    public static void run(InetSocketAddress server, List<Action> actions, Duration duration, long enough)
+            throws IOException {
         long endNs = EpochClock.nowNs() + duration.toNanos();
-        for (int pass = 0; EpochClock.nowNs() < endNs; pass++) {
+        for (long pass = 0; EpochClock.nowNs() < endNs && pass * actions.size() < enough; pass++) {
             try (WarmUp controller = new WarmUp(server, pass % 4 != 3, endNs)) {
                 controller.play(actions);
             }

@@ -69,8 +69,8 @@ public final class Contender {
     private static Callable<Exchange> spinningServer(String system, Scratch scratch) throws IOException {
         Path log = scratch.resolve("server.log");
         if (system.equals("floor")) {
-            int port = FloorServer.start(scratch, IS_LARGE ? SyncMode.INTERVAL : null, LIMIT_BYTES);
-            return () -> new FloorExchange(port, REQUEST_BYTES, REPLY_BYTES, 0);
+            int port = FloorServer.start(scratch, IS_LARGE ? SyncMode.INTERVAL : null, LIMIT_BYTES, List.of());
+            return () -> new FloorExchange(new Floor(port, null), REQUEST_BYTES, REPLY_BYTES, 0);
         }
         int port = scratch.own(ChildServer.worker(
                         scratch.resolve("journal"),

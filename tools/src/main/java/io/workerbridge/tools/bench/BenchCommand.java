@@ -152,6 +152,9 @@ public final class BenchCommand implements Subcommand {
             description = "Have the floor write each reply to a file first, with the worker's sync mode and limit.")
     private boolean storingFloor;
 
+    @Option(names = "--tls-floor", description = "Have the floor use TLS, with the same files as the started worker.")
+    private boolean tlsFloor;
+
     @Option(
             names = "--borrow",
             description = "Have the client and the started worker borrow each body, rather than get an array to keep.")
@@ -210,9 +213,7 @@ public final class BenchCommand implements Subcommand {
                                         .port()));
         long limit = requireNonNullElse(maxJournal, 4L << 30);
         Benchmark benchmark = new Benchmark(
-                workload,
-                borrow ? () -> worker.get().borrowOutputs() : worker,
-                FloorServer.start(scratch, storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null, limit));
+                workload, borrow ? () -> worker.get().borrowOutputs() : worker, startFloor(scratch, limit));
         if (fill) {
             progress.accept("filling");
             // Twice over, since a journal that has only just reached its limit is still changing to huge pages.
@@ -221,7 +222,19 @@ public final class BenchCommand implements Subcommand {
         return benchmark.run(warmup, duration, turns, progress);
     }
 
+    private Floor startFloor(Scratch scratch, long limit) throws IOException {
+        SyncMode storing = storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null;
+        return tlsFloor
+                ? new Floor(FloorServer.start(scratch, storing, limit, serveOptions), tls.context())
+                : new Floor(FloorServer.start(scratch, storing, limit, List.of()), null);
+    }
+
     private Workload workload() {
+        if (tlsFloor && (serveOptions.isEmpty() || tls.context() == null)) {
+            throw new IllegalArgumentException(
+                    "--tls-floor needs the TLS files of both ends: the controller's by --tls-cert and so"
+                            + " on, and the worker's by --serve-option");
+        }
         if (address != null
                 && (sync != null || output != null || maxJournal != null || fill || !serveOptions.isEmpty())) {
             throw new IllegalArgumentException(
@@ -256,7 +269,8 @@ public final class BenchCommand implements Subcommand {
         return "sync "
                 + Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name().toLowerCase(Locale.ROOT) + " on "
                 + Files.getFileStore(directory).type() + (fill ? ", at its limit" : "")
-                + (borrow ? "; bodies borrowed" : "") + (storingFloor ? "; the floor stores" : "");
+                + (borrow ? "; bodies borrowed" : "") + (storingFloor ? "; the floor stores" : "")
+                + (tlsFloor ? "; the floor has TLS" : "");
     }
 
     private ChildServer startWorker(Scratch scratch, String journal, List<String> more) throws IOException {

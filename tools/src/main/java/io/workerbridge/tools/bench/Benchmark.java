@@ -19,7 +19,7 @@ final class Benchmark {
 
     private final Workload workload;
     private final Supplier<ClientConfig.Builder> worker;
-    private final int floorPort;
+    private final Floor floor;
     private int actionBytes;
     private int resultBytes;
     private ClientPosition end = ClientPosition.NONE;
@@ -40,10 +40,10 @@ final class Benchmark {
         Exchange open(int behind, int wanted) throws IOException;
     }
 
-    Benchmark(Workload workload, Supplier<ClientConfig.Builder> worker, int floorPort) {
+    Benchmark(Workload workload, Supplier<ClientConfig.Builder> worker, Floor floor) {
         this.workload = workload;
         this.worker = worker;
-        this.floorPort = floorPort;
+        this.floor = floor;
     }
 
     /**
@@ -51,7 +51,7 @@ final class Benchmark {
      */
     void fill(long bytes, boolean floorStores) throws IOException {
         fillWorker(worker, bytes);
-        try (Exchange exchange = new FloorExchange(floorPort, 1, FILLING_BYTES, 0)) {
+        try (Exchange exchange = new FloorExchange(floor, 1, FILLING_BYTES, 0)) {
             Driver.run(
                     exchange,
                     FILLING,
@@ -94,7 +94,7 @@ final class Benchmark {
             long turnNs = duration.toNanos() / turns;
             progress.accept(stage + ", turn " + turn + " of " + turns + ": the floor");
             take(
-                    (behind, wanted) -> new FloorExchange(floorPort, actionBytes, resultBytes, wanted),
+                    (behind, wanted) -> new FloorExchange(floor, actionBytes, resultBytes, wanted),
                     turnNs,
                     outcome.floor());
             progress.accept(stage + ", turn " + turn + " of " + turns + ": the worker");

@@ -1,10 +1,10 @@
 package io.workerbridge.tools.bench;
 
+import io.workerbridge.protocol.Link;
 import java.io.EOFException;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
-import java.net.StandardSocketOptions;
 import java.nio.ByteBuffer;
 import java.nio.channels.SocketChannel;
 import java.util.function.IntConsumer;
@@ -14,23 +14,25 @@ final class FloorExchange implements Exchange {
     private static final ByteBuffer IN = ByteBuffer.allocateDirect(FloorServer.BUFFER_BYTES);
     private static final ByteBuffer OUT = ByteBuffer.allocateDirect(FloorServer.BUFFER_BYTES);
 
-    private final SocketChannel channel;
+    private final Link link;
     private final int requestBytes;
     private final int replyBytes;
     private long unwritten;
+    private boolean isLinkBehind;
     private int partial;
     private int replies;
 
-    FloorExchange(int port, int requestBytes, int replyBytes, int unaskedReplies) throws IOException {
+    FloorExchange(Floor floor, int requestBytes, int replyBytes, int unaskedReplies) throws IOException {
         this.requestBytes = requestBytes;
         this.replyBytes = replyBytes;
-        channel = SocketChannel.open(new InetSocketAddress(InetAddress.getLoopbackAddress(), port));
+        SocketChannel channel =
+                SocketChannel.open(new InetSocketAddress(InetAddress.getLoopbackAddress(), floor.port()));
         channel.write(ByteBuffer.allocate(FloorServer.OPENING_BYTES)
                 .putInt(requestBytes)
                 .putInt(replyBytes)
                 .putInt(unaskedReplies)
                 .flip());
-        channel.setOption(StandardSocketOptions.TCP_NODELAY, true).configureBlocking(false);
+        link = floor.tls() == null ? Link.plain(channel) : Link.connectTls(channel, floor.tls(), "127.0.0.1");
     }
 
     @Override
@@ -41,10 +43,11 @@ final class FloorExchange implements Exchange {
 
     @Override
     public void poll(IntConsumer onReply) throws IOException {
-        if (unwritten > 0) {
-            unwritten -= channel.write(OUT.clear().limit((int) Math.min(unwritten, OUT.capacity())));
+        if (unwritten > 0 || isLinkBehind) {
+            isLinkBehind = !link.write(OUT.clear().limit((int) Math.min(unwritten, OUT.capacity())));
+            unwritten -= OUT.position();
         }
-        int count = channel.read(IN.clear());
+        int count = link.read(IN.clear());
         if (count < 0) {
             throw new EOFException("the floor's server closed the connection");
         }
@@ -54,7 +57,7 @@ final class FloorExchange implements Exchange {
     }
 
     @Override
-    public void close() throws IOException {
-        channel.close();
+    public void close() {
+        link.close();
     }
 }

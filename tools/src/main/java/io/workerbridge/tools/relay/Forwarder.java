@@ -20,6 +20,7 @@ import java.util.List;
 import java.util.Queue;
 import java.util.Set;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Sees that each action of one controller gets one reply, from the worker if it can be had, and that the two agree on
@@ -55,7 +56,7 @@ final class Forwarder {
     private long waitedNs;
 
     /** When the oldest action was last answered by the worker, on that clock. */
-    private long lineMovedNs;
+    private long progressNs;
 
     Forwarder(
             ControllerLink controller,
@@ -75,7 +76,7 @@ final class Forwarder {
     }
 
     boolean isIdle() {
-        return open.isEmpty();
+        return open.stream().allMatch(item -> item.givenUpForNs >= UNDO_WAIT_NS);
     }
 
     void take(Action action, boolean isInputDropped) {
@@ -125,7 +126,8 @@ final class Forwarder {
             retryAtNs = nowNs + RETRY_NS;
             retryEvictions();
             expire();
-            counters.setWaiting(open.size(), openBytes, open.isEmpty() ? 0 : waitedNs - oldest().takenNs);
+            OpenAction oldest = oldestAwaited();
+            counters.setWaiting(open.size(), openBytes, oldest == null ? 0 : waitedNs - oldest.takenNs);
         }
     }
 
@@ -175,9 +177,9 @@ final class Forwarder {
 
     private void expire() {
         Duration timeout = requireNonNullElse(settings.timeout(), USUAL_TIMEOUT);
-        long lineNs = settings.timeout() == null ? lineMovedNs : 0;
+        long countedFromNs = settings.timeout() == null ? progressNs : 0;
         List<OpenAction> overdue = open.stream()
-                .takeWhile(item -> waitedNs - Math.max(item.takenNs, lineNs) > NANOSECONDS.convert(timeout))
+                .takeWhile(item -> waitedNs - Math.max(item.takenNs, countedFromNs) > NANOSECONDS.convert(timeout))
                 .filter(item -> !item.isEviction() && !item.isGivenUp)
                 .toList();
         for (OpenAction item : overdue) {
@@ -189,6 +191,11 @@ final class Forwarder {
             fail(item, Status.RUNTIME_ERROR, message);
             if (item.future != null) {
                 item.future.cancel(false);
+            }
+        }
+        for (OpenAction load : List.copyOf(givenUpLoads)) {
+            if (load.future != null && load.givenUpForNs > USUAL_TIMEOUT.toNanos()) {
+                load.future.cancel(false);
             }
         }
         if (!overdue.isEmpty()) {
@@ -256,7 +263,7 @@ final class Forwarder {
                     .toList()
                     .forEach(this::onOvertaken);
         }
-        lineMovedNs = oldest().equals(item) ? waitedNs : lineMovedNs;
+        progressNs = item.equals(oldestAwaited()) ? waitedNs : progressNs;
         if (item.isGivenUp && result instanceof Result.LoadWeights) {
             undo(item);
         } else if (item.isLoad() && result instanceof Result.Failure && item.gapsBefore != upstream.gaps()) {
@@ -268,7 +275,7 @@ final class Forwarder {
         }
     }
 
-    /** If its result was in a gap, a restart would have the eviction sent again, behind the load. */
+    /** Withdraws an eviction whose result was lost in a gap, which a restart would resend behind the load. */
     private void onOvertaken(OpenAction earlier) {
         earlier.isOvertaken = true;
         if (earlier.isEviction() && earlier.future != null && earlier.gapsBefore != upstream.gaps()) {
@@ -312,7 +319,13 @@ final class Forwarder {
         return !item.isGivenUp;
     }
 
-    private OpenAction oldest() {
-        return open.iterator().next();
+    /** The oldest action whose reply the controller awaits. */
+    private @Nullable OpenAction oldestAwaited() {
+        for (OpenAction item : open) {
+            if (!item.isGivenUp) {
+                return item;
+            }
+        }
+        return null;
     }
 }

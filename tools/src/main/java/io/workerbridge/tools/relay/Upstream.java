@@ -77,7 +77,7 @@ final class Upstream implements AutoCloseable {
 
     CompletableFuture<Result> submit(Action action) {
         CompletableFuture<Result> outcome = client.submit(action);
-        // It has no limits, so it has ended: what answered was no worker. That may have changed.
+        // This client refuses an action only once it has ended, because its peer was no worker. That may have changed.
         if (outcome.isCompletedExceptionally()
                 && state == State.OURS
                 && settings.clock().getAsLong() >= returnAtNs) {

@@ -121,7 +121,7 @@ public final class ServeCommand implements Subcommand {
             converter = Converters.Span.class,
             defaultValue = "1s",
             description =
-                    "How long to rehearse before listening, so that the first actions are quick; 0 for not at all.")
+                    "The longest that a start may rehearse, so that the first actions are quick; 0 for not at all.")
     private Duration warmUp = Duration.ZERO;
 
     @Mixin
@@ -172,7 +172,7 @@ public final class ServeCommand implements Subcommand {
                 .maxBodyBytes(maxBody)
                 .plainBacklog(plainBacklog)
                 .idleStrategy(idle::strategy)
-                .warmUp(warmUp)
+                .quickWarmUp(warmUp)
                 .shutdownTimeout(lifetime.shutdownTimeout());
         if (maxHeldActions != null) {
             builder.maxHeldActions((int) Math.min(maxHeldActions, Integer.MAX_VALUE));

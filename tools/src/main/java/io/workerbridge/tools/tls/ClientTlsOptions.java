@@ -5,6 +5,7 @@ import io.workerbridge.tools.cli.Output;
 import java.net.InetSocketAddress;
 import java.nio.file.Path;
 import java.util.function.Supplier;
+import javax.net.ssl.SSLContext;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
@@ -38,6 +39,12 @@ public final class ClientTlsOptions {
             files.warnings().forEach(warning -> Output.error("warning: " + warning));
         }
         return () -> config(worker, files);
+    }
+
+    /** The context, or null if TLS was not asked for. */
+    public @Nullable SSLContext context() {
+        TlsFiles files = read();
+        return files == null ? null : files.context();
     }
 
     public static ClientConfig.Builder config(InetSocketAddress worker, @Nullable TlsFiles files) {
