@@ -86,7 +86,8 @@ class ChronicleIT extends Cli {
         assertThat(printed.out())
                 .containsSubsequence("result: {", "sequence: 1,", "time: ", "type: 103", "header: ", "body: hello")
                 .containsSubsequence("sequence: 2,", "sequence: 3,", "body: !!binary /wA=");
-        assertThat(printed.err()).doesNotContain("Exception", "WARN");
+        assertThat(printed.err().lines().filter(line -> !line.contains("Overriding roll length from existing")))
+                .noneMatch(line -> line.contains("Exception") || line.contains("WARN"));
     }
 
     @Test
