@@ -145,6 +145,19 @@
   </dependencies>
 
   <build>
+    <resources>
+      <resource>
+        <directory>src/main/resources</directory>
+      </resource>
+      <!-- A child process imports the package straight from the jar. -->
+      <resource>
+        <directory>src/main/python</directory>
+        <targetPath>python</targetPath>
+        <includes>
+          <include>workerbridge/*.py</include>
+        </includes>
+      </resource>
+    </resources>
     <plugins>
       <plugin>
         <artifactId>maven-compiler-plugin</artifactId>

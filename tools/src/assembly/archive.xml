@@ -44,6 +44,15 @@
       <directory>${project.basedir}/../server/src/main/proto</directory>
       <outputDirectory>docs</outputDirectory>
     </fileSet>
+    <fileSet>
+      <directory>src/main/python</directory>
+      <outputDirectory>python</outputDirectory>
+      <includes>
+        <include>pyproject.toml</include>
+        <include>workerbridge/*.py</include>
+        <include>workerbridge/py.typed</include>
+      </includes>
+    </fileSet>
   </fileSets>
   <dependencySets>
     <dependencySet>

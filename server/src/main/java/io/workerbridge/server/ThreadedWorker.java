@@ -17,10 +17,12 @@ import io.workerbridge.protocol.Text;
 import io.workerbridge.server.dispatch.Schedule;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.IntSupplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -46,18 +48,31 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
         Result run(Action action) throws Exception;
     }
 
+    /** The work for several actions at once. With more than one thread it is called side by side. */
+    @FunctionalInterface
+    public interface BatchHandler {
+        /**
+         * Gives each action's result to {@code results} before it returns, on the calling thread. Whatever this throws
+         * becomes an error result for those that have none.
+         */
+        void run(List<Action> actions, Controller results) throws Exception;
+    }
+
     /** An action, and its result if that was settled before it could run. */
     private record Job(Action action, @Nullable Result refusal) {}
 
     private final Controller controller;
-    private final Handler handler;
+    private final IntSupplier batchLimit;
+    private final BatchHandler handler;
     private final Schedule<Job> schedule = new Schedule<>();
     private final AtomicLong inputBytes = new AtomicLong();
     private final AtomicBoolean toldOfError = new AtomicBoolean();
     private final AtomicBoolean toldOfStop = new AtomicBoolean();
     private final List<Thread> threads;
 
-    private ThreadedWorker(String name, int count, Controller controller, Handler handler) {
+    private ThreadedWorker(
+            String name, int count, IntSupplier batchLimit, Controller controller, BatchHandler handler) {
+        this.batchLimit = requireNonNull(batchLimit, "batchLimit");
         this.controller = requireNonNull(controller, "controller");
         this.handler = requireNonNull(handler, "handler");
         threads = Stream.generate(() -> Daemons.named(name).newThread(this::work))
@@ -72,10 +87,22 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
 
     /** Runs as many at a time as it has threads, which a thread dump shows under the name. */
     public static ThreadedWorker start(String name, int threads, Controller controller, Handler handler) {
+        requireNonNull(handler, "handler");
+        return startBatching(
+                name,
+                threads,
+                () -> 1,
+                controller,
+                (actions, results) -> results.sendResult(checked(actions.get(0), handler.run(actions.get(0)))));
+    }
+
+    /** The same, but a thread takes whatever may start now, up to a limit. It never waits for a batch to fill. */
+    public static ThreadedWorker startBatching(
+            String name, int threads, IntSupplier batchLimit, Controller controller, BatchHandler handler) {
         if (threads < 1) {
             throw new IllegalArgumentException("a worker needs at least 1 thread, not " + threads);
         }
-        ThreadedWorker worker = new ThreadedWorker(name, threads, controller, handler);
+        ThreadedWorker worker = new ThreadedWorker(name, threads, batchLimit, controller, handler);
         worker.threads.forEach(Thread::start);
         return worker;
     }
@@ -154,30 +181,62 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
         if (job == null) {
             return false;
         }
-        Result result = job.refusal != null ? job.refusal : resultOf(job.action);
-        inputBytes.addAndGet(-ActionCodec.bodyOf(job.action).length());
-        while (!trySend(result)) {
-            Thread.interrupted();
-            LockSupport.parkNanos(RETRY_NS);
+        List<Action> batch = new ArrayList<>();
+        for (int limit = batchLimit.getAsInt(); job != null; job = batch.size() < limit ? schedule.pollDue() : null) {
+            Result refusal = job.refusal != null ? job.refusal : refusalOf(job.action);
+            if (refusal == null) {
+                batch.add(job.action);
+            } else {
+                answer(job.action, refusal);
+            }
+        }
+        if (!batch.isEmpty()) {
+            run(batch);
         }
         return true;
     }
 
-    private Result resultOf(Action action) {
-        if (schedule.isClosed() && action instanceof Action.Scheduled) {
-            return shutDownBefore(action);
-        }
-        Result late = failureIfLate(action);
+    private @Nullable Result refusalOf(Action action) {
+        return schedule.isClosed() && action instanceof Action.Scheduled
+                ? shutDownBefore(action)
+                : failureIfLate(action);
+    }
+
+    private void run(List<Action> unanswered) {
+        String error = "the handler gave no result";
         try {
-            return late != null ? late : checked(action, handler.run(action));
+            handler.run(
+                    List.copyOf(unanswered),
+                    results -> results.forEach(result -> answer(remove(result, unanswered), result)));
         } catch (Throwable thrown) {
+            error = Text.describe(thrown);
             if (!toldOfError.getAndSet(true)) {
                 LOG.warn(
                         "action {} failed with {}; later failures are only in their results",
-                        action.id(),
+                        unanswered.isEmpty() ? "none" : unanswered.get(0).id(),
                         Text.withOrigin(thrown));
             }
-            return new Result.Failure(action.ref(), Status.RUNTIME_ERROR, Text.describe(thrown));
+        }
+        for (Action action : unanswered) {
+            answer(action, new Result.Failure(action.ref(), Status.RUNTIME_ERROR, error));
+        }
+    }
+
+    private static Action remove(Result result, List<Action> unanswered) {
+        for (int i = 0; i < unanswered.size(); i++) {
+            if (unanswered.get(i).ref().equals(result.ref())) {
+                return unanswered.remove(i);
+            }
+        }
+        throw new IllegalStateException("the handler gave a result for no unanswered action of its batch");
+    }
+
+    /** Waits for as long as the journal is full. */
+    private void answer(Action action, Result result) {
+        inputBytes.addAndGet(-ActionCodec.bodyOf(action).length());
+        while (!trySend(result)) {
+            Thread.interrupted();
+            LockSupport.parkNanos(RETRY_NS);
         }
     }
 

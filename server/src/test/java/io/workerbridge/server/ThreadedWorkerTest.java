@@ -18,10 +18,12 @@ import java.io.IOException;
 import java.util.List;
 import java.util.Map;
 import java.util.Queue;
+import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.CyclicBarrier;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
 import java.util.function.Function;
 import java.util.stream.IntStream;
@@ -140,6 +142,28 @@ class ThreadedWorkerTest extends ServerFixture {
             await().until(future::isDone);
             assertThat(future.join()).isInstanceOf(Result.Infer.class);
         }
+    }
+
+    @Test
+    void aBatchIsWhatWasWaitingAndWhatItsHandlerLeavesUnansweredFails() throws Exception {
+        Semaphore mayRun = new Semaphore(0);
+        BlockingQueue<List<Integer>> batches = new LinkedBlockingQueue<>();
+        Queue<Integer> statuses = new ConcurrentLinkedQueue<>();
+        ThreadedWorker worker = closing(ThreadedWorker.startBatching(
+                "batches", 1, () -> 3, results -> statuses.add(results.get(0).status()), (actions, results) -> {
+                    batches.add(actions.stream().map(Action::id).toList());
+                    mayRun.acquire();
+                    results.sendResult(echo(actions.get(0)));
+                }));
+        worker.sendActions(List.of(infer(0, Action.AT_ONCE, Action.NO_DEADLINE)));
+        assertThat(batches.take()).containsExactly(0);
+        IntStream.range(1, 5).forEach(id -> worker.sendActions(List.of(infer(id, Action.AT_ONCE, Action.NO_DEADLINE))));
+        worker.sendActions(List.of(infer(5, Long.MAX_VALUE / 2, Action.NO_DEADLINE)));
+
+        mayRun.release(3);
+        await().until(() -> statuses.size() == 5);
+        assertThat(batches).containsExactly(List.of(1, 2, 3), List.of(4));
+        assertThat(statuses).containsExactly(0, 0, Status.RUNTIME_ERROR, Status.RUNTIME_ERROR, 0);
     }
 
     @Test

@@ -63,7 +63,9 @@ public final class Schedule<T> {
         turn.lock();
         try {
             watcher = Thread.currentThread();
-            for (long leftNs = leftNs(); leftNs > 0 && !closed; leftNs = leftNs()) {
+            T task = leftNs() <= 0 ? pollDue() : null;
+            while (task == null && !closed) {
+                long leftNs = leftNs();
                 if (leftNs > SPIN_NS) {
                     // An interrupt that a task left behind would turn every park into a spin.
                     Thread.interrupted();
@@ -71,11 +73,17 @@ public final class Schedule<T> {
                 } else {
                     Thread.onSpinWait();
                 }
+                task = leftNs() <= 0 ? pollDue() : null;
             }
-            return poll();
+            return task != null ? task : poll();
         } finally {
             turn.unlock();
         }
+    }
+
+    /** The next task if it is due now, without waiting. */
+    public synchronized @Nullable T pollDue() {
+        return leftNs() <= 0 ? poll() : null;
     }
 
     public boolean isClosed() {

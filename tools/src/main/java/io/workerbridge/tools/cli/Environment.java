@@ -20,9 +20,9 @@ import picocli.CommandLine.ParseResult;
 final class Environment {
     private static final String PREFIX = "WORKERBRIDGE_";
 
-    /** The launcher's, the systemd unit's, and those that Kubernetes sets for a service whose name begins as ours. */
-    private static final Pattern OTHERS =
-            Pattern.compile(PREFIX + "(HOME|ARGS|(.*_)?(SERVICE_(HOST|PORT)|PORT_\\d+_).*)=.*|.*_PORT=tcp://.*");
+    /** The launcher's, the unit's, a child's, and those that Kubernetes sets for a service with a name like ours. */
+    private static final Pattern OTHERS = Pattern.compile(
+            PREFIX + "(HOME|ARGS|SOCKET|CHILD|(.*_)?(SERVICE_(HOST|PORT)|PORT_\\d+_).*)=.*|.*_PORT=tcp://.*");
 
     private final Map<String, String> variables = new TreeMap<>();
 

@@ -35,7 +35,8 @@ import picocli.CommandLine.Option;
         description = {"Runs a worker, and keeps its results in a journal until a controller acknowledges them."},
         footer = {
             "  workerbridge serve --gpus 2 --plain-backlog skip     (in place of Clockwork's worker_dummy)",
-            "  workerbridge serve --worker onnx --models ./models --bind 0.0.0.0 --allow 10.0.0.0/24"
+            "  workerbridge serve --worker onnx --models ./models --bind 0.0.0.0 --allow 10.0.0.0/24",
+            "  workerbridge serve --worker process -o processes=2 -- python3 model.py"
         },
         showDefaultValues = true)
 @FromEnvironment
@@ -155,7 +156,7 @@ public final class ServeCommand implements Subcommand {
         try (MetricsServer metrics = metricsPort.open(bind);
                 WorkerServer server = launch(config, provider)) {
             if (metrics != null) {
-                metrics.serve(new WatchedWorker(server), certificates);
+                metrics.serve(new WatchedWorker(server, worker), certificates);
             }
             service.ready(List.of(server.address()), server::shutdown);
             awaitShutdown(server);

@@ -7,7 +7,7 @@ import io.workerbridge.tools.metrics.Watched;
 import java.util.Optional;
 
 /** A server as its metrics port shows it. */
-record WatchedWorker(WorkerServer server) implements Watched {
+record WatchedWorker(WorkerServer server, WorkerChoice worker) implements Watched {
     @Override
     public void describe(Page page) {
         page.counters("", Labels.EMPTY, server.counters());
@@ -22,6 +22,6 @@ record WatchedWorker(WorkerServer server) implements Watched {
 
     @Override
     public Optional<String> trouble() {
-        return server.trouble();
+        return server.trouble().or(worker::trouble);
     }
 }

@@ -6,10 +6,13 @@ import io.workerbridge.protocol.Text;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.support.DurableFiles;
 import io.workerbridge.support.Log;
+import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.text.TextFile;
+import io.workerbridge.tools.worker.HealthSource;
 import io.workerbridge.tools.worker.WorkerContext;
+import io.workerbridge.tools.worker.process.ProcessProvider;
 import io.workerbridge.tools.worker.runtime.ModelProvider;
 import io.workerbridge.tools.worker.runtime.Restore;
 import java.io.IOException;
@@ -20,6 +23,7 @@ import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -33,6 +37,7 @@ import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
 
 /** The options of {@code serve} that choose and configure its worker. */
 final class WorkerChoice {
@@ -46,6 +51,7 @@ final class WorkerChoice {
                         + " to develop controllers without GPUs.",
                 "onnx: real inference on the CPU.",
                 "echo: answers at once.",
+                "process: runs each Infer in a child process, which is the COMMAND.",
                 "Or the name of a plug-in."
             })
     private String name = "emulated";
@@ -85,15 +91,54 @@ final class WorkerChoice {
             description = "An option for the worker. May be repeated.")
     private Map<String, String> options = new LinkedHashMap<>();
 
+    @Option(
+            names = "--run-limit",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            description = "For the process worker: fail an action that runs for longer, and kill its child.")
+    private @Nullable Duration runLimit;
+
+    @Parameters(
+            paramLabel = "COMMAND",
+            showDefaultValue = CommandLine.Help.Visibility.NEVER,
+            description = "After --, the program that the process worker runs, and its arguments.")
+    private List<String> command = new ArrayList<>();
+
+    private volatile @Nullable HealthSource health;
+
+    /** Why the worker that was made cannot run actions now, if it knows. */
+    Optional<String> trouble() {
+        HealthSource source = health;
+        return source == null ? Optional.empty() : source.trouble();
+    }
+
     WorkerProvider provider() throws MalformedURLException {
+        if (Duration.ZERO.equals(runLimit)) {
+            throw new IllegalArgumentException("--run-limit must be positive");
+        }
+        if (name.equals(ProcessProvider.NAME) && !command.isEmpty()) {
+            return new ProcessProvider(command, runLimit);
+        }
+        if (!command.isEmpty() || runLimit != null) {
+            throw new IllegalArgumentException(
+                    (command.isEmpty() ? "--run-limit" : "the command '" + Text.brief(command.get(0)) + "'")
+                            + " goes only with --worker process -- COMMAND");
+        }
+        return namedProvider();
+    }
+
+    private WorkerProvider namedProvider() throws MalformedURLException {
         List<WorkerProvider> providers = providers();
         List<WorkerProvider> named = providers.stream()
                 .filter(provider -> provider.name().equals(name))
                 .toList();
+        if (named.isEmpty() && name.equals(ProcessProvider.NAME)) {
+            throw new IllegalArgumentException("--worker process needs a command, as in: -- python3 model.py");
+        }
         if (named.isEmpty()) {
             throw new IllegalArgumentException("no worker is named '" + name + "'; there are "
                     + providers.stream().map(WorkerProvider::name).collect(Collectors.joining(", "))
-                    + ", and --plugin adds those that a jar lists in META-INF/services/"
+                    + ", process, and --plugin adds those that a jar lists in META-INF/services/"
                     + WorkerProvider.class.getName());
         }
         if (named.size() > 1) {
@@ -140,6 +185,7 @@ final class WorkerChoice {
                         Text.brief(name),
                         Text.brief(key));
             }
+            health = worker instanceof HealthSource source ? source : null;
             return worker;
         } catch (FileSystemException e) {
             throw new Failure("cannot start the " + name + " worker: " + e.getFile() + ": " + TextFile.problem(e), e);

@@ -81,6 +81,11 @@ public final class EchoProvider implements BuiltInProvider {
         };
     }
 
+    /** The success that does nothing, for a worker that has no models. */
+    public static Result success(Action action) {
+        return answer(action, null);
+    }
+
     private static Result answer(Action action, @Nullable Payload fixedOutput) {
         ActionRef ref = action.ref();
         return switch (action.type()) {

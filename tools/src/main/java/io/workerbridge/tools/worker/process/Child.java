@@ -1,0 +1,193 @@
+package io.workerbridge.tools.worker.process;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.workerbridge.api.Payload;
+import io.workerbridge.protocol.ProtocolException;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.support.ScratchDirectory;
+import java.io.File;
+import java.io.IOException;
+import java.net.StandardProtocolFamily;
+import java.net.URI;
+import java.net.UnixDomainSocketAddress;
+import java.nio.channels.Channels;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.channels.SocketChannel;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.function.Consumer;
+import org.agrona.CloseHelper;
+
+/** One life of a child process, from when it is ready. One thread at a time gives it work. */
+final class Child {
+    /** For how long a child whose socket has closed may still clean up, or print why it is ending. */
+    private static final Duration GRACE = Duration.ofSeconds(1);
+
+    private final ProcessGroup process;
+    private final SocketChannel socket;
+    private final ChildChannel channel;
+    private final ChildSettings settings;
+    private final int batchLimit;
+    private final CompletableFuture<Boolean> ended = new CompletableFuture<>();
+    private volatile boolean isOverdue;
+    private volatile long answeredActions;
+
+    /** The child has died, or has broken the framing and been killed. */
+    static final class DiedException extends Exception {
+        private static final long serialVersionUID = 1L;
+
+        DiedException(String how) {
+            super(how);
+        }
+    }
+
+    @SuppressWarnings("FutureReturnValueIgnored") // The callback cannot fail.
+    private Child(ProcessGroup process, SocketChannel socket, ChildSettings settings) throws IOException {
+        this.process = process;
+        this.socket = socket;
+        this.settings = settings;
+        // A process that the child has forked may keep the other end open.
+        process.onExit().thenRun(this::retire);
+        channel = new ChildChannel(Channels.newInputStream(socket), Channels.newOutputStream(socket));
+        batchLimit = channel.readBatchLimit();
+    }
+
+    /**
+     * Starts a child, and waits for as long as it takes to say that it is ready.
+     *
+     * @param onStarted is given the process before that wait, and may kill it to end the wait
+     * @throws IOException if it ends first; the message has its last lines
+     */
+    @SuppressWarnings("FutureReturnValueIgnored") // The callback cannot fail.
+    static Child start(ChildSettings settings, int number, Consumer<ProcessGroup> onStarted) throws IOException {
+        try (ScratchDirectory scratch = ScratchDirectory.create();
+                ServerSocketChannel listener = ServerSocketChannel.open(StandardProtocolFamily.UNIX)) {
+            Path path = scratch.path().resolve("s");
+            listener.bind(UnixDomainSocketAddress.of(path));
+            ProcessGroup process = ProcessGroup.start(settings.command(), environment(path, number), "child " + number);
+            onStarted.accept(process);
+            process.onExit().thenRun(() -> CloseHelper.quietClose(listener));
+            try {
+                return new Child(process, listener.accept(), settings);
+            } catch (IOException e) {
+                String how = describeEnd(process, e);
+                List<String> lines = process.lastLines();
+                throw new IOException(
+                        "child " + number + " " + how + " before it was ready"
+                                + (lines.isEmpty() ? "" : "; it last printed: " + String.join(" | ", lines)),
+                        e);
+            }
+        }
+    }
+
+    long pid() {
+        return process.pid();
+    }
+
+    int batchLimit() {
+        return batchLimit;
+    }
+
+    boolean isUsable() {
+        return !ended.isDone();
+    }
+
+    /** Whether it did any work, or was ended on purpose, so that its successor need not wait. */
+    boolean wasSound() {
+        return answeredActions > 0 || isOverdue;
+    }
+
+    /** Whether it ended because it had run as many actions as a child may. */
+    boolean isSpent() {
+        return answeredActions >= settings.maxActions();
+    }
+
+    /** Gives an output for each input. A run that passes the limit fails, and ends the child. */
+    List<Payload> run(List<Payload> inputs, ScheduledExecutorService timer)
+            throws ChildChannel.FailedException, DiedException {
+        Duration limit = settings.runLimit();
+        Future<?> deadline = limit == null ? null : timer.schedule(this::onOverdue, limit.toNanos(), NANOSECONDS);
+        try {
+            List<Payload> outputs = channel.exchange(inputs, settings.maxOutputBytes());
+            onAnswered(inputs.size());
+            return outputs;
+        } catch (ChildChannel.FailedException e) {
+            onAnswered(inputs.size());
+            throw e;
+        } catch (IOException | OutOfMemoryError e) {
+            retire();
+            String how = describeEnd(process, e);
+            if (isOverdue && limit != null) {
+                throw new ChildChannel.FailedException(
+                        "it ran for longer than the limit of " + limit.toMillis() + " ms, and its process was killed");
+            }
+            throw new DiedException(how);
+        } finally {
+            if (deadline != null) {
+                deadline.cancel(false);
+            }
+        }
+    }
+
+    /** Closes the socket, which tells the child to exit. Any thread may call this. */
+    void retire() {
+        ended.complete(true);
+        CloseHelper.quietClose(socket);
+    }
+
+    /** Waits until it is no longer usable and nothing is left of it, and says how it ended. */
+    String awaitEnd() {
+        ended.join();
+        return process.end(GRACE);
+    }
+
+    @SuppressWarnings("NonAtomicVolatileUpdate") // One thread at a time gives it work.
+    private void onAnswered(int actions) {
+        answeredActions += actions;
+        if (isSpent()) {
+            retire();
+        }
+    }
+
+    private void onOverdue() {
+        isOverdue = true;
+        process.kill();
+        retire();
+    }
+
+    private static String describeEnd(ProcessGroup process, Throwable cause) {
+        if (cause instanceof ProtocolException || cause instanceof OutOfMemoryError) {
+            process.end(Duration.ZERO);
+            return cause instanceof ProtocolException
+                    ? "broke the framing (" + Text.reason(cause) + ")"
+                    : "gave more output than the bridge's heap had room for";
+        }
+        return process.end(GRACE);
+    }
+
+    /** The package is in the jar, from where Python can import it. A copy that the user has named comes first. */
+    private static Map<String, String> environment(Path socket, int number) {
+        String ours = ownJar().resolve("python").toString();
+        String theirs = System.getenv("PYTHONPATH");
+        return Map.of(
+                "WORKERBRIDGE_SOCKET",
+                socket.toString(),
+                "WORKERBRIDGE_CHILD",
+                Integer.toString(number),
+                "PYTHONUNBUFFERED",
+                "1",
+                "PYTHONPATH",
+                theirs == null || theirs.isEmpty() ? ours : theirs + File.pathSeparator + ours);
+    }
+
+    private static Path ownJar() {
+        return Path.of(URI.create(
+                Child.class.getProtectionDomain().getCodeSource().getLocation().toString()));
+    }
+}

@@ -1,0 +1,13 @@
+package io.workerbridge.tools.worker.process;
+
+import java.time.Duration;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What every child of a worker goes by.
+ *
+ * @param runLimit the longest that a child may take over one request, or null for no limit
+ * @param maxActions after how many actions a child is replaced
+ */
+record ChildSettings(List<String> command, @Nullable Duration runLimit, long maxActions, int maxOutputBytes) {}

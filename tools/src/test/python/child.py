@@ -1,0 +1,45 @@
+"""A model that does what each input tells it to."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import workerbridge
+
+
+def infer(data):
+    order, _, argument = data[:200].decode("latin-1").partition(" ")
+    if order == "raise":
+        raise KeyError(argument)
+    if order == "text":
+        return argument
+    if order == "crash":
+        with open("crashes", "a") as crashes:
+            crashes.write("x")
+        os.kill(os.getpid(), signal.SIGSEGV)
+    if order == "print":
+        os.write(1, b"\x00\x00\x00\x01 raw \x1b[2J\n")
+        print("printed", argument)
+    if order == "hang":
+        helper = subprocess.Popen(["sleep", "600"])
+        print("hanging as", os.getpid(), helper.pid)
+        helper.wait()
+    if order == "await":
+        print("awaiting", argument)
+        while not os.path.exists(argument):
+            time.sleep(0.01)
+    if order == "who":
+        return f"{workerbridge.child_number()} {os.getpid()}".encode()
+    if order == "zeros":
+        return bytes(int(argument))
+    return data
+
+
+if os.path.exists("broken"):
+    sys.exit("the weights are missing")
+if "batches" in sys.argv:
+    workerbridge.serve_batches(lambda inputs: [infer(data) + b" of %d" % len(inputs) for data in inputs], limit=3)
+else:
+    workerbridge.serve(infer)
