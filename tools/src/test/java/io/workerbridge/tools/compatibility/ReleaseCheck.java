@@ -73,7 +73,12 @@ abstract class ReleaseCheck extends Cli {
             try (InputStream page = URI.create(worker.log().replaceAll("(?s).*(http://\\S+/metrics).*", "$1"))
                     .toURL()
                     .openStream()) {
-                metrics.put(release, matches("(?m)^(# TYPE .*|\\w\\S*)", new String(page.readAllBytes(), UTF_8)));
+                metrics.put(
+                        release,
+                        matches(
+                                "(?m)^(# TYPE .*|\\w\\S*)",
+                                new String(page.readAllBytes(), UTF_8)
+                                        .replaceAll("(build_info\\{version=)\"[^\"]*\"", "$1")));
             }
             worker.stop().ok();
         }
@@ -157,7 +162,7 @@ abstract class ReleaseCheck extends Cli {
 
     @Test
     void itsJournalOpensInPlaceAndItRefusesTodaysFormatByName() {
-        Running old = startOn(Release.OLD, "serve", "--port", 0, "--idle", "backoff", "--warm-up", 0);
+        Running old = startOn(Release.OLD, "serve", "--port", 0, "--idle", "backoff");
         sendEveryAction(Release.OLD, old);
         old.kill();
         List<String> stored = run("dump").ok().lines();
@@ -172,7 +177,7 @@ abstract class ReleaseCheck extends Cli {
         assertThat(run("stat").ok().out()).contains("format 2");
         assertThat(run("verify").ok().out()).contains("ok: 8 results");
 
-        for (String command : List.of("serve --port 0 --warm-up 0", "dump", "repair")) {
+        for (String command : List.of("serve --port 0", "dump", "repair")) {
             assertThat(runOn(Release.OLD, (Object[]) command.split(" ")).complaint(1))
                     .contains("journal format 2");
         }
