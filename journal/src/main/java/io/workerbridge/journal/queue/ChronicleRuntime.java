@@ -39,6 +39,8 @@ public final class ChronicleRuntime {
             System.getProperties().putIfAbsent("chronicle." + feature + ".disable", "true");
         }
         System.getProperties().putIfAbsent("disable.perf.info", "true");
+        // With assertions on, it would remember something of every segment for as long as the thread lives.
+        System.getProperties().putIfAbsent("disable.ctl.orphan.tracking", "true");
     }
 
     /**
