@@ -1,7 +1,10 @@
 """A model that does what each input tells it to."""
 
 import os
+import select
 import signal
+import socket
+import struct
 import subprocess
 import sys
 import time
@@ -30,6 +33,10 @@ def infer(data):
         print("awaiting", argument)
         while not os.path.exists(argument):
             time.sleep(0.01)
+    if order == "fork":
+        copy = os.fork()
+        if copy:
+            os.waitpid(copy, 0)
     if order == "who":
         return f"{workerbridge.child_number()} {os.getpid()}".encode()
     if order == "zeros":
@@ -39,7 +46,14 @@ def infer(data):
 
 if os.path.exists("broken"):
     sys.exit("the weights are missing")
-if "batches" in sys.argv:
+if "once" in sys.argv:
+    link = socket.socket(socket.AF_UNIX)
+    link.connect(os.environ["WORKERBRIDGE_SOCKET"])
+    link.sendall(struct.pack(">I", 1))
+    link.sendall(link.recv(12, socket.MSG_WAITALL))
+    # It ends with the next request unread.
+    select.select([link], [], [])
+elif "batches" in sys.argv:
     workerbridge.serve_batches(lambda inputs: [infer(data) + b" of %d" % len(inputs) for data in inputs], limit=3)
 else:
     workerbridge.serve(infer)

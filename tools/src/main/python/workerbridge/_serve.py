@@ -39,7 +39,11 @@ def serve_batches(infer: Callable[[list[bytes]], Iterable[Output]], limit: int) 
     if path is None:
         raise RuntimeError(f"run this under the bridge: workerbridge serve --worker process -- python3 {sys.argv[0]}")
     with socket.socket(socket.AF_UNIX) as link:
-        link.connect(path)
+        try:
+            link.connect(path)
+        except OSError as error:
+            raise RuntimeError("cannot reach the bridge; if multiprocessing has imported this script again, "
+                               "call serve() under `if __name__ == '__main__':`") from error
         with link.makefile("rb") as requests, link.makefile("wb") as replies:
             replies.write(_NUMBER.pack(limit))
             replies.flush()
@@ -55,6 +59,7 @@ def _read_request(requests: BufferedReader) -> list[bytes] | None:
 
 
 def _answer(infer: Callable[[list[bytes]], Iterable[Output]], inputs: list[bytes], replies: BufferedWriter) -> None:
+    pid = os.getpid()
     try:
         parts = [_as_bytes(output) for output in infer(inputs)]
         if len(parts) != len(inputs):
@@ -64,6 +69,9 @@ def _answer(infer: Callable[[list[bytes]], Iterable[Output]], inputs: list[bytes
         traceback.print_exc()
         message = "".join(traceback.format_exception_only(type(error), error)).strip()
         count, parts = 0, [memoryview(message.encode(errors="backslashreplace"))]
+    if os.getpid() != pid:
+        # The function forked, and this is the copy. A second reply would be taken for the next action's.
+        os._exit(1)
     replies.write(_NUMBER.pack(count))
     for part in parts:
         replies.write(_NUMBER.pack(part.nbytes))

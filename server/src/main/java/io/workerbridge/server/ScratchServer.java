@@ -21,7 +21,7 @@ final class ScratchServer {
 
     private ScratchServer() {}
 
-    /** Gives the end of the warm-up, which has come already unless it runs alongside the rest of the start. */
+    /** Runs the warm-up, in the background if it is a quick one. The future completes when it has ended. */
     static CompletableFuture<Void> start(ServerConfig real, Log log) {
         if (real.warmUp.isZero()) {
             return CompletableFuture.completedFuture(null);

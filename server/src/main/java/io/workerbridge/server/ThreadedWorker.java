@@ -245,7 +245,7 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
             throw new IllegalStateException(
                     "the handler gave " + (result == null ? "no result" : "another action's result"));
         }
-        // A result that was kept from an earlier action with this id would pass for that one's second answer.
+        // A cached result has an earlier action's reference, and the server would drop it as a second answer.
         return Results.withRef(result, action.ref());
     }
 

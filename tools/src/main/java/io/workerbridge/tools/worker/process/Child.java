@@ -6,11 +6,13 @@ import io.workerbridge.api.Payload;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.ScratchDirectory;
+import java.io.EOFException;
 import java.io.File;
 import java.io.IOException;
 import java.net.StandardProtocolFamily;
 import java.net.URI;
 import java.net.UnixDomainSocketAddress;
+import java.nio.channels.AsynchronousCloseException;
 import java.nio.channels.Channels;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
@@ -21,10 +23,11 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
 import org.agrona.CloseHelper;
 
-/** One life of a child process, from when it is ready. One thread at a time gives it work. */
+/** A child process that has said that it is ready. One thread at a time gives it work. */
 final class Child {
     /** For how long a child whose socket has closed may still clean up, or print why it is ending. */
     private static final Duration GRACE = Duration.ofSeconds(1);
@@ -35,15 +38,19 @@ final class Child {
     private final ChildSettings settings;
     private final int batchLimit;
     private final CompletableFuture<Boolean> ended = new CompletableFuture<>();
-    private volatile boolean isOverdue;
+    private volatile boolean hasHadRequest;
     private volatile long answeredActions;
 
     /** The child has died, or has broken the framing and been killed. */
     static final class DiedException extends Exception {
         private static final long serialVersionUID = 1L;
 
-        DiedException(String how) {
+        /** Whether it was already ending after earlier work, and never read this request. */
+        final boolean isUnrelated;
+
+        DiedException(String how, boolean isUnrelated) {
             super(how);
+            this.isUnrelated = isUnrelated;
         }
     }
 
@@ -98,9 +105,9 @@ final class Child {
         return !ended.isDone();
     }
 
-    /** Whether it did any work, or was ended on purpose, so that its successor need not wait. */
-    boolean wasSound() {
-        return answeredActions > 0 || isOverdue;
+    /** If so, an input may have ended it, which is no reason to delay its successor. */
+    boolean hasHadRequest() {
+        return hasHadRequest;
     }
 
     /** Whether it ended because it had run as many actions as a child may. */
@@ -111,26 +118,26 @@ final class Child {
     /** Gives an output for each input. A run that passes the limit fails, and ends the child. */
     List<Payload> run(List<Payload> inputs, ScheduledExecutorService timer)
             throws ChildChannel.FailedException, DiedException {
+        hasHadRequest = true;
         Duration limit = settings.runLimit();
-        Future<?> deadline = limit == null ? null : timer.schedule(this::onOverdue, limit.toNanos(), NANOSECONDS);
+        if (limit == null) {
+            return exchange(inputs);
+        }
+        AtomicBoolean isSettled = new AtomicBoolean();
+        Future<?> deadline = timer.schedule(() -> killUnless(isSettled), limit.toNanos(), NANOSECONDS);
         try {
-            List<Payload> outputs = channel.exchange(inputs, settings.maxOutputBytes());
-            onAnswered(inputs.size());
-            return outputs;
-        } catch (ChildChannel.FailedException e) {
-            onAnswered(inputs.size());
-            throw e;
-        } catch (IOException | OutOfMemoryError e) {
-            retire();
-            String how = describeEnd(process, e);
-            if (isOverdue && limit != null) {
-                throw new ChildChannel.FailedException(
-                        "it ran for longer than the limit of " + limit.toMillis() + " ms, and its process was killed");
+            return exchange(inputs);
+        } catch (DiedException e) {
+            if (isSettled.compareAndSet(false, true)) {
+                throw e;
             }
-            throw new DiedException(how);
+            throw new ChildChannel.FailedException(
+                    "it ran for longer than the limit of " + limit.toMillis() + " ms, and its process was killed");
         } finally {
-            if (deadline != null) {
-                deadline.cancel(false);
+            deadline.cancel(false);
+            // An answer may come while the timer is killing the child, which must then get no other action.
+            if (isSettled.getAndSet(true)) {
+                retire();
             }
         }
     }
@@ -147,6 +154,25 @@ final class Child {
         return process.end(GRACE);
     }
 
+    private List<Payload> exchange(List<Payload> inputs) throws ChildChannel.FailedException, DiedException {
+        try {
+            List<Payload> outputs = channel.exchange(inputs, settings.maxOutputBytes());
+            onAnswered(inputs.size());
+            return outputs;
+        } catch (ChildChannel.FailedException e) {
+            onAnswered(inputs.size());
+            throw e;
+        } catch (IOException | OutOfMemoryError e) {
+            retire();
+            // A peer that has read all that it was sent closes with a plain end of the stream, and not with an error.
+            boolean wasRead = e instanceof EOFException
+                    || e instanceof ProtocolException
+                    || e instanceof OutOfMemoryError
+                    || e instanceof AsynchronousCloseException;
+            throw new DiedException(describeEnd(process, e), !wasRead && answeredActions > 0);
+        }
+    }
+
     @SuppressWarnings("NonAtomicVolatileUpdate") // One thread at a time gives it work.
     private void onAnswered(int actions) {
         answeredActions += actions;
@@ -155,10 +181,11 @@ final class Child {
         }
     }
 
-    private void onOverdue() {
-        isOverdue = true;
-        process.kill();
-        retire();
+    private void killUnless(AtomicBoolean isSettled) {
+        if (isSettled.compareAndSet(false, true)) {
+            process.kill();
+            retire();
+        }
     }
 
     private static String describeEnd(ProcessGroup process, Throwable cause) {

@@ -2,8 +2,10 @@ package io.workerbridge.tools.worker.process;
 
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.workerbridge.api.EpochClock;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
@@ -84,19 +86,19 @@ final class ChildPool implements AutoCloseable {
                 : Optional.of("no child process can run" + lastEnd);
     }
 
-    /** Waits for a free child, or gives null if there is none and the pool is stopping. */
+    /** Waits for a free child. Gives null if there is none by a deadline, or when the pool is stopping. */
     @Nullable
-    Child acquire() {
+    Child acquire(long latestNs) {
         lock.lock();
         try {
             // Whoever has waited goes first, or busy threads would keep the children to themselves.
             for (boolean isTurn = waiters == 0; ; isTurn = true) {
                 free.removeIf(child -> !child.isUsable());
-                if ((isTurn && !free.isEmpty()) || isStopping()) {
+                if ((isTurn && !free.isEmpty()) || isStopping() || EpochClock.nowNs() > latestNs) {
                     return takeFree();
                 }
                 waiters++;
-                changed.awaitUninterruptibly();
+                Uninterruptibly.await(() -> changed.await(latestNs - EpochClock.nowNs(), NANOSECONDS));
                 waiters--;
             }
         } finally {
@@ -114,7 +116,7 @@ final class ChildPool implements AutoCloseable {
         }
     }
 
-    /** Starts no more children, and has nobody wait for one. Those that are running go on. */
+    /** Starts no more children, and ends every wait in {@link #acquire}. Those that are running go on. */
     void stop() {
         stopping.countDown();
         starting.forEach(ProcessGroup::kill);
@@ -145,13 +147,13 @@ final class ChildPool implements AutoCloseable {
     private void supervise(int number, AtomicInteger unready, CompletableFuture<Boolean> ready) {
         long backoffMs = 0;
         for (boolean isFirst = true; !isStopping(); isFirst = false) {
-            boolean wasSound = false;
+            boolean startsAtOnce = false;
             try {
                 Child child = startChild(number);
                 if (isFirst && unready.decrementAndGet() == 0) {
                     ready.complete(true);
                 }
-                wasSound = awaitEnd(child, number);
+                startsAtOnce = awaitEnd(child, number);
             } catch (IOException | RuntimeException e) {
                 if (isFirst) {
                     ready.completeExceptionally(e);
@@ -159,7 +161,7 @@ final class ChildPool implements AutoCloseable {
                 }
                 onEnd(Text.reason(e));
             }
-            backoffMs = wasSound ? 0 : Math.min(Math.max(FIRST_BACKOFF_MS, 2 * backoffMs), LONGEST_BACKOFF_MS);
+            backoffMs = startsAtOnce ? 0 : Math.min(Math.max(FIRST_BACKOFF_MS, 2 * backoffMs), LONGEST_BACKOFF_MS);
             long pauseMs = backoffMs;
             Uninterruptibly.await(() -> stopping.await(pauseMs, MILLISECONDS));
         }
@@ -188,14 +190,14 @@ final class ChildPool implements AutoCloseable {
         }
     }
 
-    /** Says whether the next may start at once. */
+    /** Waits until the child has ended, and says whether the next may start without a backoff. */
     private boolean awaitEnd(Child child, int number) {
         String how = child.awaitEnd();
         running.remove(child);
         if (!child.isSpent()) {
             onEnd("child " + number + " " + how);
         }
-        return child.wasSound();
+        return child.hasHadRequest();
     }
 
     private void onEnd(String description) {

@@ -5,7 +5,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What every child of a worker goes by.
+ * The settings that all children of a worker share.
  *
  * @param runLimit the longest that a child may take over one request, or null for no limit
  * @param maxActions after how many actions a child is replaced

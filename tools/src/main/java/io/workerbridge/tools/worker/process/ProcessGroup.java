@@ -12,7 +12,7 @@ import org.agrona.CloseHelper;
 
 /**
  * A command and all that it starts, in a session of their own. A guard process kills them when its standard input
- * ends, which the kernel sees to however this JVM dies. What they print goes to the log.
+ * ends, as it does when this JVM dies in any way. What they print goes to the log.
  */
 final class ProcessGroup {
     private static final String GUARD = "read -r pid && { read -r _; kill -s KILL -- $pid -$pid; }";

@@ -15,7 +15,6 @@ import io.workerbridge.server.ThreadedWorker;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.tools.worker.HealthSource;
 import io.workerbridge.tools.worker.echo.EchoProvider;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.ScheduledThreadPoolExecutor;
@@ -27,17 +26,21 @@ final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
 
     private final ChildPool pool;
     private final ThreadedWorker threads;
+    private final ThreadedWorker others;
     private final ScheduledThreadPoolExecutor timer = new ScheduledThreadPoolExecutor(1, Daemons.named("run-limit"));
 
     ProcessWorker(ChildPool pool, int processes, Controller controller) {
         this.pool = pool;
         timer.setRemoveOnCancelPolicy(true);
         threads = ThreadedWorker.startBatching("process", processes, pool::batchLimit, controller, this::run);
+        others = ThreadedWorker.start("control", 1, controller, EchoProvider::success);
     }
 
     @Override
     public void sendActions(List<Action> actions) {
-        threads.sendActions(actions);
+        for (Action action : actions) {
+            (action instanceof Action.Infer ? threads : others).sendActions(List.of(action));
+        }
     }
 
     @Override
@@ -50,19 +53,14 @@ final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
         threads.shutdown();
         pool.stop();
         threads.close();
+        others.close();
         pool.close();
         timer.shutdown();
     }
 
     private void run(List<Action> actions, Controller results) {
-        List<Action.Infer> infers = new ArrayList<>(actions.size());
-        for (Action action : actions) {
-            if (action instanceof Action.Infer infer) {
-                infers.add(infer);
-            } else {
-                results.sendResult(EchoProvider.success(action));
-            }
-        }
+        List<Action.Infer> infers =
+                actions.stream().map(Action.Infer.class::cast).toList();
         if (infers.size() < 2 || !tryTogether(infers, results)) {
             infers.forEach(infer -> results.sendResult(runAlone(infer)));
         }
@@ -70,7 +68,8 @@ final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
 
     /** Says false if none has been answered. */
     private boolean tryTogether(List<Action.Infer> batch, Controller results) {
-        Child child = pool.acquire();
+        Child child = pool.acquire(
+                batch.stream().mapToLong(Action.Infer::latestNs).min().orElseThrow());
         if (child == null) {
             return false;
         }
@@ -91,20 +90,25 @@ final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
 
     private Result runAlone(Action.Infer infer) {
         String death = "";
-        for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
-            Child child = pool.acquire();
+        for (int attempts = 0; attempts < ATTEMPTS; ) {
+            Child child = pool.acquire(infer.latestNs());
             if (child == null) {
-                return new Result.Failure(
-                        infer.ref(), Status.SHUTTING_DOWN, "the worker shut down before a child process was free");
+                return isLate(infer)
+                        ? tooLate(infer)
+                        : new Result.Failure(
+                                infer.ref(),
+                                Status.SHUTTING_DOWN,
+                                "the worker shut down before a child process was free");
             }
             try {
                 return isLate(infer)
-                        ? new Result.Failure(infer.ref(), Status.INFER_TOO_LATE, "no child process was free in time")
+                        ? tooLate(infer)
                         : runOn(child, List.of(infer)).get(0);
             } catch (ChildChannel.FailedException e) {
                 return new Result.Failure(infer.ref(), Status.RUNTIME_ERROR, requireNonNull(e.getMessage()));
             } catch (Child.DiedException e) {
                 death = Text.reason(e);
+                attempts += e.isUnrelated ? 0 : 1;
             } finally {
                 pool.release(child);
             }
@@ -124,6 +128,10 @@ final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
         return IntStream.range(0, batch.size())
                 .<Result>mapToObj(i -> new Result.Infer(batch.get(i), timing, outputs.get(i)))
                 .toList();
+    }
+
+    private static Result tooLate(Action.Infer infer) {
+        return new Result.Failure(infer.ref(), Status.INFER_TOO_LATE, "no child process was free in time");
     }
 
     private static boolean isLate(Action.Infer infer) {

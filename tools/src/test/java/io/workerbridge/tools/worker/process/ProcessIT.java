@@ -2,12 +2,15 @@ package io.workerbridge.tools.worker.process;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.testing.Cli;
 import java.io.IOException;
@@ -59,6 +62,7 @@ class ProcessIT extends Cli {
         assertThat(ask("raise it")).isEqualTo("2: KeyError: 'it'");
         assertThat(ask("text a")).isEqualTo("2: TypeError: the function must give bytes, not str");
         assertThat(ask("zeros 4000000")).isEqualTo("2: the output has 4000000 bytes, and the limit is 3145728");
+        assertThat(ask("fork")).isEqualTo("fork");
         assertThat(ask("print this")).isEqualTo("print this");
         assertThat(ask("")).isEmpty();
         assertThat(((Result.Infer) submit(large).join()).output()).isEqualTo(Payload.wrap(large));
@@ -78,11 +82,22 @@ class ProcessIT extends Cli {
         Path broken = Files.createFile(directory.resolve("broken"));
         ProcessHandle.of(Long.parseLong(ask("who").split(" ")[1])).orElseThrow().destroyForcibly();
         await().until(() -> get(worker.metricsUrl() + "/health").body().contains("the weights are missing"));
+        long latestNs = EpochClock.nowNs() + MILLISECONDS.toNanos(300);
+        Action hasty = new Action.Infer(2, 0, 0, Action.AT_ONCE, latestNs, 0, 1, List.of(), Payload.EMPTY);
+        assertThat(client.submit(hasty).join().status()).isEqualTo(Status.INFER_TOO_LATE);
         CompletableFuture<Result> waiting = submit("patient");
+        assertThat(client.submit(new Action.GetWorkerState(3)).join().status()).isZero();
         Files.delete(broken);
         assertThat(text(waiting.join())).isEqualTo("patient");
         assertThat(get(worker.metricsUrl() + "/health").statusCode()).isEqualTo(200);
         assertThat(worker.log()).containsOnlyOnce("INFO connected");
+    }
+
+    @Test
+    void aChildThatEndsWithoutReadingAnActionDoesNotCountAgainstIt() {
+        launch("-o", "processes=3", "--", "python3", CHILD, "once");
+
+        assertThat(Stream.generate(() -> ask("four")).limit(6)).containsOnly("four");
     }
 
     @Test
