@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.support.Daemons;
+import io.workerbridge.support.Uninterruptibly;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -89,14 +90,15 @@ public final class ChildServer implements AutoCloseable {
     /** Sends SIGKILL, and waits for the death. */
     public void kill() {
         process.toHandle().destroyForcibly();
-        process.onExit().join();
+        // For a process that ended long ago, onExit would wait for whichever has its pid now.
+        Uninterruptibly.await(process::waitFor);
     }
 
     /** Asks the server to stop, and kills it if it does not. */
     @Override
     public void close() {
         CloseHelper.quietClose(process.getOutputStream());
-        process.onExit().completeOnTimeout(process, PATIENCE_S, SECONDS).join();
+        Uninterruptibly.await(() -> process.waitFor(PATIENCE_S, SECONDS));
         kill();
     }
 

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import io.workerbridge.support.Uninterruptibly;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.InetAddress;
@@ -163,7 +164,7 @@ public final class Broker implements AutoCloseable {
     /** Kills it. */
     @Override
     public void close() {
-        process.destroyForcibly().onExit().join();
+        Uninterruptibly.await(process.destroyForcibly()::waitFor);
     }
 
     public static int freePort() {

@@ -15,6 +15,7 @@ import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.WorkerServer;
+import io.workerbridge.support.Uninterruptibly;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.URI;
@@ -109,7 +110,8 @@ public abstract class Cli {
         }
 
         public void kill() {
-            process.destroyForcibly().onExit().join();
+            // For a process that ended long ago, onExit would wait for whichever has its pid now.
+            Uninterruptibly.await(process.destroyForcibly()::waitFor);
         }
     }
 

@@ -3,6 +3,7 @@ package io.workerbridge.tools.worker.process;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
+import io.workerbridge.support.Uninterruptibly;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
@@ -68,11 +69,10 @@ final class ProcessGroup {
 
     /** Gives it a moment to end by itself, kills what is left, and says how the command ended. */
     String end(Duration grace) {
-        process.onExit()
-                .completeOnTimeout(process, grace.toNanos(), NANOSECONDS)
-                .join();
+        Uninterruptibly.await(() -> process.waitFor(grace.toNanos(), NANOSECONDS));
         kill();
-        int status = process.onExit().join().exitValue();
+        Uninterruptibly.await(process::waitFor);
+        int status = process.exitValue();
         int signal = status - SIGNALLED;
         return 1 <= signal && signal <= SIGNALS.size()
                 ? "was killed by SIG" + SIGNALS.get(signal - 1)
