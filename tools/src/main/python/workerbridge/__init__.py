@@ -1,5 +1,18 @@
-"""Write a Worker Bridge worker in Python."""
+"""Write a Worker Bridge worker or controller in Python."""
 
+from typing import TYPE_CHECKING
+
+from workerbridge._errors import UnansweredError, WorkerError
 from workerbridge._serve import child_number, serve, serve_batches
 
-__all__ = ["child_number", "serve", "serve_batches"]
+if TYPE_CHECKING:
+    from workerbridge._client import Client
+else:
+    def __getattr__(name: str) -> object:
+        # A child process starts sooner without asyncio, ssl and sqlite3, and may not have the last two.
+        if name == "Client":
+            from workerbridge._client import Client
+            return Client
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+__all__ = ["Client", "UnansweredError", "WorkerError", "child_number", "serve", "serve_batches"]

@@ -1,0 +1,84 @@
+"""The six actions: how each is encoded, and what its future gives. Field numbers are those of workerbridge.proto."""
+
+from __future__ import annotations
+
+import operator
+from functools import lru_cache
+from typing import Any, Callable, NamedTuple
+
+from workerbridge._protobuf import Message, fixed64, number, text
+
+_AT_ONCE_WITH_NO_DEADLINE = fixed64(4, 0) + fixed64(5, 2**64 - 1)
+
+
+class Action(NamedTuple):
+    frame_type: int
+    header: bytes
+    """Without the action's id, which is chosen when it is sent."""
+    decode: Callable[[Message, bytes], Any]
+
+
+class Model(NamedTuple):
+    id: int
+    path: str
+    input_size: int
+    """The bytes of one item, as is `output_size`."""
+    output_size: int
+    batch_sizes: list[int]
+
+
+class WorkerState(NamedTuple):
+    models: list[Model]
+    loaded: dict[int, list[int]]
+    """For each GPU, the ids of the models whose weights it has."""
+
+
+def load_model_from_disk(path: str, model: int, copies: int, max_batch_size: int) -> Action:
+    header = (_count(2, "model", model) + text(3, path) + _AT_ONCE_WITH_NO_DEADLINE + _count(6, "copies", copies)
+              + _count(7, "max_batch_size", max_batch_size) + number(8, 2**63 - 1))
+    return Action(1, header, lambda result, _: _model(model, path, result))
+
+
+def load_weights(model: int, gpu: int) -> Action:
+    return Action(2, _place(model, gpu) + number(6, 0), _nothing)
+
+
+@lru_cache(maxsize=256, typed=True)
+def infer(model: int, gpu: int, batch_size: int) -> Action:
+    return Action(3, _place(model, gpu) + number(6, 0) + _count(7, "batch_size", batch_size), lambda _, output: output)
+
+
+def evict_weights(model: int, gpu: int) -> Action:
+    return Action(4, _place(model, gpu), _nothing)
+
+
+def clear_cache() -> Action:
+    return Action(5, b"", _nothing)
+
+
+def get_worker_state() -> Action:
+    return Action(6, b"", _worker_state)
+
+
+def _place(model: int, gpu: int) -> bytes:
+    return _count(2, "model", model) + _count(3, "gpu", gpu) + _AT_ONCE_WITH_NO_DEADLINE
+
+
+def _count(field: int, name: str, value: int) -> bytes:
+    if not 0 <= operator.index(value) < 2**31:
+        raise ValueError(f"{name} must be from 0 to {2**31 - 1}, not {value}")
+    return number(field, int(value))
+
+
+def _nothing(result: Message, body: bytes) -> None:
+    return None
+
+
+def _model(model: int, path: str, fields: Message) -> Model:
+    return Model(model, path, fields.number(3), fields.number(4), fields.numbers(5))
+
+
+def _worker_state(result: Message, body: bytes) -> WorkerState:
+    memory = result.message(2)
+    return WorkerState([_model(model.int32(1), model.text(2), model) for model in memory.messages(5)],
+                       {gpu.int32(1): gpu.numbers(4) for gpu in memory.messages(4)})

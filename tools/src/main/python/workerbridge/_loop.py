@@ -1,0 +1,134 @@
+"""The client's own thread, and the bounded hand-over of work to it."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+import threading
+from concurrent.futures import Future, InvalidStateError
+from typing import Any
+
+from workerbridge._errors import UnansweredError
+from workerbridge._job import Job
+from workerbridge._scheduler import Scheduler
+from workerbridge._state import State
+
+_LOG = logging.getLogger("workerbridge")
+
+
+class Loop:
+    def __init__(self, scheduler: Scheduler, state: State, max_pending: int, max_pending_bytes: int) -> None:
+        self._scheduler = scheduler
+        self._state = state
+        self._max_pending = max_pending
+        self._max_pending_bytes = max_pending_bytes
+        self._lock = threading.Condition()
+        self._pending: dict[Future[Any], int] = {}
+        self._pending_bytes = 0
+        self._inbox: list[Job] = []
+        self._closed: UnansweredError | None = None
+        self._events = asyncio.new_event_loop()
+        self._events.set_exception_handler(self._on_failure)
+        self._task = self._events.create_task(scheduler.run())
+        self._thread = threading.Thread(target=self._run, name="workerbridge", daemon=True)
+        self._thread.start()
+
+    def add(self, job: Job) -> None:
+        """Waits for room, unless a future's callback is calling, which would then wait for itself."""
+        with self._lock:
+            while self._is_full() and self._closed is None and not self._is_own_thread():
+                self._lock.wait()
+            self._track(job.futures[0], len(job.data))
+            self._inbox.append(job)
+            is_first = len(self._inbox) == 1
+        if is_first:
+            # A loop that has closed meanwhile has failed the job.
+            with contextlib.suppress(RuntimeError):
+                self._events.call_soon_threadsafe(self._take_inbox)
+
+    def forget(self, keys: list[str]) -> list[str]:
+        if self._is_own_thread():
+            return self._scheduler.forget(keys)
+        kept: Future[list[str]] = Future()
+
+        def forget() -> None:
+            self._take_inbox()
+            kept.set_result(self._scheduler.forget(keys))
+
+        with self._lock:
+            self._track(kept, 0)
+            self._events.call_soon_threadsafe(forget)
+        return kept.result()
+
+    def close(self, wait: bool) -> None:
+        if self._is_own_thread():
+            raise RuntimeError("a future's callback cannot close its client")
+        try:
+            with self._lock:
+                self._lock.wait_for(lambda: not wait or not self._pending)
+        finally:
+            with self._lock:
+                if self._closed is None:
+                    self._closed = UnansweredError("closed", "the client is closed")
+                    self._events.call_soon_threadsafe(self._end_in_order)
+            self._thread.join()
+
+    def _is_full(self) -> bool:
+        return len(self._pending) >= self._max_pending or self._pending_bytes >= self._max_pending_bytes
+
+    def _is_own_thread(self) -> bool:
+        return threading.current_thread() is self._thread
+
+    def _track(self, future: Future[Any], size: int) -> None:
+        if self._closed is not None:
+            raise RuntimeError(self._closed.message)
+        future.add_done_callback(self._on_done)
+        self._pending[future] = size
+        self._pending_bytes += size
+
+    def _on_done(self, future: Future[Any]) -> None:
+        with self._lock:
+            self._pending_bytes -= self._pending.pop(future)
+            self._lock.notify_all()
+
+    def _take_inbox(self) -> None:
+        with self._lock:
+            jobs, self._inbox = self._inbox, []
+        for job in jobs:
+            self._scheduler.add(job)
+        self._scheduler.flush()
+
+    def _end_in_order(self) -> None:
+        self._scheduler.close()
+        self._task.cancel()
+
+    def _on_failure(self, events: object, context: dict[str, Any]) -> None:
+        error = context.get("exception", context["message"])
+        # Closing the state drops what is half written, and keeps anything further from being acknowledged.
+        self._state.close()
+        self._task.cancel()
+        with self._lock:
+            if self._closed is None:
+                self._closed = UnansweredError("closed", f"the client has failed: {error}")
+                _LOG.error("%s", self._closed, exc_info=context.get("exception"))
+
+    def _run(self) -> None:
+        try:
+            self._events.run_until_complete(self._task)
+        except asyncio.CancelledError:
+            pass
+        except Exception as error:
+            self._on_failure(self._events, {"message": "", "exception": error})
+        # Sessions close their sockets in the turns after they are cancelled.
+        for task in asyncio.all_tasks(self._events):
+            task.cancel()
+            self._events.run_until_complete(asyncio.wait([task]))
+        self._events.run_until_complete(asyncio.sleep(0))
+        self._events.close()
+        self._state.close()
+        with self._lock:
+            futures = list(self._pending)
+        for future in futures:
+            with contextlib.suppress(InvalidStateError):
+                future.set_exception(self._closed)

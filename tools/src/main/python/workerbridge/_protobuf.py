@@ -1,0 +1,89 @@
+"""As much of protobuf's encoding as the headers of workerbridge.proto need."""
+
+from __future__ import annotations
+
+_VARINT, _FIXED64, _BYTES, _FIXED32 = 0, 1, 2, 5
+
+
+class ProtocolError(Exception):
+    """The peer sent something that no worker would."""
+
+
+def number(field: int, value: int) -> bytes:
+    return _varint(field << 3 | _VARINT) + _varint(value)
+
+
+def fixed64(field: int, value: int) -> bytes:
+    return _varint(field << 3 | _FIXED64) + value.to_bytes(8, "little")
+
+
+def text(field: int, value: str) -> bytes:
+    encoded = value.encode()
+    return _varint(field << 3 | _BYTES) + _varint(len(encoded)) + encoded
+
+
+def _varint(value: int) -> bytes:
+    groups = []
+    while value > 0x7F:
+        groups.append(value & 0x7F | 0x80)
+        value >>= 7
+    groups.append(value)
+    return bytes(groups)
+
+
+class Message:
+    """A decoded header. A field that is absent reads as zero or empty."""
+
+    def __init__(self, data: bytes) -> None:
+        self._numbers: dict[int, list[int]] = {}
+        self._bytes: dict[int, list[bytes]] = {}
+        at = 0
+        while at < len(data):
+            tag, at = _read_varint(data, at)
+            field, wire_type = tag >> 3, tag & 7
+            if wire_type == _VARINT:
+                value, at = _read_varint(data, at)
+                self._numbers.setdefault(field, []).append(value)
+            elif wire_type == _FIXED64:
+                self._numbers.setdefault(field, []).append(int.from_bytes(data[at:at + 8], "little"))
+                at += 8
+            elif wire_type == _BYTES:
+                length, at = _read_varint(data, at)
+                self._bytes.setdefault(field, []).append(data[at:at + length])
+                at += length
+            elif wire_type == _FIXED32:
+                at += 4
+            else:
+                raise ProtocolError(f"a header has a field of wire type {wire_type}")
+        if at > len(data):
+            raise ProtocolError("a header ends inside a field")
+
+    def number(self, field: int) -> int:
+        return self._numbers.get(field, (0,))[-1]
+
+    def int32(self, field: int) -> int:
+        return (self.number(field) + 2**31) % 2**32 - 2**31
+
+    def numbers(self, field: int) -> list[int]:
+        return self._numbers.get(field, [])
+
+    def text(self, field: int) -> str:
+        return self._bytes.get(field, (b"",))[-1].decode(errors="replace")
+
+    def message(self, field: int) -> Message:
+        return Message(self._bytes.get(field, (b"",))[-1])
+
+    def messages(self, field: int) -> list[Message]:
+        return [Message(data) for data in self._bytes.get(field, [])]
+
+
+def _read_varint(data: bytes, at: int) -> tuple[int, int]:
+    value = shift = 0
+    while at < len(data) and shift < 64:
+        byte = data[at]
+        at += 1
+        value |= (byte & 0x7F) << shift
+        if byte < 0x80:
+            return value, at
+        shift += 7
+    raise ProtocolError("a header has a number with no end")
