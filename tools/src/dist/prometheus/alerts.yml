@@ -67,6 +67,12 @@ groups:
         annotations:
           summary: "More than 1% of the Infers at {{ $labels.instance }} take over a second."
 
+      - alert: WorkerBridgeRunStuck
+        expr: workerbridge_running_age_seconds > 300
+        labels: {severity: warning}
+        annotations:
+          summary: "An action at {{ $labels.instance }} has been running for over five minutes. Its log says which."
+
       - alert: WorkerBridgeSlowDisk
         expr: histogram_quantile(0.9, rate(workerbridge_journal_force_seconds_bucket[5m])) > 1
         for: 10m

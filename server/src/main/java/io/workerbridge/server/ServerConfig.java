@@ -35,6 +35,7 @@ public final class ServerConfig {
     final boolean warmsUpAlongside;
     final Rehearsal rehearsal;
     final Duration stallLimit;
+    final @Nullable Duration runLimit;
     final PlainBacklog plainBacklog;
     final Supplier<IdleStrategy> idleStrategy;
     final long shutdownTimeoutNs;
@@ -71,6 +72,7 @@ public final class ServerConfig {
         warmsUpAlongside = builder.warmsUpAlongside;
         rehearsal = builder.rehearsal;
         stallLimit = builder.stallLimit;
+        runLimit = builder.runLimit;
         plainBacklog = builder.plainBacklog;
         idleStrategy = builder.idleStrategy;
         shutdownTimeoutNs = builder.shutdownTimeout.toNanos();
@@ -105,6 +107,7 @@ public final class ServerConfig {
         private boolean warmsUpAlongside;
         private Rehearsal rehearsal = new EchoRehearsal();
         private Duration stallLimit = Duration.ofSeconds(5);
+        private @Nullable Duration runLimit;
         private PlainBacklog plainBacklog = PlainBacklog.REPLAY;
         private Supplier<IdleStrategy> idleStrategy = BusySpinIdleStrategy::new;
         private Duration shutdownTimeout = Duration.ofSeconds(5);
@@ -208,6 +211,13 @@ public final class ServerConfig {
         /** How long shutdown waits for the worker to close, and then again for results to go out. 5 s by default. */
         public Builder shutdownTimeout(Duration timeout) {
             shutdownTimeout = requireNonNull(timeout, "shutdownTimeout");
+            return this;
+        }
+
+        /** An Infer whose {@link WorkerServer#runningAge} passes this is reported by {@link WorkerServer#stall}. */
+        public Builder runLimit(Duration limit) {
+            require(limit.compareTo(Duration.ZERO) > 0, "the run limit must be positive", limit);
+            runLimit = limit;
             return this;
         }
 

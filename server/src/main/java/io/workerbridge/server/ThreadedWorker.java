@@ -33,8 +33,8 @@ import org.jspecify.annotations.Nullable;
  * WorkerServer.launch(config, controller -> ThreadedWorker.start(controller, action -> answer(action)));
  * }</pre>
  *
- * <p>Actions run on its own threads, in order of {@code earliest} and never before it. One that cannot start by
- * {@code latest} fails, and so does one whose function throws. A result waits out a full journal. The server's
+ * <p>Actions run on its own threads, in order of {@code earliest} and never before it. One that has not started by
+ * {@code latest} fails then, and so does one whose function throws. A result waits out a full journal. The server's
  * {@linkplain ServerConfig.Builder#maxHeldActions limits} bound the queue. Any thread may call any method.
  */
 public final class ThreadedWorker implements Worker, AutoCloseable {
@@ -75,8 +75,10 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
         this.batchLimit = requireNonNull(batchLimit, "batchLimit");
         this.controller = requireNonNull(controller, "controller");
         this.handler = requireNonNull(handler, "handler");
-        threads = Stream.generate(() -> Daemons.named(name).newThread(this::work))
-                .limit(count)
+        threads = Stream.concat(
+                        Stream.generate(() -> Daemons.named(name).newThread(this::work))
+                                .limit(count),
+                        Stream.of(Daemons.named(name + "-deadlines").newThread(this::keepDeadlines)))
                 .toList();
     }
 
@@ -114,7 +116,7 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
             Result late = failureIfLate(action);
             if (late != null) {
                 answerSoon(action, late);
-            } else if (!add(ActionCodec.earliestOf(action), new Job(action, null))) {
+            } else if (!add(ActionCodec.earliestOf(action), latestOf(action), new Job(action, null))) {
                 trySend(shutDownBefore(action));
             }
         }
@@ -155,14 +157,14 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
 
     private void answerSoon(Action action, Result refusal) {
         if (!trySend(refusal)) {
-            add(Action.AT_ONCE, new Job(action, refusal));
+            add(Action.AT_ONCE, Action.NO_DEADLINE, new Job(action, refusal));
         }
     }
 
-    private boolean add(long earliestNs, Job job) {
+    private boolean add(long earliestNs, long latestNs, Job job) {
         int bytes = ActionCodec.bodyOf(job.action).length();
         inputBytes.addAndGet(bytes);
-        boolean added = schedule.add(earliestNs, job);
+        boolean added = schedule.add(earliestNs, latestNs, job);
         if (!added) {
             inputBytes.addAndGet(-bytes);
         }
@@ -172,6 +174,12 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
     private void work() {
         while (runNext()) {
             Thread.interrupted();
+        }
+    }
+
+    private void keepDeadlines() {
+        while (!schedule.isClosed()) {
+            schedule.takeExpired().forEach(job -> answer(job.action, requireNonNull(failureIfLate(job.action))));
         }
     }
 
@@ -278,6 +286,10 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
 
     private static Result shutDownBefore(Action action) {
         return new Result.Failure(action.ref(), Status.SHUTTING_DOWN, "the worker shut down before the action started");
+    }
+
+    private static long latestOf(Action action) {
+        return action instanceof Action.Scheduled timed ? timed.latestNs() : Action.NO_DEADLINE;
     }
 
     private static @Nullable Result failureIfLate(Action action) {

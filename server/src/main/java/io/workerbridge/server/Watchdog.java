@@ -7,12 +7,13 @@ import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import java.time.Duration;
 import java.util.concurrent.Executors;
+import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Watches the I/O loop from another thread, and says where it is when it has stopped turning. */
+/** Watches the I/O loop and the worker from another thread, and says where the loop is if it stops turning. */
 final class Watchdog implements AutoCloseable {
     private static final long TICK_MS = 200;
     private static final long LOGGED_PAUSE_MS = 2000;
@@ -23,6 +24,7 @@ final class Watchdog implements AutoCloseable {
     private final AtomicLong turns = new AtomicLong();
     private final Log log;
     private final long limitMs;
+    private final RunWatch runs;
     private long tickedNs;
     private long seenTurns;
 
@@ -31,7 +33,8 @@ final class Watchdog implements AutoCloseable {
 
     private volatile @Nullable String stall;
 
-    Watchdog(Log log, Duration limit) {
+    Watchdog(Log log, Duration limit, RunWatch runs) {
+        this.runs = runs;
         this.log = log;
         limitMs = limit.toMillis();
     }
@@ -48,7 +51,8 @@ final class Watchdog implements AutoCloseable {
 
     @Nullable
     String stall() {
-        return stall;
+        String loop = stall;
+        return loop != null ? loop : runs.overrun();
     }
 
     @Override
@@ -60,9 +64,9 @@ final class Watchdog implements AutoCloseable {
         try {
             logProcessPause();
             check(loop);
-
-        } catch (OutOfMemoryError e) {
-            // The worker has taken the heap for now, and the watch must outlast that.
+            runs.onTick(Duration.ofMillis(TICK_MS));
+        } catch (OutOfMemoryError | RejectedExecutionException e) {
+            // The worker has taken the heap for now, and the watch must outlast that. Or the journal is closing.
         }
     }
 

@@ -61,6 +61,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
     private final Log log;
     private final Journal journal;
     private final ResultStore results;
+    private final RunWatch runs;
     private final Watchdog watchdog;
     private final CompletableFuture<Boolean> stopped = new CompletableFuture<>();
     private final AtomicReference<@Nullable Throwable> failure = new AtomicReference<>();
@@ -75,7 +76,8 @@ public final class WorkerServer implements Controller, AutoCloseable {
         this.log = log;
         HeldActions held = new HeldActions(config.maxHeldActions, config.maxHeldBytes, config.clock.getAsLong());
         results = new ResultStore(journal, held, config.maxBodyBytes, config.clock, counters, log);
-        watchdog = new Watchdog(log, config.stallLimit);
+        runs = new RunWatch(held, journal, config, log);
+        watchdog = new Watchdog(log, config.stallLimit, runs);
     }
 
     /**
@@ -153,7 +155,15 @@ public final class WorkerServer implements Controller, AutoCloseable {
         return journal.lastSequence();
     }
 
-    /** For how long the I/O loop has stood still, if that is more than 5 s. Only a restart is sure to cure it. */
+    /** For how long the oldest unanswered action that is due has been the oldest, or zero if there is none. */
+    public Duration runningAge() {
+        return runs.age();
+    }
+
+    /**
+     * Why only a restart is sure to help: the I/O loop has stood still for more than 5 s, or an Infer has passed the
+     * {@linkplain ServerConfig.Builder#runLimit run limit}.
+     */
     public Optional<String> stall() {
         return Optional.ofNullable(watchdog.stall());
     }

@@ -1,5 +1,6 @@
 package io.workerbridge.server;
 
+import static java.util.concurrent.TimeUnit.HOURS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
@@ -30,6 +31,32 @@ import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 
 class ThreadedWorkerTest extends ServerFixture {
+    @Test
+    void aDeadlineIsKeptWhileEveryThreadIsBusy() throws InterruptedException {
+        BlockingQueue<Result> results = new LinkedBlockingQueue<>();
+        Semaphore gate = new Semaphore(0);
+        ThreadedWorker worker = closing(ThreadedWorker.start(results::addAll, action -> {
+            gate.acquire();
+            return echo(action);
+        }));
+        closing(() -> gate.release(5));
+        long nowNs = EpochClock.nowNs();
+
+        worker.sendActions(List.of(
+                infer(0, Action.AT_ONCE, Action.NO_DEADLINE),
+                infer(1, Action.AT_ONCE, nowNs + HOURS.toNanos(1)),
+                infer(2, nowNs + MILLISECONDS.toNanos(100), nowNs + MILLISECONDS.toNanos(400)),
+                infer(3, Action.AT_ONCE, nowNs + MILLISECONDS.toNanos(200))));
+
+        await().until(() -> results.size() == 2);
+        assertThat(EpochClock.nowNs()).isGreaterThan(nowNs + MILLISECONDS.toNanos(400));
+        assertThat(results).allMatch(result -> result.actionId() >= 2 && result.status() == Status.INFER_TOO_LATE);
+        results.clear();
+        gate.release(2);
+        assertThat(List.of(results.take(), results.take())).map(Result::status).containsOnly(0);
+        assertThat(worker.inputBytes()).isZero();
+    }
+
     @Test
     void whateverGoesWrongInTheFunctionIsThatActionsResult() {
         launch(

@@ -79,6 +79,23 @@ class FaultsIT extends Cli {
     }
 
     @Test
+    void aPlugInsRunIsShownAndFailsTheLivenessProbePastItsLimit() throws Exception {
+        Running worker = serveFaulty("--metrics-port", 0, "--run-limit", "1s");
+        CompletableFuture<Result> stuck = connect(worker).submit(infer(7, FaultyProvider.WAITS_FOR_GATE, 1));
+
+        await().until(() -> get(worker.metricsUrl() + "/live").statusCode() == 503);
+        assertThat(get(worker.metricsUrl() + "/live").body()).contains("infer 7 has been running for", "limit");
+        assertThat(get(worker.metricsUrl() + "/metrics").body())
+                .containsPattern("workerbridge_running_age_seconds [1-9]");
+        await().until(() -> worker.log().contains("infer 7 has been running for"));
+
+        Files.createFile(directory.resolve("gate"));
+        assertThat(stuck.join().status()).isZero();
+        await().until(() -> get(worker.metricsUrl() + "/live").statusCode() == 200);
+        assertThat(get(worker.metricsUrl() + "/metrics").body()).contains("workerbridge_running_age_seconds 0.0");
+    }
+
+    @Test
     void aClientAtItsDefaultLimitsCannotRunASlowWorkerOutOfMemory() throws Exception {
         Running worker = serveFaulty("--metrics-port", 0);
         WorkerClient client = connect(worker);

@@ -31,6 +31,7 @@ public final class HeldActions {
     private static final class Held {
         final ActionRef ref;
         final long arrival;
+        final long dueNs;
         final int frameBytes;
         final int extraBytes;
 
@@ -44,7 +45,8 @@ public final class HeldActions {
             this.frameBytes = frameBytes;
             ref = action.ref();
             extraBytes = ActionCodec.extraHeapBytes(action);
-            sinceNs = Math.max(ref.receivedNs(), ActionCodec.earliestOf(action));
+            dueNs = Math.max(ref.receivedNs(), ActionCodec.earliestOf(action));
+            sinceNs = dueNs;
         }
     }
 
@@ -95,6 +97,22 @@ public final class HeldActions {
     /** Their bytes on the wire, and the heap that large headers take once decoded. */
     public long bytes() {
         return frameBytes + extraBytes;
+    }
+
+    /** The unanswered action that has been due for the longest, if any is due. Any thread may ask. */
+    public synchronized @Nullable ActionRef longestDue(long nowNs) {
+        ActionRef longest = null;
+        long dueNs = nowNs;
+        for (Held held : table.values()) {
+            if (held.ref.receivedNs() >= dueNs) {
+                break;
+            }
+            if (held.dueNs < dueNs) {
+                longest = held.ref;
+                dueNs = held.dueNs;
+            }
+        }
+        return longest;
     }
 
     /**

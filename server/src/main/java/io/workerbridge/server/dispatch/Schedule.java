@@ -1,10 +1,13 @@
 package io.workerbridge.server.dispatch;
 
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.EpochClock;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.PriorityQueue;
 import java.util.Queue;
 import java.util.concurrent.locks.LockSupport;
@@ -19,7 +22,8 @@ public final class Schedule<T> {
     /** A park overshoots by about this much, so the last of a wait is spent spinning. */
     private static final long SPIN_NS = MICROSECONDS.toNanos(120);
 
-    private record Waiting<T>(long earliestNs, long arrival, long arrivedNs, T task) implements Comparable<Waiting<T>> {
+    private record Waiting<T>(long earliestNs, long latestNs, long arrival, long arrivedNs, T task)
+            implements Comparable<Waiting<T>> {
         @Override
         public int compareTo(Waiting<T> other) {
             return earliestNs != other.earliestNs
@@ -37,10 +41,13 @@ public final class Schedule<T> {
     private long arrivals;
     private volatile @Nullable Thread watcher;
     private volatile long dueNs = Long.MAX_VALUE;
+    /** No waiting task has an earlier deadline. */
+    private long soonestLatestNs = Action.NO_DEADLINE;
+
     private volatile boolean closed;
 
     /** Says false if the schedule has closed. */
-    public boolean add(long earliestNs, T task) {
+    public boolean add(long earliestNs, long latestNs, T task) {
         synchronized (this) {
             if (closed) {
                 return false;
@@ -48,7 +55,11 @@ public final class Schedule<T> {
             // The time of arrival matters only beside a timed task that came before.
             long arrivedNs = timed.isEmpty() ? 0 : EpochClock.nowNs();
             (earliestNs == Action.AT_ONCE ? immediate : timed)
-                    .add(new Waiting<>(earliestNs, arrivals++, arrivedNs, task));
+                    .add(new Waiting<>(earliestNs, latestNs, arrivals++, arrivedNs, task));
+            if (latestNs < soonestLatestNs) {
+                soonestLatestNs = latestNs;
+                notifyAll();
+            }
             if (earliestNs >= dueNs) {
                 return true;
             }
@@ -86,12 +97,29 @@ public final class Schedule<T> {
         return leftNs() <= 0 ? poll() : null;
     }
 
+    /** Waits until the deadlines of some waiting tasks have passed, and takes those out. Once closed, it gives none. */
+    public synchronized List<T> takeExpired() {
+        List<T> expired = new ArrayList<>();
+        while (expired.isEmpty() && !closed) {
+            // A search holds the lock for a time that grows with the queue, and so the pause between searches does too.
+            long searchAtNs = EpochClock.nowNs() + MICROSECONDS.toNanos(1000 + immediate.size() + timed.size());
+            awaitDeadline(searchAtNs);
+            long nowNs = EpochClock.nowNs();
+            soonestLatestNs = Action.NO_DEADLINE;
+            immediate.removeIf(waiting -> collectIfExpired(waiting, nowNs, expired));
+            timed.removeIf(waiting -> collectIfExpired(waiting, nowNs, expired));
+            updateDue();
+        }
+        return expired;
+    }
+
     public boolean isClosed() {
         return closed;
     }
 
     public synchronized void close() {
         closed = true;
+        notifyAll();
         LockSupport.unpark(watcher);
     }
 
@@ -102,9 +130,33 @@ public final class Schedule<T> {
 
     private synchronized @Nullable T poll() {
         Waiting<T> first = (isTimedFirst() ? timed : immediate).poll();
+        updateDue();
+        return first == null ? null : first.task();
+    }
+
+    private void updateDue() {
         Waiting<T> next = immediate.isEmpty() ? timed.peek() : immediate.peek();
         dueNs = next == null ? Long.MAX_VALUE : next.earliestNs();
-        return first == null ? null : first.task();
+    }
+
+    private synchronized void awaitDeadline(long notBeforeNs) {
+        for (long nowNs = EpochClock.nowNs();
+                !closed && nowNs <= Math.max(soonestLatestNs, notBeforeNs);
+                nowNs = EpochClock.nowNs()) {
+            try {
+                wait(1 + NANOSECONDS.toMillis(Math.max(soonestLatestNs, notBeforeNs) - nowNs));
+            } catch (InterruptedException e) {
+                // Only closing ends the wait.
+            }
+        }
+    }
+
+    private boolean collectIfExpired(Waiting<T> waiting, long nowNs, List<T> expired) {
+        if (waiting.latestNs < nowNs) {
+            return expired.add(waiting.task);
+        }
+        soonestLatestNs = Math.min(soonestLatestNs, waiting.latestNs);
+        return false;
     }
 
     private boolean isTimedFirst() {

@@ -146,6 +146,7 @@ public final class ServeCommand implements Subcommand {
             if (provider instanceof BuiltInProvider builtIn) {
                 config.rehearsal(builtIn.rehearsal(worker.options()));
             }
+            worker.restartAge(provider).ifPresent(config::runLimit);
             serve(config.build(), provider, certificates, service);
         }
         return CommandLine.ExitCode.OK;

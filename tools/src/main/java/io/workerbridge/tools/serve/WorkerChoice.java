@@ -12,6 +12,7 @@ import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.text.TextFile;
 import io.workerbridge.tools.worker.HealthSource;
 import io.workerbridge.tools.worker.WorkerContext;
+import io.workerbridge.tools.worker.onnx.OnnxProvider;
 import io.workerbridge.tools.worker.process.ProcessProvider;
 import io.workerbridge.tools.worker.runtime.ModelProvider;
 import io.workerbridge.tools.worker.runtime.Restore;
@@ -42,6 +43,10 @@ import picocli.CommandLine.Parameters;
 /** The options of {@code serve} that choose and configure its worker. */
 final class WorkerChoice {
     private static final Log LOG = Log.of(WorkerChoice.class);
+    private static final int MAX_RUN_LIMIT_DAYS = 24;
+
+    /** ONNX Runtime ends a run only between two operators. */
+    private static final Duration ONNX_GRACE = Duration.ofSeconds(10);
 
     @Option(
             names = "--worker",
@@ -95,7 +100,8 @@ final class WorkerChoice {
             names = "--run-limit",
             paramLabel = "DURATION",
             converter = Converters.Span.class,
-            description = "For the process worker: fail an action that runs for longer, and kill its child.")
+            description = "The longest that an Infer may run. The onnx and process workers then fail it;"
+                    + " with any other, /live fails.")
     private @Nullable Duration runLimit;
 
     @Parameters(
@@ -113,18 +119,25 @@ final class WorkerChoice {
     }
 
     WorkerProvider provider() throws MalformedURLException {
-        if (Duration.ZERO.equals(runLimit)) {
-            throw new IllegalArgumentException("--run-limit must be positive");
+        if (runLimit != null && (runLimit.toMillis() < 1 || runLimit.toDays() >= MAX_RUN_LIMIT_DAYS)) {
+            throw new IllegalArgumentException(
+                    "--run-limit must be at least 1ms, and under " + MAX_RUN_LIMIT_DAYS + " days");
         }
         if (name.equals(ProcessProvider.NAME) && !command.isEmpty()) {
             return new ProcessProvider(command, runLimit);
         }
-        if (!command.isEmpty() || runLimit != null) {
+        if (!command.isEmpty()) {
             throw new IllegalArgumentException(
-                    (command.isEmpty() ? "--run-limit" : "the command '" + Text.brief(command.get(0)) + "'")
-                            + " goes only with --worker process -- COMMAND");
+                    "the command '" + Text.brief(command.get(0)) + "' goes only with --worker process -- COMMAND");
         }
         return namedProvider();
+    }
+
+    /** The age of an Infer at which only a restart will end it. */
+    Optional<Duration> restartAge(WorkerProvider provider) {
+        return Optional.ofNullable(runLimit)
+                .filter(limit -> !(provider instanceof ProcessProvider))
+                .map(limit -> provider instanceof OnnxProvider ? limit.plus(ONNX_GRACE) : limit);
     }
 
     private WorkerProvider namedProvider() throws MalformedURLException {
@@ -166,6 +179,9 @@ final class WorkerChoice {
         }
         if (config != null) {
             all.put("config", config);
+        }
+        if (runLimit != null && provider instanceof OnnxProvider) {
+            all.put(OnnxProvider.RUN_LIMIT_MS, Long.toString(runLimit.toMillis()));
         }
         if (restore != null && provider instanceof ModelProvider) {
             all.put(Restore.OPTION, restore.name());

@@ -9,6 +9,7 @@ import io.workerbridge.api.Controller;
 import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.StateChange;
 import io.workerbridge.api.Worker;
 import io.workerbridge.api.WorkerProvider;
 import java.io.ByteArrayOutputStream;
@@ -19,6 +20,7 @@ import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
 import net.jpountz.lz4.LZ4Factory;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.io.TempDir;
@@ -34,6 +36,7 @@ public abstract class WorkerFixture {
     protected final BlockingQueue<Result> results = new LinkedBlockingQueue<>();
     protected final AtomicBoolean full = new AtomicBoolean();
     protected final AtomicInteger refusals = new AtomicInteger();
+    private final AtomicLong sequence = new AtomicLong();
     protected Worker worker;
 
     @AfterEach
@@ -55,7 +58,8 @@ public abstract class WorkerFixture {
                 options,
                 models,
                 state,
-                64 << 20);
+                64 << 20,
+                sequence);
     }
 
     private record Context(
@@ -63,8 +67,20 @@ public abstract class WorkerFixture {
             Map<String, String> options,
             Path modelsDirectory,
             Path stateDirectory,
-            int maxOutputBytes)
-            implements WorkerProvider.Context {}
+            int maxOutputBytes,
+            AtomicLong sequence)
+            implements WorkerProvider.Context {
+        @Override
+        public long lastSequence() {
+            return sequence.get();
+        }
+
+        @Override
+        public void sendResult(Result result, StateChange change) {
+            change.record(sequence.incrementAndGet());
+            controller.sendResult(result);
+        }
+    }
 
     protected void send(Action... actions) {
         worker.sendActions(List.of(actions));

@@ -14,6 +14,7 @@ import io.workerbridge.tools.tensor.ElementType;
 import io.workerbridge.tools.tensor.Tensor;
 import io.workerbridge.tools.worker.runtime.ActionFailure;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -62,10 +63,11 @@ final class Graph implements AutoCloseable {
         outputs = session.getOutputInfo().values().stream().map(Port::of).toList();
     }
 
-    static Graph open(NativeRuntime runtime, ModelFiles files) throws ActionFailure {
+    /** The file is the model itself, or a copy of it. */
+    static Graph open(NativeRuntime runtime, ModelFiles files, Path file) throws ActionFailure {
         OrtSession session = null;
         try {
-            session = runtime.open(files.model());
+            session = runtime.open(file);
             Graph graph = new Graph(runtime, session);
             session = null;
             return graph;
@@ -73,7 +75,8 @@ final class Graph implements AutoCloseable {
             throw files.refusal(
                     files.isLfsPointer()
                             ? "this is a Git LFS pointer, not the model; run git lfs pull"
-                            : "not an ONNX model that can be run: " + files.withoutPaths(NativeRuntime.explain(e)));
+                            : "not an ONNX model that can be run: "
+                                    + files.withoutPaths(NativeRuntime.explain(e), file));
         } finally {
             CloseHelper.quietClose(session);
         }

@@ -6,6 +6,7 @@ import io.workerbridge.tools.text.TextFile;
 import io.workerbridge.tools.worker.runtime.ActionFailure;
 import io.workerbridge.tools.worker.runtime.ModelPaths;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -21,12 +22,12 @@ public final class Inspection {
     private final List<String> notes = new ArrayList<>();
     private final @Nullable Plan plan;
 
-    private Inspection(Graph graph, ModelFiles files, ModelSettings settings) throws IOException {
+    private Inspection(Graph graph, ModelFiles files, ModelSettings settings, Duration runLimit) throws IOException {
         this.settings = settings;
         inputs = graph.inputs;
         outputs = graph.outputs;
         Signature signature = new Signature(inputs, outputs, settings);
-        Trial trial = new Trial(graph, signature, settings);
+        Trial trial = new Trial(graph, signature, settings, runLimit);
         Optional<JsonValue> sample = settings.get(ModelSettings.SAMPLE);
         plan = signature.needs.isEmpty()
                 ? trial.plan(sample.isPresent() ? Probes.sample(sample.get(), signature.inputs, files) : null)
@@ -38,24 +39,22 @@ public final class Inspection {
     /** Opens a model as the worker would, and tries it. */
     public static Inspection of(ModelPaths paths, String path) throws IOException, ActionFailure {
         ModelFiles files = ModelFiles.find(paths, path);
-        try (Graph graph = Graph.open(NativeRuntime.start(NativeRuntime.defaultThreads()), files)) {
-            return of(graph, files, null);
+        try (Graph graph = Graph.open(NativeRuntime.start(NativeRuntime.defaultThreads()), files, files.model())) {
+            return of(graph, files, ModelSettings.read(files), Trial.DEFAULT_RUN_LIMIT);
         }
     }
 
-    /** An earlier inspection of the same file stands, unless the ports or the settings have changed. */
-    static Inspection of(Graph graph, ModelFiles files, @Nullable Inspection earlier) throws ActionFailure {
+    static Inspection of(Graph graph, ModelFiles files, ModelSettings settings, Duration runLimit)
+            throws ActionFailure {
         try {
-            ModelSettings settings = ModelSettings.read(files);
-            return earlier != null
-                            && earlier.inputs.equals(graph.inputs)
-                            && earlier.outputs.equals(graph.outputs)
-                            && earlier.settings.all().equals(settings.all())
-                    ? earlier
-                    : new Inspection(graph, files, settings);
+            return new Inspection(graph, files, settings, runLimit);
         } catch (IOException e) {
             throw ActionFailure.badModel(files.settingsName(), TextFile.problem(e));
         }
+    }
+
+    boolean wasMadeWith(ModelSettings other) {
+        return settings.all().equals(other.all());
     }
 
     public List<Port> inputs() {
@@ -83,10 +82,10 @@ public final class Inspection {
         return notes;
     }
 
-    OnnxSession sessionOf(Graph graph, ModelFiles files) throws ActionFailure {
+    OnnxSession sessionOf(Graph graph, ModelFiles files, @Nullable Duration runLimit) throws ActionFailure {
         if (plan == null) {
             throw files.refusal(String.join("; ", needs));
         }
-        return new OnnxSession(graph, plan, settings);
+        return new OnnxSession(graph, plan, settings, runLimit);
     }
 }

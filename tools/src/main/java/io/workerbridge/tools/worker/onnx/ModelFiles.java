@@ -2,14 +2,12 @@ package io.workerbridge.tools.worker.onnx;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
-import io.workerbridge.tools.text.TextFile;
 import io.workerbridge.tools.worker.runtime.ActionFailure;
 import io.workerbridge.tools.worker.runtime.ModelPaths;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.nio.file.attribute.BasicFileAttributes;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
@@ -42,16 +40,6 @@ record ModelFiles(ModelPaths paths, String name, Path model) {
         return name.substring(0, name.lastIndexOf('/') + 1) + relative.replace('\\', '/');
     }
 
-    /** Changes when the model's file does. */
-    List<Object> stamp() throws ActionFailure {
-        try {
-            BasicFileAttributes file = Files.readAttributes(model, BasicFileAttributes.class);
-            return List.of(file.size(), file.lastModifiedTime());
-        } catch (IOException e) {
-            throw refusal(TextFile.problem(e));
-        }
-    }
-
     boolean isLfsPointer() {
         try (InputStream bytes = Files.newInputStream(model)) {
             return Arrays.equals(bytes.readNBytes(LFS_POINTER.length), LFS_POINTER);
@@ -61,8 +49,8 @@ record ModelFiles(ModelPaths paths, String name, Path model) {
     }
 
     /** A controller need not learn where the models directory is. */
-    String withoutPaths(String message) {
-        return message.replace(model.getParent() + "/", beside(""));
+    String withoutPaths(String message, Path opened) {
+        return message.replace(opened.getParent() + "/", beside(""));
     }
 
     ActionFailure refusal(String problem) {

@@ -5,6 +5,7 @@ import static java.util.stream.Collectors.joining;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Json;
 import io.workerbridge.tools.text.JsonValue;
+import io.workerbridge.tools.text.TextFile;
 import io.workerbridge.tools.worker.runtime.ActionFailure;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -15,6 +16,8 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.TreeMap;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** The optional JSON file beside a model. Its mistakes are named with their lines. */
@@ -37,7 +40,15 @@ final class ModelSettings {
         this.isForeign = isForeign;
     }
 
-    static ModelSettings read(ModelFiles files) throws ActionFailure, IOException {
+    static ModelSettings read(ModelFiles files) throws ActionFailure {
+        try {
+            return parse(files);
+        } catch (IOException e) {
+            throw ActionFailure.badModel(files.settingsName(), TextFile.problem(e));
+        }
+    }
+
+    private static ModelSettings parse(ModelFiles files) throws ActionFailure, IOException {
         String name = files.settingsName();
         if (!files.paths().exists(name)) {
             return new ModelSettings(name, Map.of(), false);
@@ -84,6 +95,15 @@ final class ModelSettings {
     Map<String, JsonValue> fields(String key) throws IOException {
         Optional<JsonValue> value = get(key);
         return value.isPresent() ? value.get().fields("\"" + key + "\"") : Map.of();
+    }
+
+    /** The settings that decide what an input gives, in a form that layout, comments and order do not change. */
+    String decisive() {
+        return Stream.of(DIMENSIONS, OUTPUTS, AT_MOST)
+                .map(key -> get(key).map(JsonValue::plain).orElse(Map.of()))
+                .map(value -> value instanceof Map<?, ?> fields ? new TreeMap<Object, Object>(fields) : value)
+                .toList()
+                .toString();
     }
 
     Map<String, JsonValue> all() {

@@ -8,10 +8,14 @@ import io.workerbridge.tools.worker.runtime.Settings;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 
 /** Real inference on the CPU. ONNX Runtime's native library is loaded only when this worker is chosen. */
 public final class OnnxProvider extends ModelProvider {
+    /** The option in which {@code serve} passes on its {@code --run-limit}. */
+    public static final String RUN_LIMIT_MS = "run-limit-ms";
+
     private static final String THREADS = "threads";
     private static final int MAX_THREADS = 1024;
 
@@ -24,13 +28,16 @@ public final class OnnxProvider extends ModelProvider {
 
     @Override
     protected List<String> engineOptions() {
-        return List.of(THREADS);
+        return List.of(THREADS, RUN_LIMIT_MS);
     }
 
     @Override
     protected Engine engine(ModelPaths paths, Settings settings, Options options) throws IOException {
+        int limitMs = options.integer(RUN_LIMIT_MS, 1, Integer.MAX_VALUE, 0);
         return new OnnxEngine(
-                NativeRuntime.start(options.integer(THREADS, 1, MAX_THREADS, NativeRuntime.defaultThreads())), paths);
+                NativeRuntime.start(options.integer(THREADS, 1, MAX_THREADS, NativeRuntime.defaultThreads())),
+                paths,
+                limitMs == 0 ? null : Duration.ofMillis(limitMs));
     }
 
     @Override

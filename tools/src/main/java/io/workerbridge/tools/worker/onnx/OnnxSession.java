@@ -10,11 +10,17 @@ import io.workerbridge.tools.worker.runtime.ActionFailure;
 import io.workerbridge.tools.worker.runtime.Engine;
 import io.workerbridge.tools.worker.runtime.InferInput;
 import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
+import org.jspecify.annotations.Nullable;
 
 /** A model that is ready to run batches of items. */
-record OnnxSession(Graph graph, Plan plan, ModelSettings settings) implements Engine.Weights {
+record OnnxSession(
+        Graph graph,
+        Plan plan,
+        ModelSettings settings,
+        @Nullable Duration runLimit) implements Engine.Weights {
     /** The bytes of each item of a batch. */
     interface Source {
         ByteBuffer item(int index) throws ActionFailure;
@@ -27,6 +33,14 @@ record OnnxSession(Graph graph, Plan plan, ModelSettings settings) implements En
     }
 
     byte[] run(int batchSize, Source source) throws ActionFailure {
+        try (Deadline deadline = runLimit == null ? null : new Deadline(runLimit)) {
+            return run(batchSize, source, deadline);
+        } catch (OrtException e) {
+            throw failure(e);
+        }
+    }
+
+    private byte[] run(int batchSize, Source source, @Nullable Deadline deadline) throws ActionFailure {
         int itemBytes = plan.layout().outputBytes();
         byte[] bytes = new byte[batchSize * itemBytes];
         ByteBuffer output = ByteBuffer.wrap(bytes);
@@ -37,7 +51,8 @@ record OnnxSession(Graph graph, Plan plan, ModelSettings settings) implements En
                 for (int i = 0; i < step; i++) {
                     feed.put(i, source.item(first + i));
                 }
-                List<Tensor> tensors = graph.run(feed.tensors, plan.outputs(), null);
+                List<Tensor> tensors =
+                        graph.run(feed.tensors, plan.outputs(), deadline == null ? null : deadline.options);
                 if (batching == null) {
                     deliver(tensors, output.slice(first * itemBytes, itemBytes));
                 } else {
@@ -46,7 +61,9 @@ record OnnxSession(Graph graph, Plan plan, ModelSettings settings) implements En
             }
             return bytes;
         } catch (OrtException e) {
-            throw new ActionFailure(Status.RUNTIME_ERROR, "ONNX Runtime failed: " + NativeRuntime.explain(e));
+            throw deadline != null && deadline.hasPassed()
+                    ? new ActionFailure(Status.RUNTIME_ERROR, deadline.explain(e))
+                    : failure(e);
         }
     }
 
@@ -81,6 +98,10 @@ record OnnxSession(Graph graph, Plan plan, ModelSettings settings) implements En
                         output.slice(item * plan.layout().outputBytes() + slot.offset(), slot.bytes()));
             }
         }
+    }
+
+    private static ActionFailure failure(OrtException e) {
+        return new ActionFailure(Status.RUNTIME_ERROR, "ONNX Runtime failed: " + NativeRuntime.explain(e));
     }
 
     private ActionFailure misfit(Slot slot, Tensor tensor) {

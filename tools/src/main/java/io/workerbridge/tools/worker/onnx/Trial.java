@@ -11,12 +11,12 @@ import io.workerbridge.tools.tensor.Slot;
 import io.workerbridge.tools.tensor.Tensor;
 import java.nio.ByteBuffer;
 import java.nio.FloatBuffer;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -24,7 +24,7 @@ import org.jspecify.annotations.Nullable;
 /** Runs a model on a few items, since what it declares of its outputs is often vague and sometimes wrong. */
 final class Trial {
     /** A made-up item may send a Loop round for ever. */
-    private static final long PATIENCE_MINUTES = 2;
+    static final Duration DEFAULT_RUN_LIMIT = Duration.ofMinutes(2);
 
     private static final int EXAMPLE_LIMIT = 4096;
 
@@ -37,11 +37,13 @@ final class Trial {
     private final Graph graph;
     private final Signature signature;
     private final ModelSettings settings;
+    private final Duration runLimit;
     private String failure = "";
 
     private record Outcome(ByteBuffer item, List<Tensor> outputs) {}
 
-    Trial(Graph graph, Signature signature, ModelSettings settings) {
+    Trial(Graph graph, Signature signature, ModelSettings settings, Duration runLimit) {
+        this.runLimit = runLimit;
         this.graph = graph;
         this.signature = signature;
         this.settings = settings;
@@ -95,15 +97,19 @@ final class Trial {
 
     private @Nullable List<Tensor> run(List<ByteBuffer> items, List<Integer> axes) {
         try (Feed feed = new Feed(signature.inputs, axes, items.size());
-                Deadline deadline = new Deadline(PATIENCE_MINUTES, TimeUnit.MINUTES)) {
+                Deadline deadline = new Deadline(runLimit.multipliedBy(items.size()))) {
             for (int i = 0; i < items.size(); i++) {
                 feed.put(i, items.get(i));
             }
-            return graph.run(feed.tensors, signature.outputs, deadline.options);
+            try {
+                return graph.run(feed.tensors, signature.outputs, deadline.options);
+            } catch (OrtException e) {
+                failure = deadline.explain(e);
+            }
         } catch (OrtException e) {
             failure = NativeRuntime.explain(e);
-            return null;
         }
+        return null;
     }
 
     /** Whether every output has the shape that the model declares, with 1 for a free first dimension. */

@@ -1,36 +1,47 @@
 package io.workerbridge.tools.worker.runtime;
 
+import static java.util.Objects.requireNonNull;
+
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Status;
+import io.workerbridge.protocol.Text;
+import io.workerbridge.support.Log;
 import io.workerbridge.tools.text.TextFile;
 import io.workerbridge.tools.worker.runtime.CatalogueFile.Registration;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Collections;
-import java.util.HashMap;
+import java.util.HashSet;
 import java.util.Map;
 import java.util.NavigableMap;
+import java.util.Set;
 import java.util.concurrent.ConcurrentSkipListMap;
+import java.util.function.IntConsumer;
+import java.util.stream.IntStream;
 
 /** The registered models, which survive restarts. One lane registers, and any thread may look. */
 final class Catalogue implements AutoCloseable {
+    private static final Log LOG = Log.of(Catalogue.class);
+
     /** So many that the worker's state still fits in one result. */
     private static final int MAX_MODELS = 50_000;
 
     private final NavigableMap<Integer, Model> models = new ConcurrentSkipListMap<>();
 
-    /** Registrations of earlier runs, by first id. Their results may have died with the worker. */
-    private final Map<Integer, Registration> unclaimed = new HashMap<>();
+    /** By first id. */
+    private final NavigableMap<Integer, Registration> registrations = new ConcurrentSkipListMap<>();
 
+    /** The first ids of earlier runs' registrations, whose results may have died with the worker. */
+    private final Set<Integer> unclaimed = new HashSet<>();
+
+    private final Engine engine;
     private final CatalogueFile file;
-    private int size;
 
-    Catalogue(Path directory, Restore restore) throws IOException {
+    Catalogue(Path directory, Restore restore, Engine engine) throws IOException {
+        this.engine = engine;
         file = new CatalogueFile(directory, restore != Restore.NOTHING);
-        for (Registration registration : file.restored()) {
-            add(registration);
-            unclaimed.put(registration.firstId(), registration);
-        }
+        file.restored().forEach(this::add);
+        unclaimed.addAll(registrations.keySet());
     }
 
     Map<Integer, Model> models() {
@@ -45,26 +56,49 @@ final class Catalogue implements AutoCloseable {
         return model;
     }
 
-    /** Registers an action's models. The first repeat of an earlier run's action succeeds as the original did. */
-    Model register(Action.LoadModelFromDisk load, Engine engine) throws ActionFailure {
-        Registration earlier = unclaimed.get(load.modelId());
-        if (earlier != null
-                && earlier.copies() == load.copies()
-                && earlier.model().source().equals(load.modelPath())) {
-            unclaimed.remove(load.modelId());
-            return earlier.model().limitedTo(load.maxBatchSize(), load.maxExecDurationNs());
+    /** A registered model, to be loaded. One from a release before 1.2 is from now on what its files hold now. */
+    Model withFingerprint(int id) throws ActionFailure {
+        Registration registration = requireNonNull(registrations.floorEntry(id)).getValue();
+        Model model = registration.model();
+        long fingerprint =
+                model.fingerprint() == Model.NO_FINGERPRINT ? engine.fingerprint(model.source()) : model.fingerprint();
+        synchronized (this) {
+            if (fingerprint != model.fingerprint() && model.equals(models.get(id))) {
+                store(new Registration(
+                        registration.firstId(), registration.copies(), model.withFingerprint(fingerprint)));
+            }
         }
-        checkIds(load.modelId(), load.copies());
-        Model model = engine.describe(load.modelPath(), load.maxBatchSize(), load.maxExecDurationNs())
-                .limitedTo(load.maxBatchSize(), load.maxExecDurationNs());
-        Registration registration = new Registration(load.modelId(), load.copies(), model);
-        try {
-            file.append(registration);
-        } catch (IOException e) {
-            throw new ActionFailure(Status.RUNTIME_ERROR, "cannot store the model catalogue: " + TextFile.problem(e));
+        return requireNonNull(models.get(id));
+    }
+
+    /**
+     * Registers an action's models. The first repeat of an earlier run's action succeeds as the original did, and if
+     * the files have changed, it gives those ids the new model.
+     *
+     * @param unload is given each id whose model is about to be replaced
+     */
+    Model register(Action.LoadModelFromDisk load, IntConsumer unload) throws ActionFailure {
+        Registration earlier = unclaimed.contains(load.modelId()) ? registrations.get(load.modelId()) : null;
+        if (earlier == null
+                || earlier.copies() != load.copies()
+                || !earlier.model().source().equals(load.modelPath())) {
+            checkIds(load.modelId(), load.copies());
+            return store(describe(load));
         }
-        add(registration);
-        return model;
+        Model model = earlier.model();
+        if (hasChanged(model)) {
+            Registration replacement = describe(load);
+            IntStream.range(0, load.copies()).forEach(copy -> unload.accept(load.modelId() + copy));
+            model = store(replacement);
+            if (earlier.model().fingerprint() != Model.NO_FINGERPRINT) {
+                LOG.warn(
+                        "{} has changed since an earlier run registered it; as asked, id {} now names the new model",
+                        Text.brief(load.modelPath()),
+                        load.modelId());
+            }
+        }
+        unclaimed.remove(load.modelId());
+        return model.limitedTo(load.maxBatchSize(), load.maxExecDurationNs());
     }
 
     @Override
@@ -72,7 +106,33 @@ final class Catalogue implements AutoCloseable {
         file.close();
     }
 
+    /** Files that cannot be read may yet come back as they were. */
+    private boolean hasChanged(Model model) {
+        try {
+            return engine.fingerprint(model.source()) != model.fingerprint();
+        } catch (ActionFailure e) {
+            return false;
+        }
+    }
+
+    private Registration describe(Action.LoadModelFromDisk load) throws ActionFailure {
+        Model model = engine.describe(load.modelPath(), load.maxBatchSize(), load.maxExecDurationNs());
+        return new Registration(
+                load.modelId(), load.copies(), model.limitedTo(load.maxBatchSize(), load.maxExecDurationNs()));
+    }
+
+    private synchronized Model store(Registration registration) throws ActionFailure {
+        try {
+            file.append(registration);
+        } catch (IOException e) {
+            throw new ActionFailure(Status.RUNTIME_ERROR, "cannot store the model catalogue: " + TextFile.problem(e));
+        }
+        add(registration);
+        return registration.model();
+    }
+
     private void checkIds(int firstId, int copies) throws ActionFailure {
+        int size = models.size();
         if (copies < 1 || copies > MAX_MODELS - size) {
             throw new ActionFailure(
                     Status.INVALID_ACTION,
@@ -89,9 +149,9 @@ final class Catalogue implements AutoCloseable {
     }
 
     private void add(Registration registration) {
+        registrations.put(registration.firstId(), registration);
         for (int i = 0; i < registration.copies(); i++) {
             models.put(registration.firstId() + i, registration.model());
         }
-        size += registration.copies();
     }
 }

@@ -15,7 +15,10 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.zip.CRC32C;
 
-/** The log of registered models. Each record is its length, a CRC32C, and a range of ids with their model. */
+/**
+ * The log of registered models. Each record is its length, a CRC32C, and a range of ids with their model.
+ * A later record for the same ids replaces an earlier one.
+ */
 final class CatalogueFile implements AutoCloseable {
     private static final Log LOG = Log.of(CatalogueFile.class);
     private static final int FORMAT = 1;
@@ -103,6 +106,7 @@ final class CatalogueFile implements AutoCloseable {
             out.writeInt(model.batchSizes().get(i));
             out.writeLong(model.execTimesNs().get(i));
         }
+        out.writeLong(model.fingerprint());
         return bytes.toByteArray();
     }
 
@@ -119,7 +123,7 @@ final class CatalogueFile implements AutoCloseable {
             sizes.add(in.readInt());
             times.add(in.readLong());
         }
-        return new Registration(firstId, copies, model);
+        return new Registration(firstId, copies, in.available() > 0 ? model.withFingerprint(in.readLong()) : model);
     }
 
     private static int checksum(byte[] bytes, int offset, int length) {

@@ -9,6 +9,7 @@ import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Timing;
 import io.workerbridge.api.WorkerState;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** One GPU, real or not: its cache, and what actions do to it. */
@@ -29,11 +30,30 @@ final class Device {
         cache = new WeightsCache(settings.cachePages());
     }
 
-    /** Puts weights back at a start, without taking their profiled time. */
-    void restore(int modelId) throws ActionFailure {
+    /** Puts weights back at a start, without taking their profiled time. Gives the reason if they have to wait. */
+    Optional<ActionFailure> restore(int modelId) throws ActionFailure {
         Model model = catalogue.find(modelId, Status.LOAD_WEIGHTS_UNKNOWN_MODEL);
         WeightsCache.Slot slot = requireNonNull(cache.reserve(modelId, settings.pagesOf(model)));
-        cache.fill(modelId, slot, load(modelId, model));
+        DeferredWeights.Loader loader = () -> engine.load(catalogue.withFingerprint(modelId));
+        try {
+            cache.fill(modelId, slot, loader.load());
+            return Optional.empty();
+        } catch (ActionFailure e) {
+            cache.fill(modelId, slot, new DeferredWeights(loader, e));
+            return Optional.of(e);
+        } catch (RuntimeException e) {
+            cache.remove(modelId);
+            throw e;
+        }
+    }
+
+    /** Says whether the model was loaded. */
+    boolean unload(int modelId) {
+        WeightsCache.Slot slot = cache.remove(modelId);
+        if (slot != null) {
+            slot.release();
+        }
+        return slot != null;
     }
 
     /** The failure of a LoadWeights whose weights have gone since it ran, or null if they are there. */
@@ -46,9 +66,10 @@ final class Device {
         Model model = catalogue.find(load.modelId(), Status.LOAD_WEIGHTS_UNKNOWN_MODEL);
         WeightsCache.Slot slot = cache.reserve(load.modelId(), settings.pagesOf(model));
         if (slot == null) {
+            loadIfDeferred(load.modelId());
             return new Result.LoadWeights(load.ref(), Timing.between(beginNs, EpochClock.nowNs()));
         }
-        Engine.Weights weights = load(load.modelId(), model);
+        Engine.Weights weights = load(load.modelId());
         long endNs = engine.finish(beginNs, model.loadTimeNs());
         if (!cache.fill(load.modelId(), slot, weights)) {
             weights.close();
@@ -59,11 +80,9 @@ final class Device {
 
     Result evictWeights(Action.EvictWeights evict, long beginNs) throws ActionFailure {
         catalogue.find(evict.modelId(), Status.EVICT_WEIGHTS_UNKNOWN_MODEL);
-        WeightsCache.Slot slot = cache.remove(evict.modelId());
-        if (slot == null) {
+        if (!unload(evict.modelId())) {
             throw new ActionFailure(Status.EVICT_WEIGHTS_ABSENT, weightsOf(evict) + " are not loaded");
         }
-        slot.release();
         return new Result.EvictWeights(evict.ref(), Timing.between(beginNs, EpochClock.nowNs()));
     }
 
@@ -113,9 +132,22 @@ final class Device {
                 settings.workspacePoolSize());
     }
 
-    private Engine.Weights load(int modelId, Model model) throws ActionFailure {
+    private void loadIfDeferred(int modelId) throws ActionFailure {
+        WeightsCache.Slot slot = cache.acquire(modelId);
+        if (slot != null) {
+            try {
+                if (slot.weights() instanceof DeferredWeights deferred) {
+                    deferred.load();
+                }
+            } finally {
+                slot.release();
+            }
+        }
+    }
+
+    private Engine.Weights load(int modelId) throws ActionFailure {
         try {
-            return engine.load(model);
+            return engine.load(catalogue.withFingerprint(modelId));
         } catch (ActionFailure | RuntimeException | Error e) {
             cache.remove(modelId);
             throw e;

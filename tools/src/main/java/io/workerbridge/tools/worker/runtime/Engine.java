@@ -7,6 +7,12 @@ public interface Engine {
     /** Reads a model, with at least the batch sizes that the limits allow. */
     Model describe(String path, int maxBatchSize, long maxExecTimeNs) throws ActionFailure;
 
+    /** Changes when the model at a path does. */
+    default long fingerprint(String path) throws ActionFailure {
+        return Model.NO_FINGERPRINT;
+    }
+
+    /** Fails if the model's fingerprint is no longer the one that it was registered with. */
     Weights load(Model model) throws ActionFailure;
 
     /** Ends a step that began at an instant and has a profiled time, and gives the instant of its end. */

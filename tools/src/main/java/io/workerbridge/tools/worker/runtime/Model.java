@@ -12,7 +12,26 @@ public record Model(
         long weightsSize,
         long loadTimeNs,
         List<Integer> batchSizes,
-        List<Long> execTimesNs) {
+        List<Long> execTimesNs,
+        long fingerprint) {
+    /** An emulated model has no contents, and releases before 1.2 recorded none. */
+    public static final long NO_FINGERPRINT = 0;
+
+    public Model(
+            String source,
+            long inputSize,
+            long outputSize,
+            long weightsSize,
+            long loadTimeNs,
+            List<Integer> batchSizes,
+            List<Long> execTimesNs) {
+        this(source, inputSize, outputSize, weightsSize, loadTimeNs, batchSizes, execTimesNs, NO_FINGERPRINT);
+    }
+
+    Model withFingerprint(long value) {
+        return new Model(source, inputSize, outputSize, weightsSize, loadTimeNs, batchSizes, execTimesNs, value);
+    }
+
     /** Keeps the batch sizes that a controller can use, and always 1. */
     Model limitedTo(int maxBatchSize, long maxExecTimeNs) {
         List<Integer> kept = IntStream.range(0, batchSizes.size())
@@ -26,7 +45,8 @@ public record Model(
                 weightsSize,
                 loadTimeNs,
                 kept.stream().map(batchSizes::get).toList(),
-                kept.stream().map(execTimesNs::get).toList());
+                kept.stream().map(execTimesNs::get).toList(),
+                fingerprint);
     }
 
     /** The time of the smallest batch size that holds a batch. */

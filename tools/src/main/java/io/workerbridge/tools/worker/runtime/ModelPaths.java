@@ -10,20 +10,20 @@ import java.nio.file.Path;
 
 /** Finds a controller's files under the models directory, and nowhere else. */
 public final class ModelPaths {
-    private final Path given;
-    private final Path root;
+    private final Path start;
+    private final Path boundary;
 
     public ModelPaths(Path directory) throws IOException {
         if (!Files.isDirectory(directory)) {
             throw new IOException("the models directory " + directory + " does not exist");
         }
-        given = directory.toAbsolutePath().normalize();
-        root = directory.toRealPath();
+        start = directory.toAbsolutePath().normalize();
+        boundary = directory.toAbsolutePath();
     }
 
-    private ModelPaths(Path given, Path root) {
-        this.given = given;
-        this.root = root;
+    private ModelPaths(Path start, Path boundary) {
+        this.start = start;
+        this.boundary = boundary;
     }
 
     /** For someone at a prompt, whose paths start at the working directory and may lead anywhere. */
@@ -38,7 +38,7 @@ public final class ModelPaths {
         try {
             Path path = confined(name);
             Path directory = requireNonNull(path.getParent()).toRealPath();
-            if (!directory.startsWith(root)) {
+            if (!directory.startsWith(root())) {
                 throw ActionFailure.badModel(name, "a link leads outside the models directory");
             }
             return directory.resolve(path.getFileName());
@@ -58,7 +58,7 @@ public final class ModelPaths {
     public Path file(String name) throws ActionFailure {
         try {
             Path real = confined(name).toRealPath();
-            if (!real.startsWith(root)) {
+            if (!real.startsWith(root())) {
                 throw ActionFailure.badModel(name, "a link leads outside the models directory");
             }
             if (!Files.isRegularFile(real)) {
@@ -73,13 +73,22 @@ public final class ModelPaths {
     /** Checked before the disk is asked, so that an answer tells nothing of what lies outside. */
     private Path confined(String name) throws ActionFailure {
         try {
-            Path path = given.resolve(name).normalize();
-            if (!path.startsWith(root) && !path.startsWith(given)) {
+            Path path = start.resolve(name).normalize();
+            if (!path.startsWith(start) && !path.startsWith(root())) {
                 throw ActionFailure.badModel(name, "the path leads outside the models directory");
             }
             return path;
         } catch (InvalidPathException e) {
             throw ActionFailure.badModel(name, "not a valid path");
+        }
+    }
+
+    /** Looked up each time, since a deployment may point the directory's link elsewhere. */
+    private Path root() {
+        try {
+            return boundary.toRealPath();
+        } catch (IOException e) {
+            return start;
         }
     }
 }

@@ -23,6 +23,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.stream.IntStream;
 import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The runtime of the workers that have models. It puts each action in its lane, each of which is a {@link
@@ -32,7 +33,6 @@ public final class ModelWorker implements Worker, AutoCloseable {
     private static final Log LOG = Log.of(ModelWorker.class);
     private static final int FAILURES_NAMED = 20;
 
-    private final Engine engine;
     private final Settings settings;
     private final Controller controller;
     private final Catalogue catalogue;
@@ -46,10 +46,10 @@ public final class ModelWorker implements Worker, AutoCloseable {
     private final Queue<WeightsCache.Slot> cleared = new ConcurrentLinkedQueue<>();
 
     public ModelWorker(Engine engine, Settings settings, WorkerProvider.Context context) throws IOException {
-        this.engine = engine;
+
         this.settings = settings;
         controller = context.controller();
-        catalogue = new Catalogue(context.stateDirectory(), settings.restore());
+        catalogue = new Catalogue(context.stateDirectory(), settings.restore(), engine);
         record = new WeightsRecord(context);
         devices = IntStream.range(0, settings.gpus())
                 .mapToObj(id -> new Device(id, engine, catalogue, settings, context.maxOutputBytes()))
@@ -91,21 +91,39 @@ public final class ModelWorker implements Worker, AutoCloseable {
     private void restore(Set<WeightsChange.Place> loaded) {
         int failed = 0;
         for (WeightsChange.Place place : loaded) {
-            try {
-                devices.get(checked(place.gpuId())).restore(place.modelId());
-            } catch (ActionFailure | RuntimeException e) {
-                record.forget(place);
-                if (++failed <= FAILURES_NAMED) {
-                    LOG.warn(
-                            "cannot restore the weights of model {} on GPU {}: {}",
-                            place.modelId(),
-                            place.gpuId(),
-                            Text.reason(e));
-                }
+            String failure = restore(place);
+            if (failure != null && ++failed <= FAILURES_NAMED) {
+                LOG.warn(
+                        "cannot restore the weights of model {} on GPU {}: {}",
+                        place.modelId(),
+                        place.gpuId(),
+                        failure);
             }
         }
         if (!loaded.isEmpty()) {
             LOG.info("restored {} of {} loaded weights", loaded.size() - failed, loaded.size());
+        }
+    }
+
+    /** Gives null, or why it failed. */
+    private @Nullable String restore(WeightsChange.Place place) {
+        try {
+            return devices.get(checked(place.gpuId()))
+                    .restore(place.modelId())
+                    .map(failure -> Text.reason(failure) + "; each Infer tries again")
+                    .orElse(null);
+        } catch (ActionFailure | RuntimeException e) {
+
+            record.forget(place);
+            return Text.reason(e);
+        }
+    }
+
+    private void unload(int modelId) {
+        for (int gpuId = 0; gpuId < devices.size(); gpuId++) {
+            if (devices.get(gpuId).unload(modelId)) {
+                record.forget(new WeightsChange.Place(gpuId, modelId));
+            }
         }
     }
 
@@ -191,7 +209,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
     }
 
     private Result loadModel(Action.LoadModelFromDisk load, long beginNs) throws ActionFailure {
-        Model model = catalogue.register(load, engine);
+        Model model = catalogue.register(load, this::unload);
         int pages = settings.pagesOf(model);
         return new Result.LoadModelFromDisk(
                 load.ref(),

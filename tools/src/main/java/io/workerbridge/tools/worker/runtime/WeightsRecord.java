@@ -79,7 +79,7 @@ final class WeightsRecord implements AutoCloseable {
         return WeightsChange.replay(file.changes());
     }
 
-    /** Notes that recovered weights could not be put back. */
+    /** Notes that weights have gone with no action of their own. */
     synchronized void forget(WeightsChange.Place place) {
         file.append(
                 new WeightsChange(WeightsChange.Kind.EVICT, place.gpuId(), place.modelId(), context.lastSequence()));

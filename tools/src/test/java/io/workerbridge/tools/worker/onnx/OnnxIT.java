@@ -16,6 +16,7 @@ import ai.onnxruntime.OrtEnvironment;
 import ai.onnxruntime.OrtSession;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
+import io.workerbridge.api.Result;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.tensor.ElementType;
 import io.workerbridge.tools.tensor.Npy;
@@ -155,6 +156,49 @@ class OnnxIT extends Cli {
         }
 
         assertThat(anonymousMiB(worker) - before).as("each run needs 32 MiB").isLessThan(100);
+    }
+
+    @Test
+    @Tag("long")
+    void aThousandLoadsOfExternalWeightsLeaveNothingBehind() throws IOException {
+        Files.write(directory.resolve("m.onnx"), TestModels.plusWeights("w"));
+        Files.write(directory.resolve("w"), new byte[1 << 20]);
+        Path temporary = Files.createDirectory(directory.resolve("tmp"));
+        environment.merge("JAVA_OPTS", " -Xms64m -XX:+AlwaysPreTouch -Djava.io.tmpdir=" + temporary, String::concat);
+        Running worker = serve("--worker", "onnx");
+        WorkerClient client = connect(worker);
+        client.submit(new Action.LoadModelFromDisk(0, 0, "m")).join();
+        long before = 0;
+
+        for (int round = 0; round < 1000; round++) {
+            before = round == 100 ? anonymousMiB(worker) : before;
+            for (Action action : List.of(
+                    new Action.LoadWeights(0, 0, 0),
+                    new Action.Infer(0, 0, 0, 1, Payload.wrap(new byte[8])),
+                    new Action.EvictWeights(0, 0, 0))) {
+                assertThat(client.submit(action).join().status()).isZero();
+            }
+        }
+
+        assertThat(anonymousMiB(worker) - before).isLessThan(20);
+        assertThat(read(Path.of("/proc/" + worker.process().pid() + "/maps"))).doesNotContain("/w (deleted)");
+        assertThat(temporary).isEmptyDirectory();
+    }
+
+    @Test
+    void theRunLimitEndsARunThatNeverWould() throws IOException {
+        Files.write(directory.resolve("m.onnx"), TestModels.loop());
+        WorkerClient client = connect(serve("--worker", "onnx", "--run-limit", "3s"));
+        client.submit(new Action.LoadModelFromDisk(0, 0, "m")).join();
+        client.submit(new Action.LoadWeights(0, 0, 0)).join();
+
+        Result endless = client.submit(new Action.Infer(0, 0, 0, 1, Payload.wrap(longs(1L << 60))))
+                .join();
+        Result next = client.submit(new Action.Infer(1, 0, 0, 1, Payload.wrap(longs(3))))
+                .join();
+
+        assertThat(((Result.Failure) endless).message()).isEqualTo("it ran for longer than the limit of 3000 ms");
+        assertThat(((Result.Infer) next).output().toByteArray()).isEqualTo(longs(7));
     }
 
     private static long anonymousMiB(Running worker) {

@@ -49,7 +49,11 @@ class OnnxWorkerTest extends WorkerFixture {
                 ask(new Action.LoadModelFromDisk(0, 0, "sums.onnx", 0, Action.NO_DEADLINE, 1, 4, Long.MAX_VALUE));
         assertThat(List.of(load.inputSize(), load.outputSize())).containsExactly(16L, 16L);
         assertThat(load.batchSizes()).containsExactly(1, 2, 4);
-        assertThat(load.batchExecTimesNs()).allMatch(ns -> ns > 0);
+        long oneNs = load.batchExecTimesNs().get(0);
+        assertThat(oneNs).isPositive();
+        assertThat(load.batchExecTimesNs())
+                .as("item by item, so derived and not run")
+                .containsExactly(oneNs, 2 * oneNs, 4 * oneNs);
         succeeds(new Action.LoadWeights(0, 0, 0));
 
         assertGives(

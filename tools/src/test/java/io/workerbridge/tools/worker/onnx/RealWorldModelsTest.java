@@ -208,7 +208,7 @@ class RealWorldModelsTest extends WorkerFixture {
     void aDownloadCacheOfLinksLoadsButNoLinkLeadsOutside() throws IOException {
         Path blobs = Files.createDirectory(models.resolve("blobs"));
         Path snapshot = Files.createDirectories(models.resolve("snapshots/main/onnx"));
-        Files.write(blobs.resolve("a1"), plusWeights("model.onnx_data"));
+        Files.write(blobs.resolve("a1"), plusWideWeights("model.onnx_data"));
         Files.writeString(blobs.resolve("c3"), "{dimensions: {width: 2}}");
         Files.createSymbolicLink(snapshot.resolve("model.onnx"), Path.of("../../../blobs/a1"));
         Files.createSymbolicLink(snapshot.resolve("model.json"), Path.of("../../../blobs/c3"));
@@ -217,7 +217,7 @@ class RealWorldModelsTest extends WorkerFixture {
         assertThat(fails(new Action.LoadModelFromDisk(0, 0, "snapshots/main"), Status.INVALID_MODEL_PATH))
                 .contains("escapes");
         for (Path location : List.of(secret, models.relativize(secret))) {
-            Files.write(models.resolve("m.onnx"), plusWeights(location.toString()));
+            Files.write(models.resolve("m.onnx"), plusWideWeights(location.toString()));
             assertThat(fails(LOAD, Status.INVALID_MODEL_PATH)).containsIgnoringCase("external data");
         }
 
@@ -227,7 +227,7 @@ class RealWorldModelsTest extends WorkerFixture {
         assertThat(outputOf(bytes(1, 2))).isEqualTo(bytes(11, 22));
     }
 
-    private static byte[] plusWeights(String location) {
+    private static byte[] plusWideWeights(String location) {
         return model(
                 node("Add", "x w", "y"),
                 external("w", location),

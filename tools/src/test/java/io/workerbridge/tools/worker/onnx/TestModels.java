@@ -13,6 +13,7 @@ final class TestModels {
     static final int UINT16 = 4;
     static final int INT64 = 7;
     static final int STRING = 8;
+    static final int BOOL = 9;
 
     private TestModels() {}
 
@@ -104,5 +105,32 @@ final class TestModels {
                 .map(size -> message(1, size.matches("\\d+") ? message(1, Integer.parseInt(size)) : message(2, size)))
                 .reduce(ByteString.EMPTY, ByteString::concat);
         return message(1, name, 2, message(1, message(1, type, 2, shape)));
+    }
+
+    /** y = x + w, where w is two floats in a file of their own. */
+    static byte[] plusWeights(String location) {
+        return model(
+                node("Add", "x w", "y"),
+                external("w", location),
+                input("x", FLOAT, "n", "2"),
+                output("y", FLOAT, "n", "2"));
+    }
+
+    /** Given n, it goes n times round a Loop and gives 7. */
+    static byte[] loop() {
+        ByteString body = Stream.of(
+                        node("Identity", "going", "on"),
+                        node("Identity", "before", "after"),
+                        input("turn", INT64),
+                        input("going", BOOL),
+                        input("before", INT64),
+                        output("on", BOOL),
+                        output("after", INT64))
+                .reduce(message(2, "body"), ByteString::concat);
+        return model(
+                node("Loop", "n  seven", "y", message(5, message(1, "body", 6, body, 20, 5))),
+                scalar("seven", 7),
+                input("n", INT64, "1"),
+                output("y", INT64));
     }
 }
