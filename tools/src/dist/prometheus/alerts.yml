@@ -5,7 +5,8 @@ groups:
     rules:
       - alert: WorkerBridgeDown
         expr: up{job="workerbridge"} == 0
-        for: 5m
+        # A worker answers nothing while it starts, and the manifests allow that ten minutes.
+        for: 11m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} does not answer scrapes."

@@ -179,3 +179,11 @@ tests:
       - expr: count(ALERTS{alertname="WorkerBridgeUnwatched",alertstate="firing"})
         eval_time: 30m
         exp_samples: [{labels: '{}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'workerbridge_running_age_seconds{instance="bad"}', values: 0+60x30}
+      - {series: 'workerbridge_running_age_seconds{instance="good"}', values: 20x30}
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertname="WorkerBridgeRunStuck",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{instance="bad"}', value: 1}]

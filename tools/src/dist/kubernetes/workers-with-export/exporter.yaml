@@ -25,6 +25,9 @@ spec:
               value: "9465"
             - name: WORKERBRIDGE_METRICS_BIND
               value: 0.0.0.0
+            # It waits this long for the worker to stop, and has as long again for its last pass.
+            - name: WORKERBRIDGE_SHUTDOWN_TIMEOUT
+              value: 20s
             - name: JAVA_OPTS
               value: -Xmx64m
           ports:

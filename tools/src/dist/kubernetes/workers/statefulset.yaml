@@ -96,6 +96,7 @@ spec:
               mountPath: /etc/workerbridge/tls
               readOnly: true
       volumes:
+        # The onnx worker keeps a copy of each loaded model's external weights here. Raise the limit for those.
         - name: tmp
           emptyDir:
             sizeLimit: 256Mi

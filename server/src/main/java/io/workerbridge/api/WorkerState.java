@@ -25,7 +25,12 @@ public record WorkerState(
         }
     }
 
-    /** One registered model. {@code batchExecTimesNs} has one time for each of {@code batchSizes}. */
+    /**
+     * One registered model.
+     *
+     * @param batchExecTimesNs one time for each of {@code batchSizes}
+     * @param layout the names, types and shapes of its tensors, or empty. Of a model's copies only the first has it
+     */
     public record Model(
             int id,
             String source,
@@ -35,9 +40,34 @@ public record WorkerState(
             long weightsSize,
             int weightsPages,
             long weightsLoadTimeNs,
-            List<Long> batchExecTimesNs) {
+            List<Long> batchExecTimesNs,
+            String layout) {
+        public Model(
+                int id,
+                String source,
+                long inputSize,
+                long outputSize,
+                List<Integer> batchSizes,
+                long weightsSize,
+                int weightsPages,
+                long weightsLoadTimeNs,
+                List<Long> batchExecTimesNs) {
+            this(
+                    id,
+                    source,
+                    inputSize,
+                    outputSize,
+                    batchSizes,
+                    weightsSize,
+                    weightsPages,
+                    weightsLoadTimeNs,
+                    batchExecTimesNs,
+                    "");
+        }
+
         public Model {
             requireNonNull(source, "source");
+            requireNonNull(layout, "layout");
             batchSizes = List.copyOf(batchSizes);
             batchExecTimesNs = List.copyOf(batchExecTimesNs);
         }

@@ -109,6 +109,7 @@ public final class ResultDecoder {
                 model.uint64(6),
                 model.uint32(7),
                 model.uint64(8),
-                model.uint64s(9));
+                model.uint64s(9),
+                model.optionalString(100));
     }
 }

@@ -123,8 +123,11 @@ public final class ResultEncoder {
                     .uint64(6, model.weightsSize())
                     .uint32(7, model.weightsPages())
                     .uint64(8, model.weightsLoadTimeNs())
-                    .uint64s(9, model.batchExecTimesNs())
-                    .endMessage(modelStart);
+                    .uint64s(9, model.batchExecTimesNs());
+            if (!model.layout().isEmpty()) {
+                header.string(100, model.layout());
+            }
+            header.endMessage(modelStart);
         }
         header.endMessage(start);
     }

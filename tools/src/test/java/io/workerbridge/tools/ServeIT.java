@@ -107,13 +107,19 @@ class ServeIT extends Cli {
     }
 
     @Test
-    void sendLeavesAnotherControllersResultsUnacknowledged() {
+    void sendLeavesAnotherControllersResultsUnacknowledgedUnlessItIsToCollectThem() {
         store(Stream.of(output(1, new byte[1])));
         Running worker = serve("--worker", "echo");
-        assertThat(run("send", worker.address(), "clear-cache").ok().err()).contains("left unacknowledged (1)");
+        assertThat(run("send", worker.address(), "clear-cache").ok().err())
+                .contains("left unacknowledged (1)", "--collect");
         worker.stop().ok();
         assertThat(run("dump", "--unacknowledged").ok().lines()).hasSize(3);
         assertThat(run("send", worker.address(), "clear-cache").complaint(1)).contains("refused");
+
+        String address = serve("--worker", "echo").address();
+        assertThat(run("send", address, "clear-cache", "--collect").ok().lines())
+                .hasSize(3);
+        assertThat(run("send", address, "clear-cache").ok().err()).isEmpty();
     }
 
     @Test

@@ -1,6 +1,5 @@
 package io.workerbridge.tools.export;
 
-import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
@@ -11,6 +10,7 @@ import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import io.workerbridge.tools.cli.Converters;
+import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.FromEnvironment;
 import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Subcommand;
@@ -22,9 +22,9 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
-import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
 import org.jspecify.annotations.Nullable;
@@ -88,6 +88,13 @@ public final class ExportCommand implements Subcommand {
     private @Nullable Path config;
 
     @Option(
+            names = "--kafka-jar",
+            paramLabel = "JAR",
+            showDefaultValue = CommandLine.Help.Visibility.NEVER,
+            description = "A jar that those properties need, as for OAuth. May be repeated.")
+    private List<Path> jars = new ArrayList<>();
+
+    @Option(
             names = "--timeout",
             paramLabel = "DURATION",
             converter = Converters.Span.class,
@@ -101,33 +108,42 @@ public final class ExportCommand implements Subcommand {
     @Mixin
     private final MetricsOptions metricsPort = new MetricsOptions();
 
-    private final Standing standing = new Standing();
-    private final CountDownLatch stop = new CountDownLatch(1);
+    private final ExportProgress progress = new ExportProgress();
 
     @Override
     @SuppressWarnings("FutureReturnValueIgnored") // Neither task can fail.
     public Integer call() throws IOException {
         checkOptions();
         ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor(Daemons.named("export-timer"));
+        Ending ending = new Ending(follow, lifetime.shutdownTimeout());
         // One that was to reach the journal's end, and was stopped first, must not pass for complete.
         int stoppedStatus = follow ? CommandLine.ExitCode.OK : CommandLine.ExitCode.SOFTWARE;
         try (Service service = lifetime.begin(stoppedStatus);
                 MetricsServer metrics = metricsPort.open("127.0.0.1")) {
+            jars.forEach(ClassPath::append);
             KafkaSettings settings = new KafkaSettings(brokers, config);
             Thread exporting = Thread.currentThread();
             service.ready(List.of(), () -> {
-                stop.countDown();
-                timer.schedule(exporting::interrupt, lifetime.shutdownTimeout().toNanos(), NANOSECONDS);
+                if (follow) {
+                    LOG.info("stopping, once what the worker still stores is exported");
+                }
+                timer.schedule(exporting::interrupt, ending.request().toNanos(), NANOSECONDS);
             });
             if (metrics != null) {
-                metrics.serve(standing, null);
+                metrics.serve(progress, null);
             }
             timer.scheduleWithFixedDelay(this::report, REPORT_INTERVAL_S, REPORT_INTERVAL_S, SECONDS);
-            export(settings);
+            export(settings, ending);
         } finally {
-            standing.lag().ifPresent(lag -> System.out.println(standing.summary(lag)));
+            progress.lag().ifPresent(lag -> System.out.println(progress.summary(lag)));
         }
-        return stop.getCount() > 0 ? CommandLine.ExitCode.OK : stoppedStatus;
+        if (follow
+                && progress.lag()
+                        .filter(lag -> lag.results() > 0 && !lag.hasWorker())
+                        .isPresent()) {
+            throw new Failure("the worker has stopped, and its last results are not exported; run the export again");
+        }
+        return ending.isRequested() ? stoppedStatus : CommandLine.ExitCode.OK;
     }
 
     private void checkOptions() {
@@ -143,18 +159,18 @@ public final class ExportCommand implements Subcommand {
         }
     }
 
-    private void export(KafkaSettings settings) throws IOException {
+    private void export(KafkaSettings settings, Ending ending) throws IOException {
         try {
             Source source;
             Instant since;
-            try (JournalReader reader = awaitJournal()) {
+            try (JournalReader reader = awaitJournal(ending)) {
                 source = new Source(directory.path(), reader.id(), includesOutput, tooLarge);
                 since = Instant.EPOCH.plusNanos(
                         reader.runs().stream().mapToLong(Run::startedNs).min().orElse(0));
             }
             Topic.Destination destination = new Topic.Destination(
                     settings, topic, source.journal(), UUID.randomUUID().toString(), since);
-            new Exporter(source, destination, standing, stop, follow ? null : timeout).run();
+            new Exporter(source, destination, progress, ending, follow ? null : timeout).run();
         } catch (InterruptedException e) {
             LOG.info("stopped while waiting");
         } finally {
@@ -163,7 +179,7 @@ public final class ExportCommand implements Subcommand {
     }
 
     /** Beside a worker that starts at the same time, the journal may not be there yet. */
-    private JournalReader awaitJournal() throws InterruptedException {
+    private JournalReader awaitJournal(Ending ending) throws InterruptedException {
         for (boolean isFirst = true; ; isFirst = false) {
             try {
                 return directory.open();
@@ -174,8 +190,8 @@ public final class ExportCommand implements Subcommand {
                 if (isFirst) {
                     LOG.warn("waiting: {}", Text.printable(Text.reason(e)));
                 }
-                standing.trouble(Text.reason(e));
-                if (stop.await(200, MILLISECONDS)) {
+                progress.trouble(Text.reason(e));
+                if (ending.awaitRequest(Duration.ofMillis(200))) {
                     throw new InterruptedException();
                 }
             }
@@ -184,8 +200,8 @@ public final class ExportCommand implements Subcommand {
 
     /** An export that keeps up has nothing to say. */
     private void report() {
-        standing.lag()
+        progress.lag()
                 .filter(lag -> lag.age().toSeconds() >= 2)
-                .ifPresent(lag -> LOG.info("{}", standing.summary(lag)));
+                .ifPresent(lag -> LOG.info("{}", progress.summary(lag)));
     }
 }

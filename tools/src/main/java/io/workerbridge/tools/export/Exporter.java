@@ -1,6 +1,5 @@
 package io.workerbridge.tools.export;
 
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.journal.JournalException;
@@ -13,7 +12,6 @@ import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.CountDownLatch;
 import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.errors.InterruptException;
 import org.jspecify.annotations.Nullable;
@@ -30,35 +28,37 @@ final class Exporter {
 
     private final Source source;
     private final Topic.Destination destination;
-    private final Standing standing;
-    private final CountDownLatch stop;
-    private final @Nullable Duration patience;
+    private final ExportProgress progress;
+    private final Ending ending;
+    private final @Nullable Duration outageLimit;
+    private final TransactionSize size = new TransactionSize();
     private SizeLimit limit = SizeLimit.ofHeap();
-
-    private boolean hasOwned;
+    private @Nullable String ownedTopicId;
     private long committedNs;
 
     /** When a pass was last committed. The commit that only claims the journal is no progress. */
     private long succeededNs = System.nanoTime();
 
-    /** Given how long a failure may last, it ends where the journal does. Given null, it follows for ever. */
+    /**
+     * With no limit on how long a failure may last, it follows the journal. With one, it ends where the journal does.
+     */
     Exporter(
             Source source,
             Topic.Destination destination,
-            Standing standing,
-            CountDownLatch stop,
-            @Nullable Duration patience) {
+            ExportProgress progress,
+            Ending ending,
+            @Nullable Duration outageLimit) {
         this.source = source;
         this.destination = destination;
-        this.standing = standing;
-        this.stop = stop;
-        this.patience = patience;
+        this.progress = progress;
+        this.ending = ending;
+        this.outageLimit = outageLimit;
     }
 
     void run() throws IOException, InterruptedException {
-        Duration callLimit = patience == null ? CALL_LIMIT : Collections.min(List.of(patience, CALL_LIMIT));
+        Duration callLimit = outageLimit == null ? CALL_LIMIT : Collections.min(List.of(outageLimit, CALL_LIMIT));
         do {
-            try (Topic topic = new Topic(destination, hasOwned, callLimit)) {
+            try (Topic topic = new Topic(destination, ownedTopicId, callLimit)) {
                 if (exportOrLearnLimit(topic)) {
                     return;
                 }
@@ -73,7 +73,7 @@ final class Exporter {
             } catch (JournalException e) {
                 onFailure(Text.reason(e), e);
             }
-        } while (!pause(RETRY));
+        } while (ending.pauseAndGoOn(RETRY));
     }
 
     /** Says false if the broker has refused a record as too large. */
@@ -81,8 +81,12 @@ final class Exporter {
         try {
             export(topic);
             return true;
+        } catch (Failure e) {
+            topic.abandon();
+            throw e;
         } catch (KafkaException | IllegalStateException e) {
             if (topic.refusedBytes() == 0) {
+                size.onFailed(topic.openBytes());
                 KafkaException failure = topic.causeOf(e);
                 if (KafkaTrouble.lasting(failure, destination).isPresent()) {
                     topic.abandon();
@@ -97,9 +101,13 @@ final class Exporter {
 
     private void export(Topic topic) throws IOException, InterruptedException {
         commit(topic, topic.position());
-        hasOwned = true;
-        long end = begin(topic);
+        ownedTopicId = topic.id();
+        long journalEnd = begin(topic);
+        long end = outageLimit == null ? Long.MAX_VALUE : journalEnd;
         while (true) {
+            if (end == Long.MAX_VALUE && ending.isRequested()) {
+                end = lastToExport();
+            }
             Source.Outcome outcome = pass(topic);
             boolean isThere = outcome.end() == Source.End.CAUGHT_UP
                     || (outcome.end() == Source.End.MORE && outcome.position().lastSequence() >= end);
@@ -109,9 +117,16 @@ final class Exporter {
                 case DOUBT -> RETRY;
                 case TOO_LARGE -> throw new Failure(outcome.complaint());
             };
-            if ((patience != null && isThere) || pause(wait)) {
+            if ((end != Long.MAX_VALUE && isThere) || !ending.pauseAndGoOn(wait)) {
                 return;
             }
+        }
+    }
+
+    /** A worker that was told to stop at the same moment may still store results, so there is no end while it runs. */
+    private long lastToExport() {
+        try (JournalReader reader = source.open()) {
+            return reader.isOpenForWriting() && ending.waitsForWorker() ? Long.MAX_VALUE : reader.lastSequence();
         }
     }
 
@@ -130,10 +145,11 @@ final class Exporter {
 
     private Source.Outcome pass(Topic topic) throws IOException {
         limit = limit.at(System.nanoTime());
+        long beganNs = System.nanoTime();
         Source.Outcome outcome;
         try {
-            outcome = source.pass(topic.position(), limit, topic::send);
-        } catch (JournalException | Failure e) {
+            outcome = source.pass(topic.position(), limit, topic::send, () -> topic.openBytes() < size.bytes());
+        } catch (JournalException e) {
             // An open transaction would hold up the partition's readers until it timed out.
             topic.abort();
             throw e;
@@ -141,32 +157,29 @@ final class Exporter {
         if (outcome.end() == Source.End.VOID) {
             topic.abort();
         } else if (!outcome.position().equals(topic.position()) || System.nanoTime() - committedNs > IDLE_COMMIT_NS) {
+            long bytes = topic.openBytes();
             commit(topic, outcome.position());
-            standing.onCommitted(outcome);
+            size.onCommitted(bytes, Duration.ofNanos(committedNs - beganNs));
+            progress.onCommitted(outcome);
             succeededNs = committedNs;
         }
-        standing.trouble(null);
+        progress.trouble(null);
         return outcome;
     }
 
     private void commit(Topic topic, Position position) {
         topic.commit(position);
         committedNs = System.nanoTime();
-        standing.onPosition(source, position);
+        progress.onPosition(source, position);
     }
 
     private void onFailure(String reason, Throwable thrown) {
-        if (patience != null && System.nanoTime() - succeededNs >= patience.toNanos()) {
+        if (outageLimit != null && System.nanoTime() - succeededNs >= outageLimit.toNanos()) {
             throw new Failure(reason, thrown);
         }
-        if (!standing.trouble().equals(Optional.of(reason))) {
+        if (!progress.trouble().equals(Optional.of(reason))) {
             LOG.warn("trying again: {}", Text.printable(reason));
         }
-        standing.trouble(reason);
-    }
-
-    /** Says whether it is time to stop. */
-    private boolean pause(Duration duration) throws InterruptedException {
-        return stop.await(duration.toNanos(), NANOSECONDS);
+        progress.trouble(reason);
     }
 }

@@ -11,6 +11,7 @@ import java.time.Duration;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Properties;
+import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.clients.consumer.ConsumerConfig;
 import org.apache.kafka.clients.consumer.KafkaConsumer;
 import org.apache.kafka.clients.producer.KafkaProducer;
@@ -23,9 +24,16 @@ import org.jspecify.annotations.Nullable;
 /** The settings of Kafka's clients: some defaults, then the user's, then those on which the promise rests. */
 final class KafkaSettings {
     private static final Map<String, String> COMMON = Map.of(
-            "client.id", "workerbridge-export",
-            "enable.metrics.push", "false",
-            "request.timeout.ms", "15000");
+            "client.id",
+            "workerbridge-export",
+            "enable.metrics.push",
+            "false",
+            "request.timeout.ms",
+            "15000",
+            "sasl.login.connect.timeout.ms",
+            "15000",
+            "sasl.login.read.timeout.ms",
+            "15000");
 
     private static final String BATCH_BYTES = "262144";
 
@@ -83,6 +91,10 @@ final class KafkaSettings {
         all.put("group.id", id);
 
         return new KafkaConsumer<>(all, new ByteArrayDeserializer(), new ByteArrayDeserializer());
+    }
+
+    Admin admin() {
+        return Admin.create(complete(new HashMap<>()));
     }
 
     KafkaConsumer<byte[], byte[]> uncommittedConsumer() {

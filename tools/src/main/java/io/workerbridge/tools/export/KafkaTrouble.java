@@ -1,11 +1,15 @@
 package io.workerbridge.tools.export;
 
+import static java.util.stream.Collectors.joining;
+
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.text.TextFile;
 import java.nio.file.FileSystemException;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.apache.kafka.common.InvalidRecordException;
 import org.apache.kafka.common.KafkaException;
@@ -24,6 +28,11 @@ import org.apache.kafka.common.protocol.Errors;
 
 /** Tells what waiting may cure from what it cannot, and puts either in words. */
 final class KafkaTrouble {
+    private static final Pattern MISSING_CLASS =
+            Pattern.compile("(NoClassDefFoundError: |ClassNotFoundException: |No LoginModule found for "
+                    + "|Class (?=\\S+ could not be found))(?<name>[\\w$]+[./][\\w$./]*\\w)");
+    private static final Pattern TOKEN_REFUSAL = Pattern.compile("UnretryableException: .*response code (\\d+)");
+
     private KafkaTrouble() {}
 
     /** The reason for a failure that will not pass. */
@@ -31,6 +40,20 @@ final class KafkaTrouble {
         String kafka = kafkaAt(destination);
         List<Throwable> causes = causes(thrown);
         String reason = rootReason(causes);
+        String trace = trace(causes);
+        Matcher missing = MISSING_CLASS.matcher(trace);
+        if (missing.find()) {
+            return Optional.of("--kafka-config needs "
+                    + jarOf(missing.group("name").replace('/', '.')) + "; name each jar with --kafka-jar");
+        }
+        Matcher refusal = TOKEN_REFUSAL.matcher(trace);
+        if (refusal.find()) {
+            return Optional.of("the token server refused the login with status " + refusal.group(1)
+                    + "; check sasl.* in --kafka-config");
+        }
+        if (isTokenServerAway(trace)) {
+            return Optional.empty();
+        }
         for (Throwable cause : causes) {
             String said = Text.brief(Text.reason(cause)).replaceFirst("\\.$", "");
             if (cause instanceof SslAuthenticationException) {
@@ -65,6 +88,9 @@ final class KafkaTrouble {
         String kafka = kafkaAt(destination);
         List<Throwable> causes = causes(thrown);
         String reason = rootReason(causes);
+        if (isTokenServerAway(trace(causes))) {
+            return "cannot get a token from sasl.oauthbearer.token.endpoint.url";
+        }
         if (isUnknownHost(reason)) {
             return kafka + ": unknown host; check --kafka";
         }
@@ -106,5 +132,23 @@ final class KafkaTrouble {
 
     private static String kafkaAt(Topic.Destination destination) {
         return "Kafka at " + destination.settings().brokers;
+    }
+
+    /** A login hands on its failure as the text of a stack trace, so there are no types to go by. */
+    private static String trace(List<Throwable> causes) {
+        return causes.stream().map(Throwable::toString).collect(joining("\n"));
+    }
+
+    private static boolean isTokenServerAway(String trace) {
+        return trace.contains("HttpJwtRetriever.retrieve");
+    }
+
+    private static String jarOf(String className) {
+        if (className.startsWith("org.jose4j.") || className.startsWith("com.fasterxml.jackson.")) {
+            return "the jars jose4j, jackson-databind and jackson-annotations";
+        }
+        return className.startsWith("software.amazon.msk.")
+                ? "the jar aws-msk-iam-auth"
+                : "the jar that has " + Text.brief(className);
     }
 }

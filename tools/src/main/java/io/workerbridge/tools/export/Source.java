@@ -16,6 +16,7 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 
 /** Turns what a journal has beyond a position into messages, a pass at a time. */
@@ -72,11 +73,12 @@ final class Source {
         return reader;
     }
 
-    Outcome pass(Position from, SizeLimit limit, Consumer<Message> sink) throws IOException {
+    /** It ends early, after one result at least, if there is no more room. */
+    Outcome pass(Position from, SizeLimit limit, Consumer<Message> sink, BooleanSupplier hasRoom) throws IOException {
         omissionLog.onTime(EpochClock.nowNs());
         try (JournalReader reader = open()) {
             Pass pass = new Pass(reader, from, limit, sink);
-            End end = pass.run();
+            End end = pass.run(hasRoom);
             try (JournalReader later = open()) {
                 return pass.outcome(later.runs().equals(pass.runs.all()) ? end : End.VOID);
             }
@@ -106,7 +108,7 @@ final class Source {
             next = from.next(runs);
         }
 
-        End run() throws IOException {
+        End run(BooleanSupplier hasRoom) throws IOException {
             rows.select(next, Long.MAX_VALUE);
             long beganNs = System.nanoTime();
             do {
@@ -123,7 +125,7 @@ final class Source {
                 if (!export(row)) {
                     return End.TOO_LARGE;
                 }
-            } while (System.nanoTime() - beganNs < PASS_NS);
+            } while (System.nanoTime() - beganNs < PASS_NS && hasRoom.getAsBoolean());
             return End.MORE;
         }
 

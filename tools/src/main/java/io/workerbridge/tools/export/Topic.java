@@ -7,9 +7,8 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
+import org.agrona.CloseHelper;
 import org.apache.kafka.clients.consumer.ConsumerGroupMetadata;
 import org.apache.kafka.clients.consumer.KafkaConsumer;
 import org.apache.kafka.clients.consumer.OffsetAndMetadata;
@@ -17,7 +16,6 @@ import org.apache.kafka.clients.producer.KafkaProducer;
 import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.TopicPartition;
 import org.apache.kafka.common.errors.InterruptException;
-import org.apache.kafka.common.errors.RecordTooLargeException;
 import org.apache.kafka.common.errors.TimeoutException;
 import org.jspecify.annotations.Nullable;
 
@@ -33,10 +31,12 @@ final class Topic implements AutoCloseable {
     private final KafkaProducer<String, byte[]> producer;
     private final ConsumerGroupMetadata group;
     private final TopicPartition partition;
-    private final AtomicInteger refusedBytes = new AtomicInteger();
-    private final AtomicReference<@Nullable TimeoutException> expired = new AtomicReference<>();
+    private final Duration timeout;
+    private final TopicIdentity identity;
+    private final Deliveries deliveries = new Deliveries();
     private Position position;
     private boolean inTransaction;
+    private long openBytes;
 
     /**
      * Where one exporter writes.
@@ -56,20 +56,24 @@ final class Topic implements AutoCloseable {
     /**
      * Fences any other exporter, and reads the position.
      *
-     * @param hasOwned whether this exporter has committed before, and so must give way to any that has done so since
+     * @param ownedId the topic's id if this exporter has committed before, and so must give way to any that has since
      */
-    Topic(Destination destination, boolean hasOwned, Duration timeout) {
+    Topic(Destination destination, @Nullable String ownedId, Duration timeout) {
         this.destination = destination;
+        this.timeout = timeout;
+        TopicIdentity watched = ownedId == null ? null : watch(ownedId);
         KafkaProducer<String, byte[]> opened = null;
         try (KafkaConsumer<byte[], byte[]> consumer = destination.settings().consumer(destination.id())) {
             List<TopicPartition> partitions = partitions(consumer, timeout);
-            if (hasOwned) {
+            watched = watched != null ? watched : watch(null);
+            identity = watched;
+            if (ownedId != null) {
                 giveWayIfFenced(consumer, partitions);
             }
             opened = destination.settings().producer(destination.id(), timeout);
             opened.initTransactions();
             Stored stored = read(consumer, partitions, timeout);
-            if (hasOwned) {
+            if (ownedId != null) {
                 checkOwner(stored);
             }
             partition = stored != null
@@ -81,11 +85,22 @@ final class Topic implements AutoCloseable {
             group = consumer.groupMetadata();
             producer = opened;
             opened = null;
+            watched = null;
         } finally {
+            CloseHelper.close(watched);
             if (opened != null) {
                 opened.close(Duration.ZERO);
             }
         }
+    }
+
+    String id() {
+        return identity.id();
+    }
+
+    /** The bytes of the values in the open transaction. */
+    long openBytes() {
+        return openBytes;
     }
 
     Position position() {
@@ -98,14 +113,14 @@ final class Topic implements AutoCloseable {
 
     /** The length of the first value that was refused as too large, or 0. */
     int refusedBytes() {
-        return refusedBytes.get();
+        return deliveries.refusedBytes();
     }
 
     /** After a timeout, the producer's calls speak only of the state that it left, and may be illegal. */
     KafkaException causeOf(RuntimeException thrown) {
-        TimeoutException timeout = expired.get();
-        if (timeout != null && !(thrown instanceof InterruptException)) {
-            return timeout;
+        TimeoutException expiry = deliveries.expiry();
+        if (expiry != null && !(thrown instanceof InterruptException)) {
+            return expiry;
         }
         return thrown instanceof KafkaException failure ? failure : new KafkaException(thrown);
     }
@@ -113,25 +128,21 @@ final class Topic implements AutoCloseable {
     @SuppressWarnings("FutureReturnValueIgnored") // Whatever fails also fails the commit.
     void send(Message message) {
         begin();
-        int length = message.value().length;
-        producer.send(message.toRecord(partition, destination.journal()), (metadata, failure) -> {
-            if (failure instanceof RecordTooLargeException) {
-                refusedBytes.compareAndSet(0, length);
-            } else if (failure instanceof TimeoutException timeout) {
-                expired.set(timeout);
-            }
-        });
+        openBytes += message.value().length;
+        producer.send(message.toRecord(partition, destination.journal()), deliveries.callback(message.value().length));
     }
 
     void commit(Position reached) {
         begin();
         // While an open transaction has an offset, nobody can read the position. So a refusal must come before that.
-        producer.flush();
-        OffsetAndMetadata offset =
-                new OffsetAndMetadata(reached.lastSequence(), destination.owner() + " " + reached.text());
+        deliveries.await(timeout);
+        identity.check();
+        OffsetAndMetadata offset = new OffsetAndMetadata(
+                reached.lastSequence(), destination.owner() + "_" + identity.id() + " " + reached.text());
         producer.sendOffsetsToTransaction(Map.of(partition, offset), group);
         producer.commitTransaction();
         inTransaction = false;
+        openBytes = 0;
         position = reached;
     }
 
@@ -139,6 +150,7 @@ final class Topic implements AutoCloseable {
         if (inTransaction) {
             producer.abortTransaction();
             inTransaction = false;
+            openBytes = 0;
         }
     }
 
@@ -154,6 +166,11 @@ final class Topic implements AutoCloseable {
     @Override
     public void close() {
         producer.close(Duration.ZERO);
+        identity.close();
+    }
+
+    private TopicIdentity watch(@Nullable String expectedId) {
+        return new TopicIdentity(destination.settings().admin(), destination.topic(), expectedId, timeout);
     }
 
     private void begin() {
@@ -181,14 +198,20 @@ final class Topic implements AutoCloseable {
                 .toList();
     }
 
-    /** An offset with no metadata is one that was reset by hand, and counts as none. */
+    /**
+     * The metadata is {@code OWNER_TOPICID POSITION}, with no topic id before 1.2. An offset that has none was reset by
+     * hand, and one with another topic's id outlived its topic. Neither counts.
+     */
     private @Nullable Stored read(KafkaConsumer<?, ?> consumer, List<TopicPartition> partitions, Duration timeout) {
         Map<TopicPartition, OffsetAndMetadata> offsets = consumer.committed(Set.copyOf(partitions), timeout);
         for (TopicPartition each : partitions) {
             OffsetAndMetadata offset = offsets.get(each);
             if (offset != null && offset.metadata().matches("[\\w-]+ (\\d{1,18}:\\d{1,18} ?)*+")) {
                 String[] parts = offset.metadata().split(" ", 2);
-                return new Stored(each, parts[0], Position.parse(parts[1]));
+                String[] names = parts[0].split("_", 2);
+                if (names.length == 1 || names[1].equals(identity.id())) {
+                    return new Stored(each, names[0], Position.parse(parts[1]));
+                }
             }
         }
         return null;

@@ -159,6 +159,9 @@ public final class RowFields {
         fields.put("weights_size", model.weightsSize());
         fields.put("weights_pages", model.weightsPages());
         fields.put("weights_load_time_ns", model.weightsLoadTimeNs());
+        if (!model.layout().isEmpty()) {
+            fields.put("layout", model.layout());
+        }
         return fields;
     }
 }

@@ -20,7 +20,6 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
@@ -62,7 +61,7 @@ final class ActionOptions {
             names = "--input",
             paramLabel = "FILE",
             description = "The raw batch, or - for standard input. None by default. With --layout,"
-                    + " [NAME=]FILE.npy, once for each input.")
+                    + " [NAME=]FILE.npy, once for each input, or a .npz file of them.")
     private List<String> inputs = new ArrayList<>();
 
     @Option(
@@ -101,8 +100,7 @@ final class ActionOptions {
         };
     }
 
-    /** Reads the input now, and leaves the window to be set when the action is sent. */
-    Supplier<Action> prepare(ActionType type) {
+    Batches.Batch readInput(ActionType type) {
         if (type == ActionType.LOAD_MODEL_FROM_DISK && path == null) {
             throw new IllegalArgumentException("load-model-from-disk needs --path");
         }
@@ -110,10 +108,14 @@ final class ActionOptions {
             throw new IllegalArgumentException("--gpu, --batch and --max-batch must not be negative");
         }
         Payload payload = Payload.wrap(layout == null ? readRaw() : readNumpy(layout));
-        return () -> action(type, payload, fromNow(after, Action.AT_ONCE), fromNow(within, Action.NO_DEADLINE));
+        return new Batches.Batch(batchSize(), payload);
     }
 
-    int batchSize() {
+    int model() {
+        return model;
+    }
+
+    private int batchSize() {
         return batch == null ? 1 : batch;
     }
 
@@ -146,13 +148,17 @@ final class ActionOptions {
         return bytes;
     }
 
-    private Action action(ActionType type, Payload payload, long earliestNs, long latestNs) {
+    /** Its window starts now. */
+    Action make(ActionType type, Batches.Batch items) {
+        long earliestNs = fromNow(after, Action.AT_ONCE);
+        long latestNs = fromNow(within, Action.NO_DEADLINE);
         return switch (type) {
             case LOAD_MODEL_FROM_DISK ->
                 new Action.LoadModelFromDisk(
                         id, model, requireNonNull(path), earliestNs, latestNs, copies, maxBatch, maxExec.toNanos());
             case LOAD_WEIGHTS -> new Action.LoadWeights(id, model, gpu, earliestNs, latestNs, 0);
-            case INFER -> new Action.Infer(id, model, gpu, earliestNs, latestNs, 0, batchSize(), List.of(), payload);
+            case INFER ->
+                new Action.Infer(id, model, gpu, earliestNs, latestNs, 0, items.size(), List.of(), items.input());
             case EVICT_WEIGHTS -> new Action.EvictWeights(id, model, gpu, earliestNs, latestNs);
             case CLEAR_CACHE -> new Action.ClearCache(id);
             case GET_WORKER_STATE -> new Action.GetWorkerState(id);

@@ -1,5 +1,6 @@
 package io.workerbridge.tools.send;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.stream.Collectors.joining;
 
 import io.workerbridge.api.Payload;
@@ -23,6 +24,7 @@ import java.nio.file.Path;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
@@ -30,6 +32,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.function.Function;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipOutputStream;
 
@@ -53,16 +56,22 @@ record NumpyFiles(Layout layout) {
         }
     }
 
-    /** Makes a batch from one file for each input. */
-    byte[] pack(List<String> arguments, Function<Path, byte[]> read) {
+    /** Makes a batch from one array for each input. */
+    byte[] pack(List<String> given, Function<Path, byte[]> read) {
+        Map<Path, byte[]> archived = new HashMap<>();
+        List<String> arguments = given.stream()
+                .flatMap(argument -> expand(argument, read, archived).stream())
+                .toList();
         if (arguments.size() != layout.inputs().size()) {
             throw new IllegalArgumentException(
-                    "give one --input for each of " + inputNames() + ", not " + arguments.size());
+                    "give one array with --input for each of " + inputNames() + ", not " + arguments.size());
         }
         Map<Slot, List<Tensor>> items = new LinkedHashMap<>();
         for (Map.Entry<Slot, Path> file : match(arguments).entrySet()) {
             try {
-                items.put(file.getKey(), Items.split(Npy.decode(read.apply(file.getValue())), file.getKey()));
+                items.put(
+                        file.getKey(),
+                        Items.split(Npy.decode(archived.computeIfAbsent(file.getValue(), read)), file.getKey()));
             } catch (IOException e) {
                 throw new Failure("cannot use " + file.getValue() + ": " + Text.reason(e), e);
             }
@@ -116,6 +125,42 @@ record NumpyFiles(Layout layout) {
                 Files.write(target.resolve(array.getKey() + ".npy"), Npy.encode(array.getValue()));
             }
         }
+    }
+
+    /**
+     * A .npz file stands for its arrays, as if it were a directory. If some are named after inputs, it stands for
+     * those.
+     */
+    private List<String> expand(String argument, Function<Path, byte[]> read, Map<Path, byte[]> archived) {
+        if (!isArchive(Path.of(argument))) {
+            return List.of(argument);
+        }
+        List<Slot> named = layout.inputs().stream()
+                .filter(slot -> argument.startsWith(slot.name() + "="))
+                .limit(1)
+                .toList();
+        String prefix = named.isEmpty() ? "" : named.get(0).name() + "=";
+        Path file = Path.of(argument.substring(prefix.length()));
+        Map<String, byte[]> arrays;
+        try {
+            arrays = Npy.unzip(read.apply(file));
+        } catch (IOException e) {
+            throw new Failure("cannot use " + file + ": " + Text.reason(e), e);
+        }
+        List<String> wanted = (named.isEmpty() ? layout.inputs() : named)
+                .stream()
+                        .flatMap(slot -> Stream.of(slot.name(), slot.fileName()))
+                        .map(name -> name + ".npy")
+                        .distinct()
+                        .filter(arrays::containsKey)
+                        .toList();
+        List<String> arguments = new ArrayList<>();
+        for (String name : wanted.isEmpty() ? arrays.keySet() : wanted) {
+            Path array = Path.of(file.toString(), name.replaceAll("[^\\w.-]|^[.-]", "_"));
+            archived.put(array, requireNonNull(arrays.get(name)));
+            arguments.add(prefix + array);
+        }
+        return arguments;
     }
 
     /** A file goes to the input that it is given for or is named after. The others go to the rest, in order. */

@@ -1,20 +1,12 @@
 package io.workerbridge.tools.send;
 
-import static java.util.Objects.requireNonNull;
-
-import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.client.ClientConfig;
-import io.workerbridge.client.ClientListener;
-import io.workerbridge.client.WorkerClient;
-import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.ResultEncoder;
-import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Converters;
-import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.cli.ReportFormat;
 import io.workerbridge.tools.cli.Subcommand;
@@ -22,18 +14,17 @@ import io.workerbridge.tools.rows.Row;
 import io.workerbridge.tools.rows.RowPrinter;
 import io.workerbridge.tools.rows.TextPrinter;
 import io.workerbridge.tools.tls.ClientTlsOptions;
+import java.io.ByteArrayOutputStream;
 import java.io.FileDescriptor;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.net.InetSocketAddress;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CompletionException;
-import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
@@ -47,8 +38,8 @@ import picocli.CommandLine.Parameters;
         name = "send",
         description = {
             "Sends one action to a worker, and prints its result.",
-            "It takes the connection from the current controller, which is not given it back. It never acknowledges"
-                    + " another controller's results. It exits with 1 if the result is an error."
+            "It takes the connection from the current controller, which is not given it back. It leaves"
+                    + " other controllers' results unacknowledged. It exits with 1 if the result is an error."
         },
         footer = {
             "  workerbridge send localhost:12345 load-model-from-disk --model 0 --path builtin:resnet50",
@@ -92,47 +83,69 @@ public final class SendCommand implements Subcommand {
             description = "How long to wait for the result, once connected; 60s by default.")
     private Duration timeout = Duration.ofMinutes(1);
 
+    @Option(
+            names = "--collect",
+            description =
+                    "Print and acknowledge the results that other controllers left, such as a send that timed out.")
+    private boolean collects;
+
     @Mixin
     private final ClientTlsOptions tls = new ClientTlsOptions();
 
     @CommandLine.Spec
     private CommandLine.Model.CommandSpec spec = CommandLine.Model.CommandSpec.create();
 
-    private final CompletableFuture<Boolean> connected = new CompletableFuture<>();
-    private final AtomicLong othersResults = new AtomicLong();
-
     @Override
     public Integer call() throws IOException {
         checkOptions();
         Output.quietenLibraries();
-        Supplier<Action> makeAction = action.prepare(type);
+        Batches.Batch whole = action.readInput(type);
         Path target = output;
         if (target != null) {
             action.numpy()
-                    .ifPresentOrElse(
-                            files -> files.checkOutput(target, action.batchSize()), () -> Output.checkFile(target));
+                    .ifPresentOrElse(files -> files.checkOutput(target, whole.size()), () -> Output.checkFile(target));
         }
-        Row row;
-        try {
-            row = exchange(makeAction);
-        } catch (CompletionException e) {
-            throw new Failure(Text.reason(requireNonNull(e.getCause())), e);
+        List<Row> rows;
+        long leftResults;
+        ClientConfig.Builder config = tls.configsFor(worker).get().answerTimeout(timeout);
+        try (WorkerSession session = new WorkerSession(worker, config, collects ? this::print : null)) {
+            rows = send(whole, session);
+            leftResults = session.leftResults();
         }
-        try (Output out = new Output()) {
-            print(row, writesOutputToStdout() ? new Output(FileDescriptor.err) : out);
-            if (output != null && row.result() instanceof Result.Infer infer) {
-                writeOutput(infer.output(), output, out);
-            }
+        Row last = rows.get(rows.size() - 1);
+        if (target != null && last.result() instanceof Result.Infer) {
+            writeOutput(joinOutputs(rows), whole.size(), target);
         }
-        if (action.sendsNpyRaw() && row.result().status() == Status.INFER_WRONG_INPUT_SIZE) {
+        if (action.sendsNpyRaw() && last.result().status() == Status.INFER_WRONG_INPUT_SIZE) {
             Output.error("the .npy file was sent as it is, with its header; add --layout MODEL to send its numbers");
         }
-        if (othersResults.get() > 0) {
-            Output.error(
-                    "other controllers' results were left unacknowledged (" + othersResults + "), and so was this one");
+        if (leftResults > 0) {
+            Output.error("other controllers' results were left unacknowledged (" + leftResults
+                    + "), and so was this one; if no controller will come for them, add --collect");
         }
+        return last.isError() ? CommandLine.ExitCode.SOFTWARE : CommandLine.ExitCode.OK;
+    }
 
-        return row.isError() ? CommandLine.ExitCode.SOFTWARE : CommandLine.ExitCode.OK;
+    /** Stops at the first error. */
+    private List<Row> send(Batches.Batch whole, WorkerSession session) {
+        List<Batches.Batch> batches = action.numpy()
+                .map(files -> Batches.of(
+                        whole,
+                        files.layout(),
+                        action.model(),
+                        session.ask(() -> action.make(ActionType.GET_WORKER_STATE, whole))
+                                .result()))
+                .orElse(List.of(whole));
+        List<Row> rows = new ArrayList<>();
+        for (Batches.Batch batch : batches) {
+            Row row = session.ask(() -> action.make(type, batch));
+            print(row);
+            rows.add(row);
+            if (row.isError()) {
+                break;
+            }
+        }
+        return rows;
     }
 
     /** Before anything is sent, since sending displaces the controller. */
@@ -156,47 +169,27 @@ public final class SendCommand implements Subcommand {
         return output != null && Output.isStandard(output);
     }
 
-    private void writeOutput(Payload payload, Path file, Output stdout) throws IOException {
-        Optional<NumpyFiles> numpy = action.numpy();
-        if (numpy.isPresent()) {
-            numpy.get().unpack(payload, action.batchSize(), file, stdout);
-        } else if (Output.isStandard(file)) {
-            stdout.write(payload.toByteArray());
-        } else {
-            Files.write(file, payload.toByteArray());
-        }
+    private static Payload joinOutputs(List<Row> rows) {
+        ByteArrayOutputStream all = new ByteArrayOutputStream();
+        rows.forEach(row -> all.writeBytes(ResultEncoder.bodyOf(row.result()).toByteArray()));
+        return Payload.wrap(all.toByteArray());
     }
 
-    private Row exchange(Supplier<Action> makeAction) {
-        ClientConfig config = tls.configsFor(worker)
-                .get()
-                .leaveEarlierResults()
-                .answerTimeout(timeout)
-                .maxUnansweredBytes(Prefix.MAX_BODY_BYTES)
-                .listener(new FirstConnection())
-                .build();
-        AtomicLong sequence = new AtomicLong();
-        try (WorkerClient client = WorkerClient.launch(config, self -> results -> {
-            if (results.get(0).fromEarlierController()) {
-                othersResults.addAndGet(sequence.get() == 0 ? 1 : 0);
+    private void writeOutput(Payload payload, int items, Path file) throws IOException {
+        try (Output stdout = new Output()) {
+            Optional<NumpyFiles> numpy = action.numpy();
+            if (numpy.isPresent()) {
+                numpy.get().unpack(payload, items, file, stdout);
+            } else if (Output.isStandard(file)) {
+                stdout.write(payload.toByteArray());
             } else {
-                sequence.set(self.position().sequence());
+                Files.write(file, payload.toByteArray());
             }
-        })) {
-
-            connected.join();
-            Result result = client.submit(makeAction.get()).join();
-            return new Row(
-                    sequence.get(),
-                    result.ref().answeredNs(),
-                    othersResults.get() == 0,
-                    result,
-                    ResultEncoder.bodyOf(result).length());
         }
     }
 
-    private void print(Row row, Output out) throws IOException {
-        try (out) {
+    private synchronized void print(Row row) {
+        try (Output out = writesOutputToStdout() ? new Output(FileDescriptor.err) : new Output()) {
             if (format == ReportFormat.JSON) {
                 RowPrinter.Format.JSON.printer(out).print(row);
                 return;
@@ -206,28 +199,8 @@ public final class SendCommand implements Subcommand {
                             + (row.isError() ? " (" + result.status() + "): " : " ")
                             + TextPrinter.details(result, row.bodyBytes()))
                     .strip());
-        }
-    }
-
-    /** Someone at a prompt wants to hear at once that the worker is not there. Later cuts are ridden out. */
-    private final class FirstConnection implements ClientListener {
-        private boolean wasConnected;
-        private boolean toldOfLoss;
-
-        @Override
-        public void onConnected(long backlog) {
-            wasConnected |= connected.complete(true);
-        }
-
-        @Override
-        public void onDisconnected(String reason) {
-            if (!wasConnected) {
-
-                connected.completeExceptionally(new Failure(Text.address(worker) + ": " + reason));
-            } else if (!toldOfLoss) {
-                toldOfLoss = true;
-                Output.error("lost the connection, and trying again until --timeout: " + reason);
-            }
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
         }
     }
 }

@@ -1,6 +1,9 @@
 package io.workerbridge.tools.tensor;
 
+import static java.util.stream.Collectors.joining;
+
 import io.workerbridge.protocol.Prefix;
+import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.text.JsonValue;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -10,6 +13,8 @@ import java.util.Map;
 
 /** What an item's input and output are made of. */
 public record Layout(List<Slot> inputs, List<Slot> outputs) {
+    private static final int SUMMARY_CHARS = 1000;
+
     public static int bytesOf(List<Slot> slots) {
         return slots.stream().mapToInt(Slot::bytes).sum();
     }
@@ -28,6 +33,14 @@ public record Layout(List<Slot> inputs, List<Slot> outputs) {
         fields.put("offset", slot.offset());
         fields.put("bytes", slot.bytes());
         return fields;
+    }
+
+    /** The same for two layouts only if an item means the same in both. */
+    public String summary() {
+        String whole = summary(inputs) + " -> " + summary(outputs);
+        return whole.length() <= SUMMARY_CHARS
+                ? whole
+                : whole.substring(0, SUMMARY_CHARS) + "... #" + Integer.toHexString(whole.hashCode());
     }
 
     public int inputBytes() {
@@ -56,5 +69,12 @@ public record Layout(List<Slot> inputs, List<Slot> outputs) {
             slots.add(slot);
         }
         return slots;
+    }
+
+    private static String summary(List<Slot> slots) {
+        return slots.stream()
+                .map(slot -> Text.printable(slot.name()) + " " + slot.type().label() + " " + slot.shape()
+                        + (slot.varies() ? " up to " + slot.capacity() : ""))
+                .collect(joining(", "));
     }
 }

@@ -5,16 +5,22 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.stream.Collectors.joining;
 
+import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.Text;
+import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipInputStream;
 
 /** Numpy's format for one array. */
 public final class Npy {
@@ -60,6 +66,26 @@ public final class Npy {
         boolean bigEndian = code.group(1).equals(">");
         boolean byColumns = BY_COLUMNS.matcher(header).find();
         return bigEndian || byColumns ? reorder(stored, bigEndian, byColumns) : stored;
+    }
+
+    /** The .npy files in a .npz file, by name and in order. */
+    public static Map<String, byte[]> unzip(byte[] file) throws IOException {
+        Map<String, byte[]> arrays = new LinkedHashMap<>();
+        int room = Prefix.MAX_BODY_BYTES;
+        try (ZipInputStream zip = new ZipInputStream(new ByteArrayInputStream(file))) {
+            for (ZipEntry entry = zip.getNextEntry(); entry != null; entry = zip.getNextEntry()) {
+                byte[] array = zip.readNBytes(room + 1);
+                room -= array.length;
+                if (room < 0) {
+                    throw new IOException("its arrays come to more than 512MiB");
+                }
+                arrays.put(entry.getName(), array);
+            }
+        }
+        if (arrays.isEmpty()) {
+            throw new IOException("it has no arrays; write it with numpy.savez");
+        }
+        return arrays;
     }
 
     public static byte[] encode(Tensor tensor) {

@@ -15,10 +15,12 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A value in a JSON file that a person wrote, with its line. Comments, single quotes and trailing commas are taken.
+ * A value in a JSON file that a person wrote, with its line. Comments, single quotes and trailing commas are taken,
+ * and so is the NaN that Python writes, as text.
  *
  * @param content a map or a list of values, a string, a {@link BigDecimal}, a boolean or null
  */
@@ -29,9 +31,14 @@ public record JsonValue(@Nullable Object content, int line) {
                     JsonReadFeature.ALLOW_YAML_COMMENTS,
                     JsonReadFeature.ALLOW_SINGLE_QUOTES,
                     JsonReadFeature.ALLOW_TRAILING_COMMA,
+                    JsonReadFeature.ALLOW_NON_NUMERIC_NUMBERS,
                     JsonReadFeature.ALLOW_UNQUOTED_FIELD_NAMES)
             .enable(StreamReadFeature.STRICT_DUPLICATE_DETECTION)
             .build();
+
+    /** The parts of Jackson's messages that speak of Jackson. */
+    private static final Pattern FOR_PROGRAMMERS = Pattern.compile(
+            "(?s) \\(code [^)]*\\)| ?\\((start marker|for \\w+ starting) at .*|[:(,][^:(,]*(Feature|Constraints).*");
 
     /** An empty file is an empty object. Mistakes are named with their line. */
     public static JsonValue read(Path file) throws IOException {
@@ -44,8 +51,8 @@ public record JsonValue(@Nullable Object content, int line) {
             }
             return value;
         } catch (JsonProcessingException e) {
-            String problem = Text.brief(
-                    e.getOriginalMessage().replaceAll("(?s) ?\\((start marker|for \\w+ starting) at .*", ""));
+            String problem =
+                    Text.brief(FOR_PROGRAMMERS.matcher(e.getOriginalMessage()).replaceAll(""));
             throw new IOException(
                     (e.getLocation() == null ? "" : "line " + e.getLocation().getLineNr() + ": ") + problem, e);
         }
@@ -116,7 +123,8 @@ public record JsonValue(@Nullable Object content, int line) {
                 switch (parser.currentToken()) {
                     case START_OBJECT -> parseFields(parser);
                     case START_ARRAY -> parseItems(parser);
-                    case VALUE_NUMBER_INT, VALUE_NUMBER_FLOAT -> parser.getDecimalValue();
+                    case VALUE_NUMBER_INT, VALUE_NUMBER_FLOAT ->
+                        parser.isNaN() ? parser.getText() : parser.getDecimalValue();
                     case VALUE_TRUE, VALUE_FALSE -> parser.getBooleanValue();
                     case VALUE_STRING -> parser.getText();
                     default -> null;

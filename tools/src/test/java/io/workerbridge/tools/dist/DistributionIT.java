@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.fabric8.kubernetes.api.model.Container;
+import io.fabric8.kubernetes.api.model.Probe;
 import io.fabric8.kubernetes.api.model.Service;
 import io.fabric8.kubernetes.api.model.apps.StatefulSet;
 import io.fabric8.kubernetes.api.model.apps.StatefulSetSpec;
@@ -68,6 +69,18 @@ class DistributionIT extends Cli {
             assertThat(container.getSecurityContext().getCapabilities().getDrop())
                     .containsExactly("ALL");
         }
+    }
+
+    @Test
+    void noAlertFiresForAPodThatIsStartingOrHasEnded() throws IOException {
+        Probe start = Manifests.workerPod().getContainers().get(0).getStartupProbe();
+        String minutes = read(Path.of("src/dist/prometheus/alerts.yml"))
+                .replaceFirst("(?s).*?WorkerBridgeDown.*?for: (\\d+)m.*", "$1");
+
+        assertThat(Integer.parseInt(minutes) * 60)
+                .isGreaterThan(start.getPeriodSeconds() * start.getFailureThreshold());
+        assertThat(read(Path.of("src/dist/prometheus/kubernetes.yml")))
+                .containsPattern("pod_phase]\\s+regex: Failed.Succeeded\\s+action: drop");
     }
 
     @Test

@@ -32,6 +32,7 @@ public final class Broker implements AutoCloseable {
     public static final String PASSWORD = "open-sesame";
 
     private final Path directory;
+    private final String classPath;
     private final int port;
     private final int securePort = freePort();
     private Process process;
@@ -41,6 +42,12 @@ public final class Broker implements AutoCloseable {
     }
 
     public Broker(Path directory, int port, String advertisedHost, String... moreSettings) throws Exception {
+        this(System.getProperty("java.class.path"), directory, port, advertisedHost, moreSettings);
+    }
+
+    private Broker(String classPath, Path directory, int port, String advertisedHost, String... moreSettings)
+            throws Exception {
+        this.classPath = classPath;
         this.directory = Files.createDirectories(directory);
         this.port = port;
         new Authority().issue("localhost").mount(directory);
@@ -75,6 +82,25 @@ public final class Broker implements AutoCloseable {
                 "kafka.tools.StorageTool", "format", "-t", Uuid.randomUuid().toString(), "-c", "broker.properties");
         assertThat(format.waitFor()).as(log()).isZero();
         start();
+    }
+
+    /** Kafka 3.9.1, which Maven fetches. */
+    public static Broker ofKafka3(Path directory) throws Exception {
+        Path jars = Path.of("target/kafka-3").toAbsolutePath();
+        Process maven = new ProcessBuilder(
+                        "mvn",
+                        "--batch-mode",
+                        "--quiet",
+                        "--file",
+                        "src/test/kafka-3/pom.xml",
+                        "org.apache.maven.plugins:maven-dependency-plugin:3.11.0:copy-dependencies",
+                        "-DoutputDirectory=" + jars,
+                        "-DmarkersDirectory=" + jars)
+                .redirectErrorStream(true)
+                .start();
+        String output = new String(maven.getInputStream().readAllBytes(), UTF_8);
+        assertThat(maven.waitFor()).as(output).isZero();
+        return new Broker(jars + "/*", directory, freePort(), "127.0.0.1");
     }
 
     public String address() {
@@ -202,8 +228,10 @@ public final class Broker implements AutoCloseable {
                 "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
                 "-Dorg.slf4j.simpleLogger.log.org.apache.kafka=warn",
                 "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
+                "-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls="
+                        + directory.resolve("keys.json").toUri(),
                 "-cp",
-                System.getProperty("java.class.path")));
+                classPath));
         command.addAll(List.of(arguments));
         return new ProcessBuilder(command)
                 .directory(directory.toFile())

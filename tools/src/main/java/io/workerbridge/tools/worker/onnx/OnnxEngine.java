@@ -80,7 +80,8 @@ final class OnnxEngine implements Engine {
                     loadTimeNs,
                     sizes,
                     times,
-                    contents.fingerprint());
+                    contents.fingerprint(),
+                    layout.summary());
         }
     }
 

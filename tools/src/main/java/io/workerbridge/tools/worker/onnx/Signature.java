@@ -185,7 +185,8 @@ final class Signature {
             needs.add("it needs a size for each free dimension ("
                     + unsized.keySet().stream()
                             .map(key -> "'" + Text.brief(key) + "'")
-                            .collect(joining(", ")) + "), of which " + EXAMPLE_SIZE + " is only an example");
+                            .collect(joining(", ")) + "); " + EXAMPLE_SIZE
+                    + " is only a guess, so look the sizes up in the model's documentation");
             cures.put(ModelSettings.DIMENSIONS, unsized);
         }
         List<String> usable = outputs.stream()

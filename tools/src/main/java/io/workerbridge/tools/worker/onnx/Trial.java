@@ -62,7 +62,8 @@ final class Trial {
                             ? "it does not run on its sample: " + failure
                             : "it runs on no made-up input: " + failure);
             if (sample == null) {
-                needs.add("if its sizes are right, save one real item with numpy, and "
+                needs.add("check any sizes against the model's documentation; if they are right,"
+                        + " save one real item with numpy, and "
                         + settings.cure(Map.of(ModelSettings.SAMPLE, sampleFiles())));
             }
             return null;
@@ -163,7 +164,7 @@ final class Trial {
         }
         if (!varying.isEmpty()) {
             (needs.isEmpty() ? notes : needs)
-                    .add("to deliver any shape up to a count of elements, "
+                    .add("to deliver any shape up to a count of elements, which here is only a guess, "
                             + settings.cure(Map.of(ModelSettings.AT_MOST, varying)));
         }
         return slots;

@@ -48,6 +48,10 @@ final class Catalogue implements AutoCloseable {
         return Collections.unmodifiableMap(models);
     }
 
+    boolean isFirstCopy(int id) {
+        return registrations.containsKey(id);
+    }
+
     Model find(int id, int statusIfUnknown) throws ActionFailure {
         Model model = models.get(id);
         if (model == null) {
@@ -65,7 +69,7 @@ final class Catalogue implements AutoCloseable {
         synchronized (this) {
             if (fingerprint != model.fingerprint() && model.equals(models.get(id))) {
                 store(new Registration(
-                        registration.firstId(), registration.copies(), model.withFingerprint(fingerprint)));
+                        registration.firstId(), registration.copies(), model.withContents(fingerprint, "")));
             }
         }
         return requireNonNull(models.get(id));

@@ -107,6 +107,7 @@ final class CatalogueFile implements AutoCloseable {
             out.writeLong(model.execTimesNs().get(i));
         }
         out.writeLong(model.fingerprint());
+        out.writeUTF(model.layout());
         return bytes.toByteArray();
     }
 
@@ -123,7 +124,8 @@ final class CatalogueFile implements AutoCloseable {
             sizes.add(in.readInt());
             times.add(in.readLong());
         }
-        return new Registration(firstId, copies, in.available() > 0 ? model.withFingerprint(in.readLong()) : model);
+        return new Registration(
+                firstId, copies, in.available() > 0 ? model.withContents(in.readLong(), in.readUTF()) : model);
     }
 
     private static int checksum(byte[] bytes, int offset, int length) {

@@ -13,7 +13,8 @@ public record Model(
         long loadTimeNs,
         List<Integer> batchSizes,
         List<Long> execTimesNs,
-        long fingerprint) {
+        long fingerprint,
+        String layout) {
     /** An emulated model has no contents, and releases before 1.2 recorded none. */
     public static final long NO_FINGERPRINT = 0;
 
@@ -25,11 +26,20 @@ public record Model(
             long loadTimeNs,
             List<Integer> batchSizes,
             List<Long> execTimesNs) {
-        this(source, inputSize, outputSize, weightsSize, loadTimeNs, batchSizes, execTimesNs, NO_FINGERPRINT);
+        this(source, inputSize, outputSize, weightsSize, loadTimeNs, batchSizes, execTimesNs, NO_FINGERPRINT, "");
     }
 
-    Model withFingerprint(long value) {
-        return new Model(source, inputSize, outputSize, weightsSize, loadTimeNs, batchSizes, execTimesNs, value);
+    Model withContents(long newFingerprint, String newLayout) {
+        return new Model(
+                source,
+                inputSize,
+                outputSize,
+                weightsSize,
+                loadTimeNs,
+                batchSizes,
+                execTimesNs,
+                newFingerprint,
+                newLayout);
     }
 
     /** Keeps the batch sizes that a controller can use, and always 1. */
@@ -46,7 +56,8 @@ public record Model(
                 loadTimeNs,
                 kept.stream().map(batchSizes::get).toList(),
                 kept.stream().map(execTimesNs::get).toList(),
-                fingerprint);
+                fingerprint,
+                layout);
     }
 
     /** The time of the smallest batch size that holds a batch. */

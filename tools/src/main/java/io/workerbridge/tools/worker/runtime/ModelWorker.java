@@ -241,7 +241,8 @@ public final class ModelWorker implements Worker, AutoCloseable {
                         model.weightsSize(),
                         settings.pagesOf(model),
                         model.loadTimeNs(),
-                        model.execTimesNs())));
+                        model.execTimesNs(),
+                        catalogue.isFirstCopy(id) ? model.layout() : "")));
         return new WorkerState(
                 settings.pageSize(),
                 Long.MAX_VALUE,

@@ -32,6 +32,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
+import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Tag;
@@ -117,6 +118,43 @@ class OnnxIT extends Cli {
         assertThat(shell(send + "--input good.npy --output one.npy").complaint(2))
                 .contains(".npz");
         assertThat(worker.log()).doesNotContain("connected");
+    }
+
+    @Test
+    void sendReadsItsOwnArchivesSplitsManyRowsAndNamesAnotherLayout() throws IOException {
+        Files.write(directory.resolve("m.onnx"), sumAndDifference("n", "rows", "columns"));
+        Files.writeString(directory.resolve("m.json"), "{dimensions: {rows: 2, columns: 1}}");
+        float[] numbers = new float[300];
+        IntStream.range(0, numbers.length).forEach(index -> numbers[index] = index);
+        Files.write(
+                directory.resolve("a.npy"),
+                Npy.encode(new Tensor(
+                        ElementType.FLOAT32, List.of(150L, 2L, 1L), ByteBuffer.wrap(TestModels.bytes(numbers)))));
+        Files.write(
+                directory.resolve("b.npy"),
+                Npy.encode(new Tensor(ElementType.FLOAT32, List.of(1L, 2L), ByteBuffer.allocate(8))));
+        Running worker = serve("--worker", "onnx");
+        WorkerClient client = connect(worker);
+        client.submit(new Action.LoadModelFromDisk(0, 0, "m", 0, Action.NO_DEADLINE, 2, 32, Long.MAX_VALUE))
+                .join();
+        client.submit(new Action.LoadWeights(0, 1, 0)).join();
+        client.close();
+        String send = "\"$wb\" send " + worker.address() + " infer --model 1 --layout m.onnx ";
+
+        assertThat(shell(send + "--input a.npy --input a.npy --output first.npz")
+                        .ok()
+                        .lines())
+                .hasSize(5);
+        shell(send + "--input first.npz --output second").ok();
+        Files.writeString(directory.resolve("m.json"), "{dimensions: {rows: 1, columns: 2}}");
+        String complaint = shell(send + "--input b.npy --input b.npy").complaint(1);
+
+        Tensor twice = Npy.decode(Files.readAllBytes(directory.resolve("second/difference.npy")));
+        assertThat(twice.shape()).containsExactly(150L, 2L, 1L);
+        assertThat(floats(Payload.wrap(twice.data()).toByteArray()))
+                .startsWith(0, 2, 4)
+                .endsWith(596, 598);
+        assertThat(complaint).contains("x float32 [1, 2, 1]", "x float32 [1, 1, 2]");
     }
 
     @Test

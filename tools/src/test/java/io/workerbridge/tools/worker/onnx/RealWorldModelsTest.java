@@ -205,6 +205,26 @@ class RealWorldModelsTest extends WorkerFixture {
     }
 
     @Test
+    void aSuggestedSizeSaysThatItIsAGuessAndNoMessageIsALibrarys() throws IOException {
+        Files.write(models.resolve("m.onnx"), sumAndDifference("n", "width"));
+        assertThat(fails(LOAD, Status.INVALID_MODEL_PATH)).contains("only a guess");
+
+        for (String json : List.of(
+                "{dimensions: {width: NaN}}",
+                "{dimensions: {width: +02}}",
+                "{dimensions: {width: 2]",
+                "{dimensions: {width: 2, width: 3}}",
+                "{dimensions: {width: 'a\\q'}}",
+                "{dimensions: ")) {
+            settings(json);
+            assertThat(fails(LOAD, Status.INVALID_MODEL_PATH))
+                    .as(json)
+                    .startsWith("m.json: line 1: ")
+                    .doesNotContain("Feature", "enable", "code ", "Source");
+        }
+    }
+
+    @Test
     void aDownloadCacheOfLinksLoadsButNoLinkLeadsOutside() throws IOException {
         Path blobs = Files.createDirectory(models.resolve("blobs"));
         Path snapshot = Files.createDirectories(models.resolve("snapshots/main/onnx"));

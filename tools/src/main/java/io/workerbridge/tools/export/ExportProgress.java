@@ -16,7 +16,7 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /** How far the export has come. The exporting thread writes it, and any may read. */
-final class Standing implements Watched {
+final class ExportProgress implements Watched {
     private final AtomicLong results = new AtomicLong();
     private final AtomicLong missed = new AtomicLong();
     private volatile @Nullable Place place;
@@ -25,7 +25,7 @@ final class Standing implements Watched {
     private record Place(Source source, Position position) {}
 
     /** What the journal has that Kafka has not. */
-    record Lag(long results, Duration age) {
+    record Lag(long results, Duration age, boolean hasWorker) {
         @Override
         public String toString() {
             return results == 0
@@ -59,7 +59,7 @@ final class Standing implements Watched {
             reader.seek(next);
             Entry oldest = count == 0 ? null : reader.next(reportedOnExport -> {});
             long ageNs = oldest == null ? 0 : Instant.EPOCH.until(Instant.now(), ChronoUnit.NANOS) - oldest.timeNs();
-            return Optional.of(new Lag(count, Duration.ofNanos(Math.max(0, ageNs))));
+            return Optional.of(new Lag(count, Duration.ofNanos(Math.max(0, ageNs)), reader.isOpenForWriting()));
         } catch (JournalException | Failure e) {
             return Optional.empty();
         }
