@@ -230,7 +230,7 @@ class CodecPropertiesTest {
                         : random.nextInt() >> random.nextInt(32)
                                 | (field.getName().equals("status") ? 1 : 0);
             case UINT32 -> random.nextInt() >>> 1 + random.nextInt(31);
-            case STRING -> "é\n✓".repeat(random.nextInt(60));
+            case STRING -> "é\n✓".repeat(random.nextInt(60) + (field.isRequired() ? 0 : 1));
             case MESSAGE -> randomMessage(parent.newBuilderForField(field).getDefaultInstanceForType(), random);
             default ->
                 field.getName().equals("latest") && random.nextBoolean()

@@ -21,7 +21,6 @@ final class Exporter {
     private static final Log LOG = Log.of(Exporter.class);
     private static final Duration IDLE = Duration.ofMillis(100);
     private static final Duration RETRY = Duration.ofSeconds(1);
-    private static final Duration CALL_LIMIT = Duration.ofSeconds(30);
 
     /** An idle exporter commits this often, which keeps its position alive and shows it if it has been fenced. */
     private static final long IDLE_COMMIT_NS = SECONDS.toNanos(5);
@@ -56,7 +55,8 @@ final class Exporter {
     }
 
     void run() throws IOException, InterruptedException {
-        Duration callLimit = outageLimit == null ? CALL_LIMIT : Collections.min(List.of(outageLimit, CALL_LIMIT));
+        Duration usual = destination.settings().callLimit();
+        Duration callLimit = outageLimit == null ? usual : Collections.min(List.of(outageLimit, usual));
         do {
             try (Topic topic = new Topic(destination, ownedTopicId, callLimit)) {
                 if (exportOrLearnLimit(topic)) {

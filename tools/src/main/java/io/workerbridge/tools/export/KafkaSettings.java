@@ -35,6 +35,7 @@ final class KafkaSettings {
             "sasl.login.read.timeout.ms",
             "15000");
 
+    private static final Duration CALL_LIMIT = Duration.ofSeconds(30);
     private static final String BATCH_BYTES = "262144";
 
     private static final Map<String, String> FIXED = Map.of(
@@ -71,6 +72,12 @@ final class KafkaSettings {
                         .info("ignoring {} in {}, since the export sets it", key, String.valueOf(file));
             }
         }
+    }
+
+    /** The longest that one call to Kafka may take. */
+    Duration callLimit() {
+        String blockMs = given.getOrDefault("max.block.ms", "");
+        return blockMs.matches("[1-9]\\d{0,8}") ? Duration.ofMillis(Long.parseLong(blockMs)) : CALL_LIMIT;
     }
 
     KafkaProducer<String, byte[]> producer(String id, Duration timeout) {

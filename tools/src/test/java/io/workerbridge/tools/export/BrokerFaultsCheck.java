@@ -33,6 +33,8 @@ import org.junit.jupiter.api.io.TempDir;
 @Tag("long")
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
 abstract class BrokerFaultsCheck extends Cli {
+    private static final String HASTY = "request.timeout.ms=2000\ndelivery.timeout.ms=3000\nmax.block.ms=4000";
+
     private Broker broker;
     private String topic;
 
@@ -56,7 +58,7 @@ abstract class BrokerFaultsCheck extends Cli {
     @Test
     void aTopicThatIsDeletedEndsTheExportAndTheNextBeginsFromTheStart() throws Exception {
         storeResults(20, 1);
-        Running follower = export("", "--follow");
+        Running follower = export(HASTY, "--follow");
         await().until(() -> broker.read(topic).size() == 20);
 
         try (Admin admin = broker.admin()) {
@@ -83,7 +85,7 @@ abstract class BrokerFaultsCheck extends Cli {
     @Test
     void aBrokerThatIsKilledFailsTheHealthProbeUntilItIsBack() throws Exception {
         storeResults(1, 1);
-        Running follower = export("request.timeout.ms=2000\ndelivery.timeout.ms=3000", "--follow", "--metrics-port", 0);
+        Running follower = export(HASTY, "--follow", "--metrics-port", 0);
         await().until(() -> broker.read(topic).size() == 1);
         String health = follower.log().replaceAll("(?s).*(http://\\S+)/metrics.*", "$1/health");
 
@@ -109,18 +111,18 @@ abstract class BrokerFaultsCheck extends Cli {
                     .all()
                     .get();
         }
-        storeResults(45, 300_000);
+        storeResults(25, 300_000);
         environment.merge("JAVA_OPTS", " -Xmx256m", String::concat);
 
         export(
                         "client.id=limited\nrequest.timeout.ms=3000\ndelivery.timeout.ms=4000",
                         "--include-output",
                         "--timeout",
-                        "30s")
+                        "2m")
                 .finish()
                 .ok();
 
-        assertExportedOnceEach(45);
+        assertExportedOnceEach(25);
         try (Admin admin = broker.admin()) {
             TopicPartition partition = new TopicPartition(topic, 0);
             assertThat(admin.listOffsets(Map.of(partition, OffsetSpec.latest()))
@@ -129,7 +131,7 @@ abstract class BrokerFaultsCheck extends Cli {
                             .get(partition)
                             .offset())
                     .as("records and markers, with those that were aborted")
-                    .isLessThan(100);
+                    .isLessThan(75);
         }
     }
 

@@ -69,6 +69,7 @@ public final class Broker implements AutoCloseable {
                 ssl.keystore.location=both.pem
                 log.dirs=data
                 log.cleaner.enable=false
+                quota.window.num=2
                 broker.heartbeat.interval.ms=500
                 offsets.topic.replication.factor=1
                 offsets.topic.num.partitions=1
