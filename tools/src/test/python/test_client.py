@@ -5,11 +5,42 @@ import random
 import signal
 import socket
 import ssl
+import sys
 import threading
 import tracemalloc
 
 import workerbridge
 from harness import CHILD, LIMIT_S, BridgeTest, manual_blocks, wait_until
+
+INTERRUPTED_SUBMITTER = """
+import itertools, os, sys, warnings, workerbridge
+
+def interrupt_at(step):
+    steps = itertools.count()
+    def trace(frame, event, argument):
+        if event == "call" and next(steps) == step:
+            raise KeyboardInterrupt
+    return trace
+
+with workerbridge.Client(sys.argv[1]) as client:
+    for step in range(40):
+        sys.settrace(interrupt_at(step))
+        try:
+            client.submit(b"interrupted")
+        except KeyboardInterrupt:
+            pass
+        sys.settrace(None)
+        assert client.submit(b"next").result(180) == b"next"
+    print("done", flush=True)
+    warnings.simplefilter("ignore")
+    if os.fork() == 0:
+        try:
+            client.submit(b"forked")
+        except RuntimeError as error:
+            print(error, flush=True)
+        os._exit(0)
+    os.wait()
+"""
 
 
 class ClientTest(BridgeTest):
@@ -36,8 +67,9 @@ class ClientTest(BridgeTest):
         self.assert_gives(client.get_worker_state(), ([model], {0: [], 1: [7]}))
         self.assert_gives(client.submit(bytes(2 * model.input_size), model=7, gpu=1, batch_size=2), bytes(8000))
         self.assert_gives(client.evict_weights(model=7, gpu=1), None)
-        self.assertEqual(client.submit(b"", model=7, gpu=1).exception(LIMIT_S).status, 82)
+        self.assertEqual(client.submit(b"", model=7, key="never ran").exception(LIMIT_S).status, 82)
         self.assert_gives(client.load_weights(model=7), None)
+        self.assert_gives(client.submit(b"", model=7, key="never ran"), b"")
         self.assert_gives(client.clear_cache(), None)
         self.assertEqual(client.get_worker_state().result(LIMIT_S).loaded, {0: [], 1: []})
 
@@ -90,6 +122,41 @@ class ClientTest(BridgeTest):
         self.assert_gives(before, b"before")
         self.assert_gives(after, b"after")
 
+    def test_crashes_count_also_when_the_job_moves_between_workers(self):
+        bridges = [self.serve(*CHILD) for _ in range(2)]
+        killer = self.connect(*bridges, failover=0).submit(b"await death")
+
+        for crashes in range(5):
+            def running():
+                return [bridge for bridge in bridges if "awaiting" in bridge.log().rpartition("is ready")[2]]
+
+            victim = wait_until(running)[0]
+            victim.kill()
+            wait_until(lambda: len(running()) == 2 or killer.done())
+            victim.start()
+            wait_until(victim.is_listening)
+
+        self.assert_unanswered(killer, "poison")
+
+    def test_callbacks_may_submit_while_the_client_closes_and_an_exit_in_one_fails_the_rest(self):
+        bridge = self.serve(*CHILD)
+        follow_ups = []
+
+        def follow_up(_):
+            (self.directory / "releases the interpreter's lock").write_text("x" * 100_000)
+            follow_ups.append(client.submit(b"second"))
+
+        with self.connect(bridge) as client:
+            client.submit(b"await go").add_done_callback(follow_up)
+            bridge.release("go")
+        self.assert_gives(follow_ups[0], b"second")
+
+        client = self.connect(bridge)
+        client.submit(b"await exit").add_done_callback(sys.exit)
+        stuck = client.submit(b"await never")
+        bridge.release("exit")
+        self.assert_unanswered(stuck, "closed")
+
     def test_a_silent_worker_is_left_and_an_idle_one_is_kept(self):
         silent, idle = self.serve("--worker", "echo"), self.serve("--worker", "echo")
         client = self.connect(silent, idle)
@@ -118,6 +185,18 @@ class ClientTest(BridgeTest):
 
         self.assert_gives(future, b"new")
         self.assert_unanswered(old.submit(b"more"), "replaced")
+
+    def test_a_key_does_not_move_on_from_a_worker_that_another_controller_took(self):
+        taken, other = self.serve(*CHILD), self.serve("--worker", "echo")
+        client = self.connect(taken, other)
+        held = client.submit(b"await go", key="key", worker=taken.address)
+        taken.await_log("awaiting go")
+        self.connect(taken)
+        self.assert_unanswered(held, "replaced")
+
+        self.assert_unanswered(client.submit(b"await go", key="key"), "replaced")
+        client.forget("key")
+        self.assert_gives(client.submit(b"await go", key="key"), b"await go")
 
     def test_memory_and_the_journal_stay_small_for_many_jobs(self):
         client = self.connect(self.serve("--worker", "echo", "--max-journal", "4MiB"), max_pending=50)
@@ -180,6 +259,21 @@ class WithoutAWorkerTest(BridgeTest):
         self.assertFalse(concurrent.futures.wait([first, *futures], LIMIT_S).not_done)
         self.assert_unanswered(futures[0], "closed")
         self.assertRaisesRegex(RuntimeError, "closed", client.submit, b"third")
+
+    def test_a_cancelled_key_is_free_at_once(self):
+        client = self.connect(self)
+
+        client.submit(b"first", key="key").cancel()
+        second = client.submit(b"second", key="key")
+        self.assertRaises(ValueError, client.forget, "key")
+
+        self.assertTrue(second.cancel())
+        client.forget("key")
+
+    def test_an_interrupt_anywhere_in_submit_leaves_the_client_working(self):
+        output = self.output_of(sys.executable, "-c", INTERRUPTED_SUBMITTER, self.serve("--worker", "echo").address)
+
+        self.assertEqual(output, "done\na client cannot be used after a fork; make one in each process\n")
 
     def test_bad_arguments_fail_in_the_callers_thread(self):
         for workers in [], ["a:1", "A:1"], "a:port", "a:0", "http://a:1", "a:70000", "::1", "", "a..b":

@@ -96,7 +96,7 @@ class StateTest(BridgeTest):
         with self.connect(bridge, state=self.state) as client:
             self.assertTrue(client.submit(b"zeros 3000000", key="large").result(LIMIT_S) == bytes(3_000_000))
 
-        self.assertIn("the client has failed: disk I/O error", output)
+        self.assertRegex(output, "the client has failed: .*disk I/O error")
         self.assertEqual(self.output_of("workerbridge", "dump", bridge.directory / "workerbridge-journal")
                          .count("success"), 1)
 

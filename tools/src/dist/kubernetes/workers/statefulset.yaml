@@ -96,10 +96,9 @@ spec:
               mountPath: /etc/workerbridge/tls
               readOnly: true
       volumes:
-        # The onnx worker keeps a copy of each loaded model's external weights here. Raise the limit for those.
+        # The onnx worker keeps a copy of each loaded model's external weights here, so it has no limit.
         - name: tmp
-          emptyDir:
-            sizeLimit: 256Mi
+          emptyDir: {}
         - name: tls
           secret:
             secretName: worker-tls

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from workerbridge._actions import Model, WorkerState
 from workerbridge._errors import UnansweredError, WorkerError
 from workerbridge._serve import child_number, serve, serve_batches
 
@@ -15,4 +16,5 @@ else:
             return Client
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-__all__ = ["Client", "UnansweredError", "WorkerError", "child_number", "serve", "serve_batches"]
+__all__ = ["Client", "Model", "UnansweredError", "WorkerError", "WorkerState", "child_number", "serve",
+           "serve_batches"]

@@ -13,7 +13,7 @@ from workerbridge import _actions
 from workerbridge._actions import Action, Model, WorkerState
 from workerbridge._job import Job
 from workerbridge._loop import Loop
-from workerbridge._scheduler import Scheduler
+from workerbridge._scheduler import Settings
 from workerbridge._session import parse_address
 from workerbridge._state import State
 
@@ -42,10 +42,8 @@ class Client:
             raise ValueError("max_in_flight, max_pending and max_pending_bytes must be at least 1")
         if tls is not None and not isinstance(tls, ssl.SSLContext):
             raise TypeError(f"tls must be an ssl.SSLContext, not {type(tls).__name__}")
-        failover_s = math.inf if failover is None else float(failover)
-        store = State(state)
-        scheduler = Scheduler(self._addresses, tls, store, max_in_flight, failover_s)
-        self._loop = Loop(scheduler, store, max_pending, max_pending_bytes)
+        settings = Settings(self._addresses, tls, max_in_flight, math.inf if failover is None else float(failover))
+        self._loop = Loop(settings, State(state), max_pending, max_pending_bytes)
 
     def submit(self, data: bytes | bytearray | memoryview, *, key: str | None = None, model: int = 0, gpu: int = 0,
                batch_size: int = 1, worker: str | None = None) -> Future[bytes]:
@@ -55,7 +53,7 @@ class Client:
         batch size differs.
         """
         action = _actions.infer(model, gpu, batch_size)
-        job = Job(action, data if type(data) is bytes else memoryview(data).tobytes(), [Future()])
+        job = Job(action, _as_bytes(data), [Future()])
         if worker is not None:
             job.worker = self._choose(worker)
         if key is not None:
@@ -114,6 +112,13 @@ class Client:
         future = job.futures[0]
         self._loop.add(job)
         return future
+
+
+def _as_bytes(data: bytes | bytearray | memoryview) -> bytes:
+    try:
+        return data if type(data) is bytes else memoryview(data).tobytes()
+    except TypeError:
+        raise TypeError(f"a job's data must be bytes, not {type(data).__name__}") from None
 
 
 def _checked(key: str) -> str:

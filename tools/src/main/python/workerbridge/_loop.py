@@ -5,49 +5,56 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import logging
+import os
 import threading
 from concurrent.futures import Future, InvalidStateError
 from typing import Any
 
 from workerbridge._errors import UnansweredError
 from workerbridge._job import Job
-from workerbridge._scheduler import Scheduler
+from workerbridge._scheduler import Scheduler, Settings
 from workerbridge._state import State
 
 _LOG = logging.getLogger("workerbridge")
 
 
 class Loop:
-    def __init__(self, scheduler: Scheduler, state: State, max_pending: int, max_pending_bytes: int) -> None:
-        self._scheduler = scheduler
+    """Ctrl-C can interrupt a caller between any two steps here, so each order of steps leaves the client working."""
+
+    def __init__(self, settings: Settings, state: State, max_pending: int, max_pending_bytes: int) -> None:
+        self._scheduler = Scheduler(settings, state, self._on_completed)
         self._state = state
         self._max_pending = max_pending
         self._max_pending_bytes = max_pending_bytes
-        self._lock = threading.Condition()
+        self._pid = os.getpid()
+        # Taken directly, since an interrupt inside the condition's own `with` can leave it held.
+        self._lock = threading.RLock()
+        self._room = threading.Condition(self._lock)
         self._pending: dict[Future[Any], int] = {}
         self._pending_bytes = 0
         self._inbox: list[Job] = []
+        self._is_woken = False
         self._closed: UnansweredError | None = None
         self._events = asyncio.new_event_loop()
         self._events.set_exception_handler(self._on_failure)
-        self._task = self._events.create_task(scheduler.run())
+        self._task = self._events.create_task(self._scheduler.run())
         self._thread = threading.Thread(target=self._run, name="workerbridge", daemon=True)
         self._thread.start()
 
     def add(self, job: Job) -> None:
         """Waits for room, unless a future's callback is calling, which would then wait for itself."""
+        self._check_process()
         with self._lock:
             while self._is_full() and self._closed is None and not self._is_own_thread():
-                self._lock.wait()
-            self._track(job.futures[0], len(job.data))
+                self._room.wait()
+            self._check_open()
             self._inbox.append(job)
-            is_first = len(self._inbox) == 1
-        if is_first:
-            # A loop that has closed meanwhile has failed the job.
-            with contextlib.suppress(RuntimeError):
-                self._events.call_soon_threadsafe(self._take_inbox)
+            self._pending[job.futures[0]] = len(job.data)
+            self._pending_bytes += len(job.data)
+            self._wake()
 
     def forget(self, keys: list[str]) -> list[str]:
+        self._check_process()
         if self._is_own_thread():
             return self._scheduler.forget(keys)
         kept: Future[list[str]] = Future()
@@ -55,18 +62,23 @@ class Loop:
         def forget() -> None:
             self._take_inbox()
             kept.set_result(self._scheduler.forget(keys))
+            self._release([kept])
 
         with self._lock:
-            self._track(kept, 0)
+            self._check_open()
             self._events.call_soon_threadsafe(forget)
+            self._pending[kept] = 0
         return kept.result()
 
     def close(self, wait: bool) -> None:
+        if os.getpid() != self._pid:
+            return
         if self._is_own_thread():
             raise RuntimeError("a future's callback cannot close its client")
         try:
             with self._lock:
-                self._lock.wait_for(lambda: not wait or not self._pending)
+                self._wake()
+                self._room.wait_for(lambda: not wait or not self._pending)
         finally:
             with self._lock:
                 if self._closed is None:
@@ -80,21 +92,32 @@ class Loop:
     def _is_own_thread(self) -> bool:
         return threading.current_thread() is self._thread
 
-    def _track(self, future: Future[Any], size: int) -> None:
+    def _check_process(self) -> None:
+        if os.getpid() != self._pid:
+            raise RuntimeError("a client cannot be used after a fork; make one in each process")
+
+    def _check_open(self) -> None:
         if self._closed is not None:
             raise RuntimeError(self._closed.message)
-        future.add_done_callback(self._on_done)
-        self._pending[future] = size
-        self._pending_bytes += size
 
-    def _on_done(self, future: Future[Any]) -> None:
+    def _wake(self) -> None:
+        if not self._is_woken and self._closed is None:
+            self._events.call_soon_threadsafe(self._take_inbox)
+            self._is_woken = True
+
+    def _on_completed(self, jobs: list[Job]) -> None:
+        """Their callbacks have run, so whatever those submitted is already pending."""
+        self._release([future for job in jobs for future in job.futures])
+
+    def _release(self, futures: list[Future[Any]]) -> None:
         with self._lock:
-            self._pending_bytes -= self._pending.pop(future)
-            self._lock.notify_all()
+            self._pending_bytes -= sum(self._pending.pop(future, 0) for future in futures)
+            self._room.notify_all()
 
     def _take_inbox(self) -> None:
         with self._lock:
             jobs, self._inbox = self._inbox, []
+            self._is_woken = False
         for job in jobs:
             self._scheduler.add(job)
         self._scheduler.flush()
@@ -110,7 +133,7 @@ class Loop:
         self._task.cancel()
         with self._lock:
             if self._closed is None:
-                self._closed = UnansweredError("closed", f"the client has failed: {error}")
+                self._closed = UnansweredError("closed", f"the client has failed: {error!r}")
                 _LOG.error("%s", self._closed, exc_info=context.get("exception"))
 
     def _run(self) -> None:
@@ -118,7 +141,7 @@ class Loop:
             self._events.run_until_complete(self._task)
         except asyncio.CancelledError:
             pass
-        except Exception as error:
+        except BaseException as error:
             self._on_failure(self._events, {"message": "", "exception": error})
         # Sessions close their sockets in the turns after they are cancelled.
         for task in asyncio.all_tasks(self._events):
@@ -132,3 +155,4 @@ class Loop:
         for future in futures:
             with contextlib.suppress(InvalidStateError):
                 future.set_exception(self._closed)
+        self._release(futures)

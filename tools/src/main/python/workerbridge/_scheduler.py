@@ -7,7 +7,7 @@ import logging
 import ssl
 import time
 from collections import deque
-from typing import Iterable
+from typing import Callable, Iterable, NamedTuple
 
 from workerbridge import _actions
 from workerbridge._errors import UnansweredError, WorkerError
@@ -25,18 +25,26 @@ _CRASHES_TO_RUN_ALONE = 2
 _CRASHES_TO_FAIL = 5
 
 
+class Settings(NamedTuple):
+    addresses: list[str]
+    tls: ssl.SSLContext | None
+    max_in_flight: int
+    failover_s: float
+
+
 class Scheduler:
-    def __init__(self, addresses: list[str], tls: ssl.SSLContext | None, state: State, max_in_flight: int,
-                 failover_s: float) -> None:
+    def __init__(self, settings: Settings, state: State, on_completed: Callable[[list[Job]], None]) -> None:
+        addresses, tls, self._max_in_flight, self._failover_s = settings
+        self._on_completed = on_completed
         self._state = state
-        self._max_in_flight = max_in_flight
-        self._failover_s = failover_s
         self._sessions = [Session(address, tls, state.position(address), self) for address in addresses]
         self._ended: dict[str | None, UnansweredError] = {}
         # Under None are the jobs that any worker may take.
         self._waiting: dict[str | None, deque[Job]] = {worker: deque() for worker in (*addresses, None)}
         self._by_key: dict[str, Job] = {}
-        self._outcomes: deque[tuple[Job, object]] = deque()
+        # Keys that may be running at a worker which this client can no longer reach.
+        self._stranded: dict[str | None, UnansweredError] = {}
+        self._outcomes: list[tuple[Job, object]] = []
         self._ack_timer: asyncio.TimerHandle | None = None
         self._start_deadline = time.monotonic() + _START_WAIT_S
         for session in self._sessions:
@@ -49,8 +57,10 @@ class Scheduler:
         await asyncio.gather(self._tick(), *(session.run() for session in self._sessions))
 
     def add(self, job: Job) -> None:
-        known = None if job.key is None else self._by_key.get(job.key) or self._state.finished(job.key)
-        if known is None:
+        known = None if job.key is None else self._unfinished(job.key) or self._state.finished(job.key)
+        if job.key in self._stranded:
+            self._outcomes.append((job, self._stranded[job.key]))
+        elif known is None:
             if job.key is not None:
                 self._by_key[job.key] = job
             self._enqueue(job, is_first=False)
@@ -67,9 +77,10 @@ class Scheduler:
         """Gives those that it kept, because they have not finished."""
         unfinished = []
         for key in keys:
-            if key in self._by_key:
+            if self._unfinished(key):
                 unfinished.append(key)
             else:
+                self._stranded.pop(key, None)
                 self._state.forget(key)
         self._state.commit_jobs()
         return unfinished
@@ -111,7 +122,7 @@ class Scheduler:
                 message = (f"a worker crashed {job.crashes} times while it had this job, "
                            f"{job.crashes - _CRASHES_TO_RUN_ALONE} of them with no other")
                 self._finish(job, UnansweredError("poison", message))
-            elif not job.futures:
+            elif not job.awaited_by:
                 self._finish(job, None)
             else:
                 if job.key is not None:
@@ -124,12 +135,18 @@ class Scheduler:
         if not self._sessions:
             self._ended[None] = error
         jobs = session.take(list(session.in_flight))
+        self._stranded.update((job.key, error) for job in jobs if job.key is not None)
         for worker in self._ended:
             jobs += self._waiting[worker]
             self._waiting[worker].clear()
         for job in jobs:
             self._release(job, error)
         self.flush()
+
+    def _unfinished(self, key: str) -> Job | None:
+        if key in self._by_key and self._by_key[key].is_cancelled():
+            self._drop_cancelled()
+        return self._by_key.get(key)
 
     def _enqueue(self, job: Job, is_first: bool) -> None:
         if job.worker in self._ended:
@@ -214,9 +231,14 @@ class Scheduler:
         if movable and any(session.is_ready for session in self._sessions):
             _LOG.warning("%s has been away for %g s; its %d jobs go to other workers, though they may have run",
                          away.address, self._failover_s, len(movable))
-            self.on_returned(away.take(movable))
+            jobs = away.take(movable)
+            for job in jobs:
+                job.crashes += not away.has_stopped_in_order()
+            self.on_returned(jobs)
 
     def _complete_futures(self) -> None:
-        while self._outcomes:
-            job, outcome = self._outcomes.popleft()
+        outcomes, self._outcomes = self._outcomes, []
+        for job, outcome in outcomes:
             job.complete(outcome)
+        if outcomes:
+            self._on_completed([job for job, _ in outcomes])

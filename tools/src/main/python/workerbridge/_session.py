@@ -27,6 +27,8 @@ _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.01, 0.5
 _GOODBYE_SHUTTING_DOWN, _GOODBYE_REPLACED, _GOODBYE_UNSUPPORTED, _GOODBYE_JOURNAL_FAILED = 1, 2, 4, 6
 _HEARTBEAT_SHUTTING_DOWN = 1
 _STATUS_SHUTTING_DOWN = 3
+# As for an unknown model, or weights that are not loaded. The same job may well succeed later.
+_STATUSES_OF_NO_RUN = {_STATUS_SHUTTING_DOWN, *range(10, 14), *range(72, 85)}
 
 
 class Listener(Protocol):
@@ -98,6 +100,9 @@ class Session:
     def has_room(self) -> bool:
         actions, size = self._window
         return self.is_ready and not self._is_stopping and self._sent_actions < actions and self._sent_bytes < size
+
+    def has_stopped_in_order(self) -> bool:
+        return self._last_goodbye in (_GOODBYE_SHUTTING_DOWN, _GOODBYE_JOURNAL_FAILED)
 
     def max_body_bytes(self) -> int:
         return self._welcome.number(7) if self._welcome else 0
@@ -189,7 +194,7 @@ class Session:
             raise ProtocolError("an unexpected WELCOME")
         position = self.position
         if (journal_id, run) != (position.journal_id, position.run):
-            self._has_crashed |= self._last_goodbye not in (_GOODBYE_SHUTTING_DOWN, _GOODBYE_JOURNAL_FAILED)
+            self._has_crashed |= not self.has_stopped_in_order()
         position.has_gap |= journal_id == position.journal_id and next_sequence > position.sequence + 1
         position.journal_id, position.run, position.sequence = journal_id, run, next_sequence - 1
         if not welcome.number(8):
@@ -215,7 +220,7 @@ class Session:
         if status == _STATUS_SHUTTING_DOWN and (self._is_stopping or not self.is_ready):
             self._listener.on_returned([job])
         else:
-            has_run = status != _STATUS_SHUTTING_DOWN and not is_refused
+            has_run = status not in _STATUSES_OF_NO_RUN and not is_refused
             self._listener.on_error(job, WorkerError(status, header.text(4)), has_run)
 
     def _action_sequence(self, result: Message, resolves_bare_ids: bool) -> int:

@@ -53,7 +53,8 @@ class State:
             with contextlib.suppress(FileExistsError):
                 os.close(os.open(path, os.O_CREAT | os.O_EXCL, 0o600))
         try:
-            self._db = sqlite3.connect("" if path is None else os.path.abspath(path), 0.5, check_same_thread=False)
+            name = "" if path is None else os.path.abspath(path)
+            self._db = sqlite3.connect(name, timeout=0.5, check_same_thread=False)
             with contextlib.ExitStack() as on_failure:
                 on_failure.callback(self._db.close)
                 self._prepare()

@@ -137,13 +137,20 @@ public final class ExportCommand implements Subcommand {
         } finally {
             progress.lag().ifPresent(lag -> System.out.println(progress.summary(lag)));
         }
-        if (follow
-                && progress.lag()
-                        .filter(lag -> lag.results() > 0 && !lag.hasWorker())
-                        .isPresent()) {
-            throw new Failure("the worker has stopped, and its last results are not exported; run the export again");
+        if (follow && mayHaveLeftResults()) {
+            throw new Failure("the worker has stopped, and Kafka may lack its last results; run the export again");
         }
         return ending.isRequested() ? stoppedStatus : CommandLine.ExitCode.OK;
+    }
+
+    /** An export that never reached Kafka does not know its lag. */
+    private boolean mayHaveLeftResults() {
+        try (JournalReader reader = directory.open()) {
+            return !reader.isOpenForWriting()
+                    && progress.lag().map(ExportProgress.Lag::results).orElse(reader.lastSequence()) > 0;
+        } catch (JournalException e) {
+            return false;
+        }
     }
 
     private void checkOptions() {

@@ -25,7 +25,7 @@ final class ExportProgress implements Watched {
     private record Place(Source source, Position position) {}
 
     /** What the journal has that Kafka has not. */
-    record Lag(long results, Duration age, boolean hasWorker) {
+    record Lag(long results, Duration age) {
         @Override
         public String toString() {
             return results == 0
@@ -59,7 +59,7 @@ final class ExportProgress implements Watched {
             reader.seek(next);
             Entry oldest = count == 0 ? null : reader.next(reportedOnExport -> {});
             long ageNs = oldest == null ? 0 : Instant.EPOCH.until(Instant.now(), ChronoUnit.NANOS) - oldest.timeNs();
-            return Optional.of(new Lag(count, Duration.ofNanos(Math.max(0, ageNs)), reader.isOpenForWriting()));
+            return Optional.of(new Lag(count, Duration.ofNanos(Math.max(0, ageNs))));
         } catch (JournalException | Failure e) {
             return Optional.empty();
         }

@@ -1,12 +1,15 @@
 package io.workerbridge.tools.export;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.tools.cli.Failure;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.ExecutionException;
+import java.util.concurrent.locks.LockSupport;
 import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.clients.admin.DescribeTopicsOptions;
 import org.apache.kafka.clients.admin.TopicDescription;
@@ -21,6 +24,9 @@ import org.jspecify.annotations.Nullable;
  * for it, and no setting of the producer prevents that.
  */
 final class TopicIdentity implements AutoCloseable {
+    private static final long LONGEST_UNKNOWN_NS = SECONDS.toNanos(10);
+    private static final long RETRY_NS = MILLISECONDS.toNanos(250);
+
     private final Admin admin;
     private final String topic;
     private final Duration timeout;
@@ -57,7 +63,22 @@ final class TopicIdentity implements AutoCloseable {
         admin.close(Duration.ZERO);
     }
 
+    /** A broker that has just started may not know the topic yet. */
     private String currentId() {
+        long deadlineNs = System.nanoTime() + Math.min(timeout.toNanos(), LONGEST_UNKNOWN_NS);
+        while (true) {
+            try {
+                return describe();
+            } catch (UnknownTopicOrPartitionException e) {
+                if (System.nanoTime() - deadlineNs > 0) {
+                    throw deleted();
+                }
+                LockSupport.parkNanos(RETRY_NS);
+            }
+        }
+    }
+
+    private String describe() {
         DescribeTopicsOptions options = new DescribeTopicsOptions().timeoutMs((int) timeout.toMillis());
         try {
             TopicDescription description = admin.describeTopics(List.of(topic), options)
@@ -66,9 +87,7 @@ final class TopicIdentity implements AutoCloseable {
                     .get(topic);
             return requireNonNull(description).topicId().toString();
         } catch (ExecutionException e) {
-            if (e.getCause() instanceof UnknownTopicOrPartitionException) {
-                throw deleted();
-            }
+
             throw e.getCause() instanceof KafkaException failure ? failure : new KafkaException(e.getCause());
         } catch (java.util.concurrent.TimeoutException e) {
             throw new TimeoutException("it did not describe the topic", e);

@@ -154,6 +154,10 @@ record NumpyFiles(Layout layout) {
                         .distinct()
                         .filter(arrays::containsKey)
                         .toList();
+        if (wanted.isEmpty() && arrays.size() > 1 && !arrays.containsKey("arr_0.npy")) {
+            Output.error("no array in " + file + " is named after an input, so they go to " + inputNames()
+                    + " in order: " + Text.brief(String.join(", ", arrays.keySet())));
+        }
         List<String> arguments = new ArrayList<>();
         for (String name : wanted.isEmpty() ? arrays.keySet() : wanted) {
             Path array = Path.of(file.toString(), name.replaceAll("[^\\w.-]|^[.-]", "_"));

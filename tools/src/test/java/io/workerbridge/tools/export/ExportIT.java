@@ -199,6 +199,18 @@ class ExportIT extends Cli {
                 "--kafka", "127.0.0.1:" + closing(new Proxy()).port(), "--shutdown-timeout", 0, "--metrics-port", 0);
         await().until(() -> interrupted.log().contains("metrics at"));
         assertThat(interrupted.stop().status()).isEqualTo(1);
+        Running cutOff = startExport(
+                "--follow",
+                "--kafka",
+                "127.0.0.1:" + closing(new Proxy()).port(),
+                "--shutdown-timeout",
+                0,
+                "--metrics-port",
+                0);
+        await().until(() -> cutOff.log().contains("metrics at"));
+        assertThat(cutOff.stop().status())
+                .as("its worker has stopped, and it never reached Kafka")
+                .isEqualTo(1);
 
         Files.writeString(
                 file,
@@ -257,7 +269,8 @@ class ExportIT extends Cli {
 
     @Test
     void aBrokerThatFallsSilentInATransactionIsNamedAsSilent() throws Exception {
-        Files.writeString(directory.resolve("hasty"), "request.timeout.ms=2000\ndelivery.timeout.ms=3000\n");
+        Files.writeString(
+                directory.resolve("hasty"), "request.timeout.ms=2000\ndelivery.timeout.ms=3000\nmax.block.ms=4000\n");
         storeSmall(1);
         Running follower = startExport("--follow", "--kafka-config", "hasty");
         await().until(() -> broker.read(topic).size() == 1);

@@ -22,12 +22,12 @@ public final class Inspection {
     private final List<String> notes = new ArrayList<>();
     private final @Nullable Plan plan;
 
-    private Inspection(Graph graph, ModelFiles files, ModelSettings settings, Duration runLimit) throws IOException {
+    private Inspection(Graph graph, ModelFiles files, ModelSettings settings) throws IOException {
         this.settings = settings;
         inputs = graph.inputs;
         outputs = graph.outputs;
         Signature signature = new Signature(inputs, outputs, settings);
-        Trial trial = new Trial(graph, signature, settings, runLimit);
+        Trial trial = new Trial(graph, signature, settings);
         Optional<JsonValue> sample = settings.get(ModelSettings.SAMPLE);
         plan = signature.needs.isEmpty()
                 ? trial.plan(sample.isPresent() ? Probes.sample(sample.get(), signature.inputs, files) : null)
@@ -40,14 +40,13 @@ public final class Inspection {
     public static Inspection of(ModelPaths paths, String path) throws IOException, ActionFailure {
         ModelFiles files = ModelFiles.find(paths, path);
         try (Graph graph = Graph.open(NativeRuntime.start(NativeRuntime.defaultThreads()), files, files.model())) {
-            return of(graph, files, ModelSettings.read(files), Trial.DEFAULT_RUN_LIMIT);
+            return of(graph, files, ModelSettings.read(files));
         }
     }
 
-    static Inspection of(Graph graph, ModelFiles files, ModelSettings settings, Duration runLimit)
-            throws ActionFailure {
+    static Inspection of(Graph graph, ModelFiles files, ModelSettings settings) throws ActionFailure {
         try {
-            return new Inspection(graph, files, settings, runLimit);
+            return new Inspection(graph, files, settings);
         } catch (IOException e) {
             throw ActionFailure.badModel(files.settingsName(), TextFile.problem(e));
         }

@@ -55,11 +55,7 @@ record ModelContents(ModelFiles files, ModelSettings settings, SortedMap<String,
             Path model = Files.copy(
                     files.model(), scratch.path().resolve(files.model().getFileName()));
             for (Map.Entry<String, Path> file : external.entrySet()) {
-                Path copy = model.resolveSibling(file.getKey()).normalize();
-                if (!Files.exists(copy)) {
-                    Files.createDirectories(copy.getParent());
-                    Files.copy(file.getValue(), copy);
-                }
+                copy(file.getValue(), scratch.path(), Path.of(file.getKey()));
             }
             return openUnchanged(runtime, model);
         } catch (IOException e) {
@@ -67,6 +63,16 @@ record ModelContents(ModelFiles files, ModelSettings settings, SortedMap<String,
                     Status.RUNTIME_ERROR,
                     "cannot copy the external weights of " + Text.brief(files.name()) + " into java.io.tmpdir: "
                             + TextFile.problem(e));
+        }
+    }
+
+    /** It makes each directory in the name, also one that a later {@code ..} leaves again. */
+    private static void copy(Path file, Path directory, Path name) throws IOException {
+        for (int count = 1; count < name.getNameCount(); count++) {
+            Files.createDirectories(directory.resolve(name.subpath(0, count)).normalize());
+        }
+        if (!Files.exists(directory.resolve(name))) {
+            Files.copy(file, directory.resolve(name));
         }
     }
 

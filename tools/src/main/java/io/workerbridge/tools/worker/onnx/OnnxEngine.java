@@ -1,6 +1,5 @@
 package io.workerbridge.tools.worker.onnx;
 
-import static java.util.Objects.requireNonNullElse;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.api.EpochClock;
@@ -56,7 +55,7 @@ final class OnnxEngine implements Engine {
         try (Graph graph = contents.open(runtime)) {
             long loadTimeNs = System.nanoTime() - beginNs;
             Inspection inspection = inspect(graph, contents);
-            OnnxSession session = inspection.sessionOf(graph, files, runLimit);
+            OnnxSession session = inspection.sessionOf(graph, files, Trial.RUN_LIMIT);
             inspection.notes().forEach(note -> LOG.info("{}: {}", Text.brief(files.name()), Text.printable(note)));
             Layout layout = session.plan().layout();
             long itemBytes = Math.max(layout.inputBytes(), layout.outputBytes());
@@ -101,7 +100,9 @@ final class OnnxEngine implements Engine {
         try {
             OnnxSession session = inspect(graph, contents).sessionOf(graph, files, runLimit);
             Layout layout = session.plan().layout();
-            if (layout.inputBytes() != model.inputSize() || layout.outputBytes() != model.outputSize()) {
+            if (layout.inputBytes() != model.inputSize()
+                    || layout.outputBytes() != model.outputSize()
+                    || !(model.layout().isEmpty() || model.layout().equals(layout.summary()))) {
                 throw files.refusal("its shapes have changed since it was registered" + CURE);
             }
             return session;
@@ -125,8 +126,7 @@ final class OnnxEngine implements Engine {
                 && known.inspection.wasMadeWith(contents.settings())) {
             return known.inspection;
         }
-        Inspection inspection = Inspection.of(
-                graph, contents.files(), contents.settings(), requireNonNullElse(runLimit, Trial.DEFAULT_RUN_LIMIT));
+        Inspection inspection = Inspection.of(graph, contents.files(), contents.settings());
         if (inspection.needs().isEmpty()) {
             inspected.put(name, new SoftReference<>(new Inspected(contents.fingerprint(), inspection)));
         }

@@ -24,7 +24,7 @@ import org.jspecify.annotations.Nullable;
 /** Runs a model on a few items, since what it declares of its outputs is often vague and sometimes wrong. */
 final class Trial {
     /** A made-up item may send a Loop round for ever. */
-    static final Duration DEFAULT_RUN_LIMIT = Duration.ofMinutes(2);
+    static final Duration RUN_LIMIT = Duration.ofMinutes(2);
 
     private static final int EXAMPLE_LIMIT = 4096;
 
@@ -37,13 +37,12 @@ final class Trial {
     private final Graph graph;
     private final Signature signature;
     private final ModelSettings settings;
-    private final Duration runLimit;
+
     private String failure = "";
 
     private record Outcome(ByteBuffer item, List<Tensor> outputs) {}
 
-    Trial(Graph graph, Signature signature, ModelSettings settings, Duration runLimit) {
-        this.runLimit = runLimit;
+    Trial(Graph graph, Signature signature, ModelSettings settings) {
         this.graph = graph;
         this.signature = signature;
         this.settings = settings;
@@ -98,7 +97,7 @@ final class Trial {
 
     private @Nullable List<Tensor> run(List<ByteBuffer> items, List<Integer> axes) {
         try (Feed feed = new Feed(signature.inputs, axes, items.size());
-                Deadline deadline = new Deadline(runLimit.multipliedBy(items.size()))) {
+                Deadline deadline = new Deadline(RUN_LIMIT.multipliedBy(items.size()))) {
             for (int i = 0; i < items.size(); i++) {
                 feed.put(i, items.get(i));
             }

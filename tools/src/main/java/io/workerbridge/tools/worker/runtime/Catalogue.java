@@ -60,19 +60,23 @@ final class Catalogue implements AutoCloseable {
         return model;
     }
 
-    /** A registered model, to be loaded. One from a release before 1.2 is from now on what its files hold now. */
-    Model withFingerprint(int id) throws ActionFailure {
+    /** Loads a registered model. One from a release before 1.2 has no fingerprint until it has first loaded. */
+    Engine.Weights load(int id) throws ActionFailure {
         Registration registration = requireNonNull(registrations.floorEntry(id)).getValue();
         Model model = registration.model();
         long fingerprint =
                 model.fingerprint() == Model.NO_FINGERPRINT ? engine.fingerprint(model.source()) : model.fingerprint();
+        if (fingerprint == model.fingerprint()) {
+            return engine.load(model);
+        }
+        Model identified = model.withContents(fingerprint, "");
+        engine.load(identified).close();
         synchronized (this) {
-            if (fingerprint != model.fingerprint() && model.equals(models.get(id))) {
-                store(new Registration(
-                        registration.firstId(), registration.copies(), model.withContents(fingerprint, "")));
+            if (model.equals(models.get(id))) {
+                store(new Registration(registration.firstId(), registration.copies(), identified));
             }
         }
-        return requireNonNull(models.get(id));
+        return engine.load(requireNonNull(models.get(id)));
     }
 
     /**
@@ -90,7 +94,7 @@ final class Catalogue implements AutoCloseable {
             return store(describe(load));
         }
         Model model = earlier.model();
-        if (hasChanged(model)) {
+        if (engine.fingerprint(model.source()) != model.fingerprint()) {
             Registration replacement = describe(load);
             IntStream.range(0, load.copies()).forEach(copy -> unload.accept(load.modelId() + copy));
             model = store(replacement);
@@ -108,15 +112,6 @@ final class Catalogue implements AutoCloseable {
     @Override
     public void close() throws IOException {
         file.close();
-    }
-
-    /** Files that cannot be read may yet come back as they were. */
-    private boolean hasChanged(Model model) {
-        try {
-            return engine.fingerprint(model.source()) != model.fingerprint();
-        } catch (ActionFailure e) {
-            return false;
-        }
     }
 
     private Registration describe(Action.LoadModelFromDisk load) throws ActionFailure {

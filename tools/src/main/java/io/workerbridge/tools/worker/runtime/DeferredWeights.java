@@ -10,8 +10,10 @@ import org.jspecify.annotations.Nullable;
 
 /** Weights that a start could not restore because of their files, which may yet be mounted or put back. */
 final class DeferredWeights implements Engine.Weights {
-    /** Each attempt may read all of the files. */
-    private static final long RETRY_INTERVAL_NS = SECONDS.toNanos(1);
+    private static final long SHORTEST_PAUSE_NS = SECONDS.toNanos(1);
+
+    /** An attempt may read all of the files, while other models' Infers wait. */
+    private static final int PAUSE_OVER_ATTEMPT = 20;
 
     /** One attempt at loading. */
     interface Loader {
@@ -21,7 +23,7 @@ final class DeferredWeights implements Engine.Weights {
     private final Loader loader;
     private volatile Engine.@Nullable Weights weights;
     private String failure;
-    private long failedNs = System.nanoTime() - RETRY_INTERVAL_NS;
+    private long retryAtNs = System.nanoTime();
 
     DeferredWeights(Loader loader, ActionFailure failure) {
         this.loader = loader;
@@ -49,12 +51,13 @@ final class DeferredWeights implements Engine.Weights {
     }
 
     private Engine.Weights retry() throws ActionFailure {
-        if (System.nanoTime() - failedNs >= RETRY_INTERVAL_NS) {
+        long beganNs = System.nanoTime();
+        if (beganNs - retryAtNs >= 0) {
             try {
                 return load();
             } catch (ActionFailure e) {
                 failure = Text.reason(e);
-                failedNs = System.nanoTime();
+                retryAtNs = beganNs + Math.max(SHORTEST_PAUSE_NS, PAUSE_OVER_ATTEMPT * (System.nanoTime() - beganNs));
             }
         }
         throw new ActionFailure(Status.INFER_WEIGHTS_ABSENT, "the weights are not restored yet: " + failure);

@@ -34,7 +34,7 @@ final class Device {
     Optional<ActionFailure> restore(int modelId) throws ActionFailure {
         Model model = catalogue.find(modelId, Status.LOAD_WEIGHTS_UNKNOWN_MODEL);
         WeightsCache.Slot slot = requireNonNull(cache.reserve(modelId, settings.pagesOf(model)));
-        DeferredWeights.Loader loader = () -> engine.load(catalogue.withFingerprint(modelId));
+        DeferredWeights.Loader loader = () -> catalogue.load(modelId);
         try {
             cache.fill(modelId, slot, loader.load());
             return Optional.empty();
@@ -147,7 +147,7 @@ final class Device {
 
     private Engine.Weights load(int modelId) throws ActionFailure {
         try {
-            return engine.load(catalogue.withFingerprint(modelId));
+            return catalogue.load(modelId);
         } catch (ActionFailure | RuntimeException | Error e) {
             cache.remove(modelId);
             throw e;

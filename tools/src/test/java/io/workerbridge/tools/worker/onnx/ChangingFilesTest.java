@@ -58,15 +58,15 @@ class ChangingFilesTest extends WorkerFixture {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"weights", "graph", "settings"})
+    @ValueSource(strings = {"weights", "graph", "settings", "batch"})
     void anIdNeverLoadsAnotherModelEvenOfTheSameSizeAndDate(String changed) throws Exception {
         Files.write(models.resolve("w"), bytes(1, 1));
         Files.write(models.resolve("m.onnx"), twoOutputs("Add"));
         Files.writeString(models.resolve("m.json"), "{outputs: ['y', 'z']}");
         restart("models");
         loadAndWarm("m");
-        Path file = models.resolve(
-                Map.of("weights", "w", "graph", "m.onnx", "settings", "m.json").get(changed));
+        Path file = models.resolve(Map.of("weights", "w", "graph", "m.onnx", "settings", "m.json", "batch", "m.json")
+                .get(changed));
         byte[] original = Files.readAllBytes(file);
 
         replace(
@@ -77,7 +77,9 @@ class ChangingFilesTest extends WorkerFixture {
                                 "graph",
                                 twoOutputs("Sub"),
                                 "settings",
-                                "{outputs: ['z', 'y']}".getBytes(UTF_8))
+                                "{outputs: ['z', 'y']}".getBytes(UTF_8),
+                                "batch",
+                                "{outputs: ['y', 'z'], batch: 'n'}".getBytes(UTF_8))
                         .get(changed));
 
         assertThat(fails(new Action.LoadWeights(0, 0, 1), Status.INVALID_MODEL_PATH))
@@ -115,6 +117,8 @@ class ChangingFilesTest extends WorkerFixture {
         restart("weights");
         loadAndWarm("m");
         restart("weights");
+        Files.delete(models.resolve("w"));
+        fails(REGISTER, Status.INVALID_MODEL_PATH);
         deploy(models, 2);
 
         succeeds(REGISTER);
@@ -172,8 +176,10 @@ class ChangingFilesTest extends WorkerFixture {
                         .putInt((int) checksum.getValue())
                         .put(bytes.toByteArray())
                         .array());
-        deploy(models, 1);
+        Files.write(models.resolve("m.onnx"), new byte[] {8});
         restart("models");
+        fails(LOAD, Status.INVALID_MODEL_PATH);
+        deploy(models, 1);
         succeeds(LOAD);
 
         deploy(models, 2);
@@ -185,7 +191,7 @@ class ChangingFilesTest extends WorkerFixture {
     @Test
     void weightsInASubgraphAndASubdirectoryAreFoundToo() throws Exception {
         ByteString branch = Stream.of(
-                        node("Add", "x w", "sum"), external("w", "data/w"), output("sum", FLOAT, "1", "2"))
+                        node("Add", "x w", "sum"), external("w", "other/../data/w"), output("sum", FLOAT, "1", "2"))
                 .reduce(message(2, "branch"), ByteString::concat);
         Files.write(
                 models.resolve("m.onnx"),
@@ -200,6 +206,7 @@ class ChangingFilesTest extends WorkerFixture {
                                 message(5, message(1, "else_branch", 6, branch, 20, 5))),
                         input("x", FLOAT, "1", "2"),
                         output("y", FLOAT, "1", "2")));
+        Files.createDirectory(models.resolve("other"));
         Path weights = Files.write(Files.createDirectory(models.resolve("data")).resolve("w"), bytes(1, 1));
         restart("models");
         loadAndWarm("m");
@@ -209,6 +216,39 @@ class ChangingFilesTest extends WorkerFixture {
         assertThat(answer()).isEqualTo(1);
         assertThat(fails(new Action.LoadWeights(0, 0, 1), Status.INVALID_MODEL_PATH))
                 .contains(CHANGED);
+    }
+
+    @Test
+    void aSampleThatGivesAnotherShapeOfTheSameSizeIsRefused() throws Exception {
+        Files.write(
+                models.resolve("m.onnx"),
+                model(
+                        node("Reshape", "x shape", "y"),
+                        input("x", FLOAT, "2"),
+                        input("shape", TestModels.INT64, "2"),
+                        output("y", FLOAT, "a", "b")));
+        Files.writeString(models.resolve("m.json"), "{sample: 'item'}");
+        Files.write(models.resolve("item"), join(List.of(bytes(0, 0), TestModels.longs(1, 2))));
+        restart("models");
+        succeeds(REGISTER);
+
+        Files.write(models.resolve("item"), join(List.of(bytes(0, 0), TestModels.longs(2, 1))));
+        restart("models");
+
+        assertThat(fails(LOAD, Status.INVALID_MODEL_PATH)).contains(CHANGED);
+    }
+
+    @Test
+    void theRunLimitDoesNotHoldForLoading() throws Exception {
+        Files.write(models.resolve("m.onnx"), TestModels.loop());
+        Files.writeString(models.resolve("m.json"), "{sample: 'item'}");
+        Files.write(models.resolve("item"), TestModels.longs(50_000));
+        worker = new OnnxProvider().create(context(Map.of(OnnxProvider.RUN_LIMIT_MS, "1")));
+
+        loadAndWarm("m");
+
+        assertThat(fails(raw(List.of(TestModels.longs(1L << 60))), Status.RUNTIME_ERROR))
+                .contains("limit of 1 ms");
     }
 
     private void restart(String restore) throws Exception {

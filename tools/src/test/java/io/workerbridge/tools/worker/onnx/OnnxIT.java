@@ -145,7 +145,8 @@ class OnnxIT extends Cli {
                         .ok()
                         .lines())
                 .hasSize(5);
-        shell(send + "--input first.npz --output second").ok();
+        assertThat(shell(send + "--input first.npz --output second").ok().err())
+                .contains("in order: sum.npy, difference.npy");
         Files.writeString(directory.resolve("m.json"), "{dimensions: {rows: 1, columns: 2}}");
         String complaint = shell(send + "--input b.npy --input b.npy").complaint(1);
 
