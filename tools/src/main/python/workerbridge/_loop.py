@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import socket
 import threading
 from concurrent.futures import Future, InvalidStateError
 from typing import Any
@@ -33,9 +34,13 @@ class Loop:
         self._pending: dict[Future[Any], int] = {}
         self._pending_bytes = 0
         self._inbox: list[Job] = []
-        self._is_woken = False
+        self._owes_wake = False
         self._closed: UnansweredError | None = None
-        self._events = asyncio.new_event_loop()
+        self._events = asyncio.SelectorEventLoop()
+        # This wakes the loop with fewer system calls than call_soon_threadsafe does.
+        self._waker, self._woken = socket.socketpair()
+        self._waker.setblocking(False)
+        self._events.add_reader(self._woken.fileno(), self._on_wake)
         self._events.set_exception_handler(self._on_failure)
         self._task = self._events.create_task(self._scheduler.run())
         self._thread = threading.Thread(target=self._run, name="workerbridge", daemon=True)
@@ -48,9 +53,11 @@ class Loop:
             while self._is_full() and self._closed is None and not self._is_own_thread():
                 self._room.wait()
             self._check_open()
+            wakes = self._owes_wake = self._owes_wake or not self._inbox
             self._inbox.append(job)
             self._pending[job.futures[0]] = len(job.data)
             self._pending_bytes += len(job.data)
+        if wakes:
             self._wake()
 
     def forget(self, keys: list[str]) -> list[str]:
@@ -76,8 +83,8 @@ class Loop:
         if self._is_own_thread():
             raise RuntimeError("a future's callback cannot close its client")
         try:
+            self._wake()
             with self._lock:
-                self._wake()
                 self._room.wait_for(lambda: not wait or not self._pending)
         finally:
             with self._lock:
@@ -101,9 +108,15 @@ class Loop:
             raise RuntimeError(self._closed.message)
 
     def _wake(self) -> None:
-        if not self._is_woken and self._closed is None:
-            self._events.call_soon_threadsafe(self._take_inbox)
-            self._is_woken = True
+        try:
+            self._waker.send(b"!")
+        except OSError:
+            pass  # The loop has wake-ups waiting already, or has closed and failed what was pending.
+        self._owes_wake = False
+
+    def _on_wake(self) -> None:
+        self._woken.recv(64)
+        self._take_inbox()
 
     def _on_completed(self, jobs: list[Job]) -> None:
         """Their callbacks have run, so whatever those submitted is already pending."""
@@ -117,7 +130,6 @@ class Loop:
     def _take_inbox(self) -> None:
         with self._lock:
             jobs, self._inbox = self._inbox, []
-            self._is_woken = False
         for job in jobs:
             self._scheduler.add(job)
         self._scheduler.flush()
@@ -149,6 +161,8 @@ class Loop:
             self._events.run_until_complete(asyncio.wait([task]))
         self._events.run_until_complete(asyncio.sleep(0))
         self._events.close()
+        self._waker.close()
+        self._woken.close()
         self._state.close()
         with self._lock:
             futures = list(self._pending)

@@ -35,49 +35,52 @@ class Message:
     """A decoded header. A field that is absent reads as zero or empty."""
 
     def __init__(self, data: bytes) -> None:
-        self._numbers: dict[int, list[int]] = {}
-        self._bytes: dict[int, list[bytes]] = {}
-        at = 0
-        while at < len(data):
-            tag, at = _read_varint(data, at)
-            field, wire_type = tag >> 3, tag & 7
+        self._numbers: list[tuple[int, int]] = []
+        self._parts: list[tuple[int, bytes]] = []
+        at, end = 0, len(data)
+        while at < end:
+            tag, at = (data[at], at + 1) if data[at] < 0x80 else _read_varint(data, at)
+            wire_type = tag & 7
             if wire_type == _VARINT:
                 value, at = _read_varint(data, at)
-                self._numbers.setdefault(field, []).append(value)
+                self._numbers.append((tag >> 3, value))
             elif wire_type == _FIXED64:
-                self._numbers.setdefault(field, []).append(int.from_bytes(data[at:at + 8], "little"))
+                self._numbers.append((tag >> 3, int.from_bytes(data[at:at + 8], "little")))
                 at += 8
             elif wire_type == _BYTES:
                 length, at = _read_varint(data, at)
-                self._bytes.setdefault(field, []).append(data[at:at + length])
+                self._parts.append((tag >> 3, data[at:at + length]))
                 at += length
             elif wire_type == _FIXED32:
                 at += 4
             else:
                 raise ProtocolError(f"a header has a field of wire type {wire_type}")
-        if at > len(data):
+        if at > end:
             raise ProtocolError("a header ends inside a field")
+        self._last_numbers = dict(self._numbers)
 
     def number(self, field: int) -> int:
-        return self._numbers.get(field, (0,))[-1]
+        return self._last_numbers.get(field, 0)
 
     def int32(self, field: int) -> int:
         return (self.number(field) + 2**31) % 2**32 - 2**31
 
     def numbers(self, field: int) -> list[int]:
-        return self._numbers.get(field, [])
+        return [value for found, value in self._numbers if found == field]
 
     def text(self, field: int) -> str:
-        return self._bytes.get(field, (b"",))[-1].decode(errors="replace")
+        return dict(self._parts).get(field, b"").decode(errors="replace")
 
     def message(self, field: int) -> Message:
-        return Message(self._bytes.get(field, (b"",))[-1])
+        return Message(dict(self._parts).get(field, b""))
 
     def messages(self, field: int) -> list[Message]:
-        return [Message(data) for data in self._bytes.get(field, [])]
+        return [Message(data) for found, data in self._parts if found == field]
 
 
 def _read_varint(data: bytes, at: int) -> tuple[int, int]:
+    if at < len(data) and data[at] < 0x80:
+        return data[at], at + 1
     value = shift = 0
     while at < len(data) and shift < 64:
         byte = data[at]

@@ -175,15 +175,21 @@ class Scheduler:
                 self._send(session, own.popleft())
         shared = self._waiting[None]
         while shared and not self._is_starting():
-            free = [session for session in self._sessions
-                    if not self._waiting[session.address] and self._accepts(session, shared[0])]
-            if not free:
+            chosen = self._least_busy(shared[0])
+            if chosen is None:
                 break
-            session = min(free, key=lambda session: len(session.in_flight))
-            self._send(session, shared.popleft())
+            self._send(chosen, shared.popleft())
             # Workers with equally little to do take turns.
-            self._sessions.remove(session)
-            self._sessions.append(session)
+            self._sessions.remove(chosen)
+            self._sessions.append(chosen)
+
+    def _least_busy(self, job: Job) -> Session | None:
+        chosen = None
+        for session in self._sessions:
+            is_better = chosen is None or len(session.in_flight) < len(chosen.in_flight)
+            if is_better and not self._waiting[session.address] and self._accepts(session, job):
+                chosen = session
+        return chosen
 
     def _is_starting(self) -> bool:
         """Otherwise the first worker to connect would be given everything."""

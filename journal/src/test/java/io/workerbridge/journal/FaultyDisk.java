@@ -46,7 +46,7 @@ final class FaultyDisk implements Disk.Watcher {
         }
         boolean isSegment = path.toString().matches(".*\\.cq4(\\.new)?");
         if (call == Disk.Call.FORCE && isSegment && Files.exists(path)) {
-            force(path, fails);
+            force(path, position, length == 0 ? Long.MAX_VALUE : position + length, fails);
         }
         if (fails) {
             failures++;
@@ -71,7 +71,7 @@ final class FaultyDisk implements Disk.Watcher {
         dropped.clear();
     }
 
-    private void force(Path path, boolean fails) {
+    private void force(Path path, long from, long to, boolean fails) {
         byte[] cached;
         try {
             cached = Files.readAllBytes(path);
@@ -79,7 +79,7 @@ final class FaultyDisk implements Disk.Watcher {
             return;
         }
         byte[] disk = Arrays.copyOf(durable.getOrDefault(path, new byte[0]), cached.length);
-        for (int page = 0; page < cached.length; page += PAGE) {
+        for (int page = (int) from / PAGE * PAGE; page < Math.min(to, cached.length); page += PAGE) {
             int end = Math.min(cached.length, page + PAGE);
             byte[] bytes = Arrays.copyOfRange(cached, page, end);
             if (fails && !Arrays.equals(bytes, 0, bytes.length, disk, page, end)) {

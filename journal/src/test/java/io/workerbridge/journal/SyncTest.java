@@ -16,9 +16,11 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Random;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.agrona.CloseHelper;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -52,6 +54,35 @@ class SyncTest {
         }
         Path file = Journals.locate(directory, 1).file();
         assertThat(forced).containsExactly(file, file.getParent(), directory, file);
+    }
+
+    @Test
+    void smallSyncsLeaveOutTheHeaderAndStillSurviveAPowerCut() throws IOException {
+        FaultyDisk disk = new FaultyDisk();
+        AtomicBoolean isOn = new AtomicBoolean(true);
+        AtomicInteger pastTheHeader = new AtomicInteger();
+        Random random = new Random(1);
+        long last = 0;
+        try (Journal journal = Journal.open(config(SyncMode.ALWAYS), new Disk((call, path, position, length) -> {
+            pastTheHeader.addAndGet(call == Disk.Call.FORCE && position > 8192 ? 1 : 0);
+            if (isOn.get()) {
+                disk.before(call, path, position, length);
+            }
+        }))) {
+            for (int burst = 0; burst < 100; burst++) {
+                long appended = append(journal, 1 + random.nextInt(3), 700);
+                await().pollInterval(Duration.ofMillis(1)).until(() -> journal.syncedSequence() == appended);
+                last = appended;
+            }
+            isOn.set(false);
+        }
+        disk.cutPower(new JournalFiles(directory));
+
+        try (Journal journal = Journal.open(config(SyncMode.ALWAYS))) {
+            assertThat(Journals.tail(journal, 1)).isEqualTo(range(1, last));
+        }
+        assertThat(pastTheHeader).hasPositiveValue();
+        assertThat(StockTailer.readAll(directory)).isEqualTo(range(1, last));
     }
 
     @Test

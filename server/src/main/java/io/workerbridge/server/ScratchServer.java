@@ -11,6 +11,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
+import org.agrona.concurrent.SleepingIdleStrategy;
 
 /** Runs the warm-up against a server of its own, with a stand-in for the worker and a temporary journal. */
 final class ScratchServer {
@@ -52,7 +53,8 @@ final class ScratchServer {
                 .maxJournalBytes(JOURNAL_BYTES)
                 .retention(Duration.ZERO)
                 .plainBacklog(real.plainBacklog)
-                .idleStrategy(real.idleStrategy)
+                // A short warm-up is bound by the compiler, which a spinning loop would take a core from.
+                .idleStrategy(real.warmsUpAlongside ? () -> new SleepingIdleStrategy(1) : real.idleStrategy)
                 .build();
         return WorkerServer.launch(config, Log.SILENT, server -> {
             try {

@@ -22,6 +22,7 @@ import java.io.IOException;
 import java.util.function.LongSupplier;
 import org.agrona.concurrent.Agent;
 import org.agrona.concurrent.AgentTerminationException;
+import org.jspecify.annotations.Nullable;
 
 /** The I/O thread's duty cycle. It alone touches the listening socket and the connection, so neither has a lock. */
 final class ServerAgent implements Agent {
@@ -43,6 +44,12 @@ final class ServerAgent implements Agent {
     private final ResultStore results;
     private final Counters counters;
     private final LongSupplier clock;
+
+    /**
+     * It is woken once for each turn. Woken for each action, its thread would take the core from this one each time.
+     */
+    private final @Nullable ThreadedWorker threaded;
+
     private final Dispatcher dispatcher;
     private final ClosingLinks closingLinks = new ClosingLinks(SECONDS.toNanos(3), SECONDS.toNanos(1));
     private final CurrentConnection connection;
@@ -66,7 +73,9 @@ final class ServerAgent implements Agent {
         this.results = results;
         this.counters = counters;
         clock = config.clock;
-        dispatcher = new Dispatcher(worker, journal, results, clock, counters, log);
+        threaded = worker instanceof ThreadedWorker own ? own : null;
+        dispatcher =
+                new Dispatcher(threaded != null ? threaded::enqueue : worker, journal, results, clock, counters, log);
         ConnectionSettings settings =
                 new ConnectionSettings(config.maxBodyBytes, config.plainBacklog == PlainBacklog.SKIP, clock);
         connection = new CurrentConnection(journal, dispatcher, closingLinks, settings, counters, log);
@@ -95,11 +104,11 @@ final class ServerAgent implements Agent {
         long nowNs = clock.getAsLong();
         measureLastCycle(nowNs);
         try {
-            int work = connection.poll(nowNs) + pollChores(nowNs);
+            int work = pollConnection(nowNs) + pollChores(nowNs);
             results.commit();
             busySinceNs = work > 0 ? nowNs : 0;
             if (work == 0) {
-                journal.onIdle();
+                onIdle();
             }
             parkIfAlone(nowNs);
             return work;
@@ -120,6 +129,23 @@ final class ServerAgent implements Agent {
         closingLinks.close();
         sampleCounters();
         dispatcher.summarizeLog();
+    }
+
+    private int pollConnection(long nowNs) {
+        int work = connection.poll(nowNs);
+        if (threaded != null) {
+            threaded.wake();
+        }
+        return work;
+    }
+
+    @SuppressWarnings("ThreadPriorityCheck") // The yield is for speed alone.
+    private void onIdle() {
+        journal.onIdle();
+        // A worker with a queue needs the core more than a spin does. With a core to itself, this returns at once.
+        if (results.held().count() > 1) {
+            Thread.yield();
+        }
     }
 
     private int pollChores(long nowNs) {

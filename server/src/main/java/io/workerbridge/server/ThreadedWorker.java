@@ -111,6 +111,17 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
 
     @Override
     public void sendActions(List<Action> actions) {
+        enqueue(actions);
+        wake();
+    }
+
+    /** Wakes a thread for what was enqueued. */
+    void wake() {
+        schedule.wake();
+    }
+
+    /** Leaves the waking to the caller, which can then do it once for many actions. */
+    void enqueue(List<Action> actions) {
         for (Action action : actions) {
             ActionCodec.bodyOf(action).keep();
             Result late = failureIfLate(action);
@@ -125,6 +136,7 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
     /** Fails an action without running it. It never waits for room, so it may be called from {@code sendActions}. */
     public void refuse(Action action, int status, String message) {
         answerSoon(action, new Result.Failure(action.ref(), status, message));
+        wake();
     }
 
     /** The bytes of input that are waiting or running. */

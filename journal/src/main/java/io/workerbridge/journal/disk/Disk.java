@@ -40,7 +40,10 @@ public final class Disk {
         DELETE
     }
 
-    /** Hears of each call first, and fails it by throwing. Only reads and writes have a position and a length. */
+    /**
+     * Hears of each call first, and fails it by throwing. Only reads, writes and the sync of a range have a position
+     * and a length.
+     */
     public interface Watcher {
         void before(Call call, Path path, long position, long length) throws IOException;
     }

@@ -2,6 +2,7 @@ package io.workerbridge.journal.disk;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 
+import java.io.EOFException;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.MappedByteBuffer;
@@ -94,6 +95,16 @@ public final class DiskFile implements AutoCloseable {
     public void force() throws IOException {
         before(Disk.Call.FORCE);
         channel.force(false);
+    }
+
+    /** It ends early if the file does, since mapping past the end would lengthen the file. */
+    public SyncWindow syncWindow(long position, int count) throws IOException {
+        long length = Math.min(count, size() - position);
+        if (length <= 0) {
+            throw new EOFException(path + " ends before byte " + position);
+        }
+        before(Disk.Call.MAP);
+        return new SyncWindow(path, watcher, channel.map(FileChannel.MapMode.READ_WRITE, position, length), position);
     }
 
     /** A lock on a range, or null if someone else has one there. */

@@ -122,6 +122,11 @@ public final class OpenSegment implements AutoCloseable {
         return position.get();
     }
 
+    /** Where the last committed document begins. */
+    public long lastDocument() {
+        return lastWord.get();
+    }
+
     /** How much of the file has disk behind it. */
     public long prepared() {
         return prepared;

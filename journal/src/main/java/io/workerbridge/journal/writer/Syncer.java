@@ -38,6 +38,7 @@ final class Syncer implements AutoCloseable {
     private final LongConsumer onForced;
     private final RetryTimer retries;
     private final Thread thread = Daemons.named("sync").newThread(this::run);
+    private final SegmentSync segments = new SegmentSync();
     private long lastNamedSegment = -1;
     private volatile boolean running = true;
 
@@ -74,6 +75,7 @@ final class Syncer implements AutoCloseable {
         running = false;
         LockSupport.unpark(thread);
         Uninterruptibly.await(thread::join);
+        segments.reset();
         try {
             if (progress.failure() == null && !forceEntries()) {
                 throw new IOException("the last results could not be forced, since their files would not open");
@@ -96,6 +98,7 @@ final class Syncer implements AutoCloseable {
                 boolean due = mode != SyncMode.NEVER && System.nanoTime() - forceAtNs >= 0;
                 if (due) {
                     forceAtNs = System.nanoTime() + FORCE_INTERVAL_NS;
+                    segments.reset();
                     forceEntries();
                     catalog.takeDescriptors(progress.synced()).forEach(DiskFile::close);
                     progress.force();
@@ -135,7 +138,7 @@ final class Syncer implements AutoCloseable {
     private boolean force(Segment segment) throws IOException {
         try (DiskFile kept = catalog.shareUnsynced(segment)) {
             if (kept != null) {
-                kept.force();
+                segments.force(kept, segment.openOrNull());
             } else if (!force(segment.file().path(), segment)) {
                 return false;
             }

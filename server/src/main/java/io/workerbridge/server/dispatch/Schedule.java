@@ -44,29 +44,35 @@ public final class Schedule<T> {
     /** No waiting task has an earlier deadline. */
     private long soonestLatestNs = Action.NO_DEADLINE;
 
+    private volatile boolean owesWake;
     private volatile boolean closed;
 
-    /** Says false if the schedule has closed. */
-    public boolean add(long earliestNs, long latestNs, T task) {
-        synchronized (this) {
-            if (closed) {
-                return false;
-            }
-            // The time of arrival matters only beside a timed task that came before.
-            long arrivedNs = timed.isEmpty() ? 0 : EpochClock.nowNs();
-            (earliestNs == Action.AT_ONCE ? immediate : timed)
-                    .add(new Waiting<>(earliestNs, latestNs, arrivals++, arrivedNs, task));
-            if (latestNs < soonestLatestNs) {
-                soonestLatestNs = latestNs;
-                notifyAll();
-            }
-            if (earliestNs >= dueNs) {
-                return true;
-            }
-            dueNs = earliestNs;
+    /** Says false if the schedule has closed. A waiting thread may not see the task until {@link #wake}. */
+    public synchronized boolean add(long earliestNs, long latestNs, T task) {
+        if (closed) {
+            return false;
         }
-        LockSupport.unpark(watcher);
+        // The time of arrival matters only beside a timed task that came before.
+        long arrivedNs = timed.isEmpty() ? 0 : EpochClock.nowNs();
+        (earliestNs == Action.AT_ONCE ? immediate : timed)
+                .add(new Waiting<>(earliestNs, latestNs, arrivals++, arrivedNs, task));
+        if (latestNs < soonestLatestNs) {
+            soonestLatestNs = latestNs;
+            notifyAll();
+        }
+        if (earliestNs < dueNs) {
+            dueNs = earliestNs;
+            owesWake = true;
+        }
         return true;
+    }
+
+    /** Wakes a thread if a task that was added needs one. */
+    public void wake() {
+        if (owesWake) {
+            owesWake = false;
+            LockSupport.unpark(watcher);
+        }
     }
 
     /** Waits for the next task that is due. Once closed, it gives those that are left at once, and then null. */

@@ -120,7 +120,7 @@ public final class ServeCommand implements Subcommand {
             names = "--warm-up",
             paramLabel = "DURATION",
             converter = Converters.Span.class,
-            defaultValue = "1s",
+            defaultValue = "500ms",
             description =
                     "The longest that a start may rehearse, so that the first actions are quick; 0 for not at all.")
     private Duration warmUp = Duration.ZERO;
