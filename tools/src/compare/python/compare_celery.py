@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import socket
 import statistics
@@ -95,6 +96,9 @@ def start_celery(stack: contextlib.ExitStack, directory: Path) -> Submit:
     start(stack, directory, sys.executable, "-W", "ignore", "-m", "celery", "--quiet", "--app", "celery_echo", "worker",
           "--concurrency", "1", "--without-gossip", "--without-mingle", "--without-heartbeat")
     from celery_echo import echo
+
+    # A result that is collected talks to Redis, so none may outlive it.
+    stack.callback(gc.collect)
 
     def submit(data: bytes) -> Callable[[], bytes]:
         result = echo.delay(data)

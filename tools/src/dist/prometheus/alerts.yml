@@ -79,7 +79,7 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "The disk of {{ $labels.instance }} takes over a second to force results."
+          summary: "The disk of {{ $labels.instance }} takes over a second for an fsync."
 
       - alert: WorkerBridgePausing
         expr: >-

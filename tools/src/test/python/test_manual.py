@@ -1,3 +1,4 @@
+import socket
 import sys
 
 from harness import BridgeTest, manual_blocks
@@ -23,7 +24,12 @@ class ManualTest(BridgeTest):
         self.assertEqual(self.run_code(code, self.serve().address), "8000 {0: [3]}\n")
 
     def test_the_readmes_example(self):
-        worker, controller = manual_blocks("README.md", "python")
-        bridge = self.serve("--worker", "process", "--", sys.executable, "-c", worker)
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        for name, code in zip(["shout.py", "ask.py"], manual_blocks("README.md", "python")):
+            (self.directory / name).write_text(code.replace("12345", str(port)))
+        commands = manual_blocks("README.md", "sh")[1].partition("\n")[2].replace("serve", f"serve --port {port}")
 
-        self.assertEqual(self.run_code(controller.replace("localhost:12345", bridge.address)), "b'HELLO'\n")
+        output = self.output_of("bash", "-c", commands)
+
+        self.assertRegex(output, r"(?s)b'HELLO'.* 1 .* infer .* success .*b'AGAIN'")

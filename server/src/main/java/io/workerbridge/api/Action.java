@@ -25,7 +25,7 @@ public sealed interface Action {
         return ref().type();
     }
 
-    /** An action on a model, which must start within a window of time or not at all. */
+    /** An action on a model, which must start between its earliest and latest instants or not at all. */
     sealed interface Scheduled extends Action {
         /** The model that is acted on. */
         int modelId();

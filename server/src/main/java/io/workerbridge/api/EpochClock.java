@@ -3,7 +3,9 @@ package io.workerbridge.api;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 
-/** This process's clock for windows and timings: set from the wall clock once, and monotonic from then on. */
+/**
+ * This process's clock for deadlines and timings. It is set from the wall clock once, and is monotonic from then on.
+ */
 public final class EpochClock {
     private static final long EPOCH_AT_ZERO_NS = anchor();
 

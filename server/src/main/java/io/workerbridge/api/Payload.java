@@ -15,7 +15,10 @@ public final class Payload {
 
     private final ByteBuffer bytes;
 
-    /** The thread to which the bytes are lent, until their limit is 0, or null if they are this payload's own. */
+    /**
+     * The thread that has borrowed the bytes, or null if they are this payload's own. The loan ends when their limit is
+     * set to 0.
+     */
     private final @Nullable Thread borrower;
 
     private volatile @Nullable ByteBuffer kept;

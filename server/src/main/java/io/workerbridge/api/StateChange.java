@@ -1,8 +1,8 @@
 package io.workerbridge.api;
 
 /**
- * A change to a worker's own files that must come back after a crash only if its result does. Write it down with the
- * result's sequence; at the next start, undo whatever has a sequence past the journal's last.
+ * A change to a worker's own files that must survive a crash only if its result does. Record it with the result's
+ * sequence. At the next start, undo any change whose sequence is past the journal's last.
  */
 public interface StateChange {
     /**

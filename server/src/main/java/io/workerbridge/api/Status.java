@@ -17,7 +17,7 @@ public final class Status {
     /** No model has that id. */
     public static final int UNKNOWN_MODEL = 10;
 
-    /** The action could not start in its window. */
+    /** The action could not start by its deadline. */
     public static final int TOO_LATE = 11;
 
     /** The action makes no sense to this worker. */
@@ -32,7 +32,7 @@ public final class Status {
     /** The model's path is bad, or its files are unreadable. */
     public static final int INVALID_MODEL_PATH = 41;
 
-    /** LoadWeights could not start in its window. */
+    /** LoadWeights could not start by its deadline. */
     public static final int LOAD_WEIGHTS_TOO_LATE = 51;
 
     /** LoadWeights names no registered model. */
@@ -44,7 +44,7 @@ public final class Status {
     /** The weights were evicted or cleared while they loaded. */
     public static final int LOAD_WEIGHTS_INTERRUPTED = 54;
 
-    /** EvictWeights could not start in its window. */
+    /** EvictWeights could not start by its deadline. */
     public static final int EVICT_WEIGHTS_TOO_LATE = 61;
 
     /** EvictWeights names no registered model. */
@@ -71,7 +71,7 @@ public final class Status {
     /** A block does not decompress to one input. */
     public static final int INFER_INVALID_COMPRESSION = 78;
 
-    /** Infer could not start in its window. */
+    /** Infer could not start by its deadline. */
     public static final int INFER_TOO_LATE = 81;
 
     /** The model's weights are not in the device's cache. */

@@ -186,8 +186,8 @@ public final class ClientConfig {
         }
 
         /**
-         * Makes the client a standby, which dials until the worker has no controller rather than take it from one. A
-         * worker of release 1 does not know this, and lets it in at once.
+         * Makes the client a standby: it waits until the worker has no controller, and never takes it from one. A
+         * worker of version 1.0 ignores this, and lets it take over at once.
          */
         public Builder waitForTurn() {
             waitsForTurn = true;
@@ -218,8 +218,8 @@ public final class ClientConfig {
 
         /**
          * Flow control for results. While the condition is false the client takes none, and they wait in the worker's
-         * journal. Heartbeats still go out, and so do actions until the window is used up. The answer timeout still
-         * runs. The condition is asked on the loop's thread before each result.
+         * journal. Heartbeats still go out, and so do actions for as long as the worker has room. The answer timeout
+         * still runs. The condition is checked on the loop's thread before each result.
          */
         public Builder receiveWhile(BooleanSupplier condition) {
             isReceiving = requireNonNull(condition, "receiveWhile");
@@ -227,9 +227,9 @@ public final class ClientConfig {
         }
 
         /**
-         * Makes the client a guest, which leaves other controllers' results for them to collect. An acknowledgement
-         * covers all before it, so from the first such result on it acknowledges nothing, and after a reconnect its
-         * callback may see results again.
+         * Leaves other controllers' results unacknowledged, for them to collect. An acknowledgement covers all before
+         * it, so from the first such result on the client acknowledges nothing, and after a reconnect its callback may
+         * see results again.
          */
         public Builder leaveEarlierResults() {
             acknowledgesEarlierResults = false;
@@ -237,8 +237,8 @@ public final class ClientConfig {
         }
 
         /**
-         * The clock, in epoch nanoseconds, of this controller's windows and timings. {@link EpochClock} by default. It
-         * may step.
+         * The clock, in epoch nanoseconds, of this controller's deadlines and timings. {@link EpochClock} by default.
+         * It may step.
          */
         public Builder clock(LongSupplier epochNanos) {
             clock = requireNonNull(epochNanos, "clock");

@@ -34,7 +34,7 @@ final class ClientConnection implements AutoCloseable {
     /** Slow callbacks would otherwise add up, while heartbeats and other clients wait. */
     private static final long NS_PER_POLL = MILLISECONDS.toNanos(1);
 
-    /** An ACK rides with actions this often. With none to ride with, it waits longer, in case some come. */
+    /** How often an ACK is sent along with actions. With no actions to send, it waits longer, to save a write. */
     private static final long ACK_INTERVAL_NS = MILLISECONDS.toNanos(1);
 
     private static final long LONE_ACK_INTERVAL_NS = MILLISECONDS.toNanos(5);
@@ -48,7 +48,7 @@ final class ClientConnection implements AutoCloseable {
 
     private final Link link;
     private final ClientConfig config;
-    private final Ledger ledger;
+    private final PendingActions pendingActions;
     private final ResultStream results;
     private final Quarantine quarantine;
     private final BooleanSupplier closing;
@@ -79,7 +79,7 @@ final class ClientConnection implements AutoCloseable {
     ClientConnection(
             Link link,
             ClientConfig config,
-            Ledger ledger,
+            PendingActions pendingActions,
             ResultStream results,
             Quarantine quarantine,
             BooleanSupplier closing,
@@ -87,7 +87,7 @@ final class ClientConnection implements AutoCloseable {
         this.quarantine = quarantine;
         this.link = link;
         this.config = config;
-        this.ledger = ledger;
+        this.pendingActions = pendingActions;
         this.results = results;
         this.closing = closing;
         ClockSync clockSync = new ClockSync();
@@ -111,7 +111,7 @@ final class ClientConnection implements AutoCloseable {
         return goodbye;
     }
 
-    /** Whether this connection was of use, so that the next need not wait long. */
+    /** Whether this connection made progress or lasted, in which case the backoff starts again from its shortest. */
     boolean wasUseful(long nowNs) {
         return madeProgress || (welcome != null && nowNs - openedNs > SECONDS.toNanos(1));
     }
@@ -132,7 +132,7 @@ final class ClientConnection implements AutoCloseable {
 
             long laterNs = config.timer.getAsLong();
             // Callbacks have probably submitted more.
-            ledger.collect(laterNs);
+            pendingActions.collect(laterNs);
             return work + bytes + frames + send(laterNs);
         }
         if (nowNs - Math.max(listeningSinceNs, reader.readNs() - clockAheadNs) > Liveness.SILENCE_LIMIT_NS) {
@@ -179,7 +179,9 @@ final class ClientConnection implements AutoCloseable {
         return !closing.getAsBoolean() && !isPaused() && reader.next();
     }
 
-    /** Both ends remember the offset from before a step, and a new connection is how both forget it. */
+    /**
+     * Reconnects if the controller's clock has stepped, since that is how both ends discard their old clock offsets.
+     */
     private void followClock() throws IOException {
         long aheadNs = measureClock();
         if (Math.abs(aheadNs - clockAheadNs) > LARGEST_STEP_NS) {
@@ -188,7 +190,10 @@ final class ClientConnection implements AutoCloseable {
         clockAheadNs = aheadNs;
     }
 
-    /** It reads again if it was held up between the clocks. */
+    /**
+     * How far the controller's clock is ahead of the timer. It reads both again if the thread was descheduled in
+     * between.
+     */
     private long measureClock() {
         long aheadNs = 0;
         for (int attempt = 0; config.hasOwnClock() && attempt < 10; attempt++) {
@@ -226,7 +231,7 @@ final class ClientConnection implements AutoCloseable {
         }
         welcome = received;
         if (received.maxHeldActions() == 0) {
-            // A worker of release 1 grants no window, and has none.
+            // A worker of version 1.0 has no flow control.
             window = new WindowLimits(Long.MAX_VALUE, Long.MAX_VALUE);
         }
         if (results.isNewRun(received)) {
@@ -239,7 +244,7 @@ final class ClientConnection implements AutoCloseable {
         caughtUp = true;
         quarantine.onCaughtUp();
         results.onCaughtUp(received);
-        int again = ledger.rewind(received.lastActionSequence());
+        int again = pendingActions.rewind(received.lastActionSequence());
         if (again > 0) {
             config.listener.tell(listener -> listener.onResending(again));
         }
@@ -253,7 +258,7 @@ final class ClientConnection implements AutoCloseable {
             } else if (nowNs - sentNs >= Liveness.HEARTBEAT_INTERVAL_NS && writer.isFlushed()) {
                 writer.addBare(FrameType.HEARTBEAT, 0, nowNs + clockAheadNs);
             }
-            for (Pending item = sendable(nowNs); item != null && writer.isReady(); item = sendable(nowNs)) {
+            for (PendingAction item = sendable(nowNs); item != null && writer.isReady(); item = sendable(nowNs)) {
                 send(item, welcome.maxBodyBytes(), nowNs);
             }
         }
@@ -262,14 +267,14 @@ final class ClientConnection implements AutoCloseable {
         return bytes;
     }
 
-    private @Nullable Pending sendable(long nowNs) {
-        Pending item = caughtUp && sentActions < window.actionLimit() && sentActionBytes < window.byteLimit()
-                ? ledger.unsent()
+    private @Nullable PendingAction sendable(long nowNs) {
+        PendingAction item = caughtUp && sentActions < window.actionLimit() && sentActionBytes < window.byteLimit()
+                ? pendingActions.unsent()
                 : null;
         return item != null && quarantine.admits(item, nowNs + clockAheadNs) ? item : null;
     }
 
-    private void send(Pending item, long maxBodyBytes, long nowNs) {
+    private void send(PendingAction item, long maxBodyBytes, long nowNs) {
         HeaderWriter header = writer.newHeader();
         ActionCodec.encode(item.action, header);
         Payload body = ActionCodec.bodyOf(item.action);
@@ -280,14 +285,14 @@ final class ClientConnection implements AutoCloseable {
         } else {
             sentActions++;
             sentActionBytes += header.length() + body.length();
-            ledger.onSent(item);
+            pendingActions.onSent(item);
             quarantine.onSent(item, nowNs + clockAheadNs);
             writer.add(FrameType.of(item.action.type()), item.sequence, body, nowNs + clockAheadNs);
         }
     }
 
-    private void refuse(Pending item, String reason) {
-        ledger.fail(item, new UnansweredException(UnansweredException.Reason.TOO_LARGE, reason));
+    private void refuse(PendingAction item, String reason) {
+        pendingActions.fail(item, new UnansweredException(UnansweredException.Reason.TOO_LARGE, reason));
     }
 
     /** A failed write is left for the read to report, because a GOODBYE may be waiting there. */

@@ -36,14 +36,14 @@ final class Quarantine {
         private boolean isCleared;
     }
 
-    private final Ledger ledger;
+    private final PendingActions pendingActions;
     private final String worker;
     private final int limit;
     private final int groupedFrom;
     private final int aloneFrom;
 
     /** The latest actions that were sent and were due, for as long as suspects are being sent. */
-    private final Deque<Pending> running = new ArrayDeque<>();
+    private final Deque<PendingAction> running = new ArrayDeque<>();
 
     private long lastSuspect;
 
@@ -58,8 +58,8 @@ final class Quarantine {
     /** When the last connection that was sent actions ended, which stands for the time of a crash. */
     private long endedNs;
 
-    Quarantine(Ledger ledger, ClientConfig config) {
-        this.ledger = ledger;
+    Quarantine(PendingActions pendingActions, ClientConfig config) {
+        this.pendingActions = pendingActions;
         worker = config.worker();
         limit = config.crashLimit;
         groupedFrom = Math.max(1, limit / 3);
@@ -67,13 +67,13 @@ final class Quarantine {
     }
 
     /** Whether the next action may join those in flight. */
-    boolean admits(Pending next, long nowNs) {
+    boolean admits(PendingAction next, long nowNs) {
         if (running.isEmpty() || !isDue(next, nowNs)) {
             return true;
         }
         // After a cut the client goes back to what the worker never got, and none of that is running.
         running.removeIf(item -> item.hasEnded() || item.sequence >= next.sequence);
-        Pending last = running.peekLast();
+        PendingAction last = running.peekLast();
         if (last == null || running.size() < mostTogether(Math.max(crashes(last), crashes(next)))) {
             return true;
         }
@@ -85,7 +85,7 @@ final class Quarantine {
         return true;
     }
 
-    void onSent(Pending item, long nowNs) {
+    void onSent(PendingAction item, long nowNs) {
         sentUpTo = item.sequence;
         item.sentNs = nowNs;
         if (item.sequence > lastSuspect && running.isEmpty()) {
@@ -119,11 +119,11 @@ final class Quarantine {
 
     /** Whatever the crashed run was sent, was due and has no result by now can have been running when it died. */
     void onCaughtUp() {
-        List<Pending> started = ledger.upTo(crashedUpTo).stream()
+        List<PendingAction> started = pendingActions.upTo(crashedUpTo).stream()
                 .filter(item -> isDue(item, endedNs) && item.withheld == null)
                 .toList();
         crashedUpTo = 0;
-        List<Pending> blamed =
+        List<PendingAction> blamed =
                 started.stream().filter(item -> !suspicionOf(item).isCleared).toList();
         started.forEach(this::onCrash);
         if (blamed.size() == 1) {
@@ -131,7 +131,7 @@ final class Quarantine {
         }
     }
 
-    private void onCrash(Pending item) {
+    private void onCrash(PendingAction item) {
         Suspicion suspicion = suspicionOf(item);
         if (suspicion.crashes >= aloneFrom) {
             long startedNs = Math.max(item.sentNs, ActionCodec.earliestOf(item.action));
@@ -142,10 +142,10 @@ final class Quarantine {
         }
     }
 
-    private void onCrashAlone(Pending item) {
+    private void onCrashAlone(PendingAction item) {
         Suspicion suspicion = suspicionOf(item);
         if (++suspicion.crashesAlone >= aloneFrom && suspicion.crashes >= limit) {
-            ledger.fail(
+            pendingActions.fail(
                     item,
                     new UnansweredException(
                             UnansweredException.Reason.POISON,
@@ -161,27 +161,27 @@ final class Quarantine {
         return crashes >= groupedFrom ? GROUP : Integer.MAX_VALUE;
     }
 
-    private static long waitNs(Pending item) {
+    private static long waitNs(PendingAction item) {
         long twiceNs = item.suspicion == null ? 0 : 2 * item.suspicion.longestRunNs;
         return Math.min(Math.max(SHORTEST_WAIT_NS, twiceNs), LONGEST_WAIT_NS);
     }
 
-    private static void clearIfSurvived(Pending item, long nowNs) {
+    private static void clearIfSurvived(PendingAction item, long nowNs) {
         Suspicion suspicion = item.suspicion;
         if (suspicion != null && suspicion.longestRunNs > 0) {
             suspicion.isCleared = nowNs - item.sentNs > 2 * suspicion.longestRunNs;
         }
     }
 
-    private static boolean isDue(Pending item, long nowNs) {
+    private static boolean isDue(PendingAction item, long nowNs) {
         return ActionCodec.earliestOf(item.action) <= nowNs;
     }
 
-    private static int crashes(Pending item) {
+    private static int crashes(PendingAction item) {
         return item.suspicion == null ? 0 : item.suspicion.crashes;
     }
 
-    private static Suspicion suspicionOf(Pending item) {
+    private static Suspicion suspicionOf(PendingAction item) {
         if (item.suspicion == null) {
             item.suspicion = new Suspicion();
         }

@@ -32,7 +32,7 @@ final class ResultStream {
     private final long controllerId = Hello.newControllerId();
     private final ClientConfig config;
     private final Controller controller;
-    private final Ledger ledger;
+    private final PendingActions pendingActions;
     private final @Nullable BodyBuffer bodyBuffer;
     private final WithheldResults withheld = new WithheldResults();
     private volatile Place place;
@@ -51,10 +51,10 @@ final class ResultStream {
     /** A sequence means something only in its journal and run, so the three are replaced together. */
     private record Place(long journalId, long run, AtomicLong processed) {}
 
-    ResultStream(ClientConfig config, Controller controller, Ledger ledger) {
+    ResultStream(ClientConfig config, Controller controller, PendingActions pendingActions) {
         this.config = config;
         this.controller = controller;
-        this.ledger = ledger;
+        this.pendingActions = pendingActions;
         bodyBuffer = config.borrowsOutputs ? new BodyBuffer() : null;
         ClientPosition saved = config.position;
         place = new Place(saved.journalId(), saved.run(), new AtomicLong(saved.sequence()));
@@ -85,7 +85,10 @@ final class ResultStream {
         return wasWelcomed;
     }
 
-    /** A client that comes back must not take the worker from a successor, which a new run would not know to be one. */
+    /**
+     * After its first WELCOME a client always yields. A restarted worker cannot know that another controller has
+     * succeeded it.
+     */
     Hello hello() {
         return new Hello(
                 Hello.VERSION,
@@ -118,7 +121,10 @@ final class ResultStream {
         }
     }
 
-    /** Fails what the worker has run and a gap may have swallowed, since nothing would ever send it again. */
+    /**
+     * After a gap, fails the actions that the worker took and has not answered. Their results may be in the gap, and
+     * nothing would resend them.
+     */
     void onCaughtUp(Welcome welcome) {
         long lastSequenceAtWorker = welcome.lastActionSequence();
         catchingUp = false;
@@ -126,7 +132,7 @@ final class ResultStream {
         withheld.onCaughtUp(lastSequenceAtWorker);
         if (hasGap) {
             hasGap = false;
-            ledger.failOldest(
+            pendingActions.failOldest(
                     item -> item.sequence <= lastSequenceAtWorker,
                     new UnansweredException(
                             UnansweredException.Reason.LOST,
@@ -142,7 +148,7 @@ final class ResultStream {
         }
         HeaderReader header = frame.header();
         long owner = ResultDecoder.controllerId(header);
-        Pending item = owner == controllerId ? ledger.find(ResultDecoder.actionSequence(header)) : null;
+        PendingAction item = owner == controllerId ? pendingActions.find(ResultDecoder.actionSequence(header)) : null;
         if (sequence > expected) {
             advance(sequence - 1, true);
             onGap(expected, sequence - 1);
@@ -152,7 +158,7 @@ final class ResultStream {
             Payload body = frame.body();
             result = ResultDecoder.decode(frame.type(), header, body, owner != controllerId);
             if (owner == 0 && matchesBareIds) {
-                item = ledger.find(result.actionId(), result.ref().type());
+                item = pendingActions.find(result.actionId(), result.ref().type());
                 result = ResultDecoder.decode(frame.type(), header, body, item == null);
             }
             if (item != null && item.future != null) {
@@ -179,22 +185,22 @@ final class ResultStream {
             deliver(result, sequence);
             advance(sequence, !result.fromEarlierController());
             if (item != null) {
-                ledger.answer(item, result);
+                pendingActions.answer(item, result);
             }
         }
     }
 
     /** Delivers a result with status 3 after which the worker has not restarted, if there is one. */
     void deliverOverdue(long nowNs) throws IOException {
-        Pending item = withheld.overdue(nowNs);
+        PendingAction item = withheld.overdue(nowNs);
         if (item != null) {
             Result result = requireNonNull(item.withheld);
             deliver(result, processed());
-            ledger.answer(item, result);
+            pendingActions.answer(item, result);
         }
     }
 
-    private void onNoHeap(FrameReader frame, @Nullable Pending item) throws IOException {
+    private void onNoHeap(FrameReader frame, @Nullable PendingAction item) throws IOException {
         String reason = "the heap has no room for an output of " + frame.bodyLength() + " bytes";
         if (countFailure(frame.messageId()) < ATTEMPTS_WITHOUT_HEAP) {
             throw new IOException(reason);
@@ -203,12 +209,12 @@ final class ResultStream {
     }
 
     /** Gives up a result that would otherwise hold up every later one. */
-    private void skip(long sequence, @Nullable Pending item, String reason) {
+    private void skip(long sequence, @Nullable PendingAction item, String reason) {
         String message = "cannot take result " + sequence + " from " + config.worker() + ": " + reason;
         LOG.warn("{}; it is skipped", message);
         advance(sequence, item != null);
         if (item != null) {
-            ledger.fail(item, new UnansweredException(UnansweredException.Reason.RESULT_TOO_LARGE, message));
+            pendingActions.fail(item, new UnansweredException(UnansweredException.Reason.RESULT_TOO_LARGE, message));
         } else {
             config.listener.tell(listener -> listener.onGap(sequence, sequence));
         }
@@ -256,7 +262,7 @@ final class ResultStream {
     }
 
     private void onGap(long first, long last) {
-        // A gap beyond the backlog is one that a repair left before this run, and so hides none of its results.
+        // Only a gap in the replay can hide our results. A later one was left by a repair before this run.
         hasGap |= catchingUp;
         LOG.warn("{} no longer has results {} to {}", config.worker(), first, last);
         config.listener.tell(listener -> listener.onGap(first, last));

@@ -19,7 +19,7 @@ import java.util.function.Consumer;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
 
-/** A client's life: it dials, serves a connection, backs off and dials again, until it is closed or replaced. */
+/** Connects, serves the connection, backs off and connects again, until the client is closed or replaced. */
 final class Session {
     private static final Log LOG = Log.of(WorkerClient.class);
     private static final long FIRST_BACKOFF_NS = MILLISECONDS.toNanos(5);
@@ -29,7 +29,7 @@ final class Session {
     private final ReentrantLock lock = new ReentrantLock();
 
     private final ClientConfig config;
-    private final Ledger ledger;
+    private final PendingActions pendingActions;
     private final ResultStream results;
     private final Quarantine quarantine;
     private final CompletableFuture<Void> firstConnection = new CompletableFuture<>();
@@ -45,12 +45,12 @@ final class Session {
     private String lastTrouble = "";
     private boolean toldOfOutage;
 
-    Session(ClientConfig config, Controller controller, Ledger ledger, Consumer<Session> onEnd) {
+    Session(ClientConfig config, Controller controller, PendingActions pendingActions, Consumer<Session> onEnd) {
         this.config = config;
-        this.ledger = ledger;
+        this.pendingActions = pendingActions;
         this.onEnd = onEnd;
-        results = new ResultStream(config, controller, ledger);
-        quarantine = new Quarantine(ledger, config);
+        results = new ResultStream(config, controller, pendingActions);
+        quarantine = new Quarantine(pendingActions, config);
         answerTimeoutNs = NANOSECONDS.convert(config.answerTimeout);
     }
 
@@ -82,7 +82,7 @@ final class Session {
 
     void close() {
         closing = true;
-        // Whoever is polling ends the session otherwise: this thread, if it is in a callback, or one that is held up.
+        // If a poll is under way, on this thread or on one that is blocked, that poll ends the session when it returns.
         if (!lock.isHeldByCurrentThread() && awaitLock()) {
             try {
                 endAsClosed();
@@ -92,7 +92,7 @@ final class Session {
         }
     }
 
-    /** Not for ever, since two callbacks that close each other's clients would each wait for the other. */
+    /** The wait has a timeout, since two callbacks that close each other's clients would deadlock. */
     private boolean awaitLock() {
         try {
             return lock.tryLock() || lock.tryLock(1, SECONDS);
@@ -103,8 +103,8 @@ final class Session {
     }
 
     private int pollOnce(long nowNs) {
-        ledger.collect(nowNs);
-        if (ledger.hasOlderThan(answerTimeoutNs, nowNs)) {
+        pendingActions.collect(nowNs);
+        if (pendingActions.hasOlderThan(answerTimeoutNs, nowNs)) {
             expire(nowNs);
         }
         try {
@@ -149,7 +149,7 @@ final class Session {
             return 0;
         }
         dial = null;
-        connection = new ClientConnection(link, config, ledger, results, quarantine, () -> closing, nowNs);
+        connection = new ClientConnection(link, config, pendingActions, results, quarantine, () -> closing, nowNs);
         return 1;
     }
 
@@ -184,7 +184,7 @@ final class Session {
     private void expire(long nowNs) {
         String message = "no result from " + config.worker() + " within " + config.answerTimeout.toMillis() + " ms"
                 + (lastTrouble.isEmpty() ? "" : "; " + lastTrouble);
-        ledger.failOldest(
+        pendingActions.failOldest(
                 item -> nowNs - item.sinceNs > answerTimeoutNs,
                 new UnansweredException(UnansweredException.Reason.TIMED_OUT, message));
     }
@@ -198,7 +198,7 @@ final class Session {
             ended = true;
             hangUp();
             UnansweredException cause = new UnansweredException(reason, message);
-            ledger.end(cause);
+            pendingActions.end(cause);
             firstConnection.completeExceptionally(cause);
             onEnd.accept(this);
         }

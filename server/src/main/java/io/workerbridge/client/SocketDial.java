@@ -25,7 +25,7 @@ import javax.net.ssl.SSLContext;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
 
-/** One attempt to connect. Looking up a name and shaking hands can block, so they happen on a thread that may. */
+/** One attempt to connect. The DNS lookup and the TLS handshake can block, so they run on another thread. */
 final class SocketDial implements Dial {
     private static final ExecutorService THREADS = Executors.newCachedThreadPool(Daemons.named("dial"));
 

@@ -14,11 +14,11 @@ import org.jspecify.annotations.Nullable;
 final class WithheldResults {
     private static final long LONGEST_WAIT_NS = SECONDS.toNanos(15);
 
-    private record Withheld(Pending item, long sinceNs) {}
+    private record Withheld(PendingAction item, long sinceNs) {}
 
     private final Queue<Withheld> queue = new ArrayDeque<>();
 
-    void add(Pending item, Result result, long nowNs) {
+    void add(PendingAction item, Result result, long nowNs) {
         item.withheld = result;
         queue.add(new Withheld(item, nowNs));
     }
@@ -35,7 +35,7 @@ final class WithheldResults {
 
     /** An action that has waited too long for a restart, if there is one. It is given again until it is removed. */
     @Nullable
-    Pending overdue(long nowNs) {
+    PendingAction overdue(long nowNs) {
         while (!queue.isEmpty() && queue.element().item.isRemoved) {
             queue.remove();
         }

@@ -22,14 +22,14 @@ import java.util.function.Function;
  * unless the {@linkplain ClientListener#onCallbackFailed listener} skips it.
  */
 public final class WorkerClient implements Worker, AutoCloseable {
-    private final Ledger ledger;
+    private final PendingActions pendingActions;
     private final Session session;
 
     private Controller controller = results -> {};
 
     private WorkerClient(ClientConfig config, Consumer<Session> onEnd) {
-        ledger = new Ledger(config);
-        session = new Session(config, results -> controller.sendResults(results), ledger, onEnd);
+        pendingActions = new PendingActions(config);
+        session = new Session(config, results -> controller.sendResults(results), pendingActions, onEnd);
     }
 
     /**
@@ -82,11 +82,11 @@ public final class WorkerClient implements Worker, AutoCloseable {
      */
     public CompletableFuture<Result> submit(Action action) {
         try {
-            ledger.reserve(1, keepInput(action));
+            pendingActions.reserve(1, keepInput(action));
         } catch (UnansweredException e) {
             return CompletableFuture.failedFuture(e);
         }
-        return ledger.admitWithFuture(action);
+        return pendingActions.admitWithFuture(action);
     }
 
     /**
@@ -100,9 +100,9 @@ public final class WorkerClient implements Worker, AutoCloseable {
         for (int i = 0; i < actions.size(); i++) {
             bytes += keepInput(actions.get(i));
         }
-        ledger.reserve(actions.size(), bytes);
+        pendingActions.reserve(actions.size(), bytes);
         for (int i = 0; i < actions.size(); i++) {
-            ledger.admit(actions.get(i));
+            pendingActions.admit(actions.get(i));
         }
     }
 
@@ -121,7 +121,7 @@ public final class WorkerClient implements Worker, AutoCloseable {
 
     /** How many actions have no result yet. */
     public int unanswered() {
-        return ledger.size();
+        return pendingActions.size();
     }
 
     /**

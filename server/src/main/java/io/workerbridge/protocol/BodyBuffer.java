@@ -9,8 +9,8 @@ import org.agrona.BitUtil;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Space for one body at a time, which stays in the processor's cache where a new array would not. It outlives
- * connections and is never freed by hand, so a view that a borrower keeps too long cannot crash the process.
+ * A buffer that is reused for each borrowed body, and so stays in the CPU's cache. It is never freed explicitly, so a
+ * view that is kept too long cannot crash the process.
  */
 public final class BodyBuffer {
     /** A larger body would leave the cache anyway, and its space would be kept for good. */
@@ -33,7 +33,7 @@ public final class BodyBuffer {
             try {
                 space = ByteBuffer.allocateDirect(BitUtil.findNextPositivePowerOfTwo(length));
             } catch (OutOfMemoryError e) {
-                // The JVM tries for half a second before it says so, which is too long to do again.
+                // Do not try this size again: the JVM takes half a second to fail a direct allocation.
                 mostBytes = space.capacity();
                 return null;
             }
@@ -56,7 +56,7 @@ public final class BodyBuffer {
         reserved.limit(0);
     }
 
-    /** It is private because only this class may share the very buffer, limit and all. */
+    /** The constructor is private, because only this class may share a buffer with a payload, limit included. */
     private static MethodHandle findConstructor() {
         try {
             return MethodHandles.privateLookupIn(Payload.class, MethodHandles.lookup())

@@ -24,7 +24,7 @@ public final class ClockSync {
     private long clockDelta = UNKNOWN;
     private long offsetNs;
 
-    /** The peer's clock has stepped, and what it says of this end's frames is still from before that. */
+    /** The peer's clock has stepped, and the delta that it reports still dates from before the step. */
     private boolean remoteIsStale;
 
     /** How far this end's clock, which never steps, is ahead of the wall clock. */
@@ -67,7 +67,8 @@ public final class ClockSync {
 
     private long estimateOffset() {
         if (remote.value() == UNKNOWN) {
-            // A peer that gives no word is taken to share this end's time, as it was at the start or as it is now.
+            // A peer that sends no delta is assumed to have the same time as either this process's clock or the wall
+            // clock, whichever is nearer.
             return wallLagNs != 0 && Math.abs(local.value() - wallLagNs) < Math.abs(local.value()) ? wallLagNs : 0;
         }
         return remoteIsStale ? local.value() - roundTripNs / 2 : local.value() / 2 - remote.value() / 2;

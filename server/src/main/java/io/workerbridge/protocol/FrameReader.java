@@ -16,7 +16,9 @@ public final class FrameReader implements AutoCloseable {
     private static final int SHORT_HEADER_BYTES = 48;
     private static final byte[] NO_BYTES = {};
 
-    /** With less of a body to come, one read does better to bring the frames behind it too. */
+    /**
+     * Below this, the rest of a body is read through the shared buffer, so that one read also brings the next frames.
+     */
     private static final int LEAST_DIRECT_BYTES = 64 << 10;
 
     private final Prefix.Sender sender;
@@ -74,7 +76,8 @@ public final class FrameReader implements AutoCloseable {
             throw new EOFException(isMidFrame() ? "closed by the peer in the middle of a frame" : "closed by the peer");
         }
         if (count > 0) {
-            // After the read: a time from before it could make a frame seem quicker than any ever was.
+            // Read the clock after the read. An earlier time would understate the frame's delay, and skew the clock
+            // offset.
             readNs = clock.getAsLong();
         }
         return count;
@@ -222,7 +225,7 @@ public final class FrameReader implements AutoCloseable {
         return bytes;
     }
 
-    /** The peer chose this size, so its failure must not be the process's. */
+    /** The peer chose this size, so running out of memory here must fail only this frame. */
     private static byte @Nullable [] tryAllocate(int length) {
         try {
             return new byte[length];

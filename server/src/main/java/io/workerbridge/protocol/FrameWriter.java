@@ -12,7 +12,7 @@ import org.agrona.BufferUtil;
 public final class FrameWriter implements AutoCloseable {
     private static final int FIRST_CAPACITY = 256 << 10;
 
-    /** Fewer and larger writes are quicker, but only a connection that has filled its first buffer pays for this. */
+    /** A larger buffer means fewer writes. A connection gets one only after it has filled its first. */
     private static final int WIDE_CAPACITY = 1 << 20;
 
     /** The JVM allows as much direct memory as heap, and new connections must find some. */
@@ -150,7 +150,7 @@ public final class FrameWriter implements AutoCloseable {
             copied += count;
         }
         if (copied == contentLength && contentLength > FIRST_CAPACITY) {
-            // The next frame may be long in coming, and the heap may not hold two of this size.
+            // Let go of the body now, since the heap may not hold both it and the next.
             content = ownContent;
             ownBody = Payload.EMPTY;
         }

@@ -26,7 +26,7 @@ public interface Link extends AutoCloseable {
         return new PlainLink(channel);
     }
 
-    /** Shakes hands on a blocking channel, on a thread that may wait. Closing the channel ends the wait. */
+    /** Does the TLS handshake on a blocking channel, on a thread that may wait. Closing the channel ends the wait. */
     static Link acceptTls(SocketChannel channel, SSLContext context) throws IOException {
         return TlsLink.accept(channel, context);
     }

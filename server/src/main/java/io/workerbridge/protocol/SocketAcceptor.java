@@ -29,7 +29,7 @@ public final class SocketAcceptor implements Acceptor {
 
     private final ServerSocketChannel listener;
 
-    /** Asking it costs no allocation, which an accept that finds nobody does. */
+    /** Polled before each accept, because an accept that finds no connection allocates. */
     private final Selector selector;
 
     private final InetSocketAddress address;

@@ -12,7 +12,10 @@ import java.util.Queue;
  * until it has been read. Such records wait here.
  */
 final class TlsTransport implements ByteChannel {
-    /** The JDK asks for a new key at each record that it reads until it gets one. This is enough for 2 GiB of them. */
+    /**
+     * The JDK requests a key update for each record that it reads until the peer answers. This holds the requests for 2
+     * GiB of records.
+     */
     private static final int MOST_BYTES = 4 << 20;
 
     private final SocketChannel channel;

@@ -46,7 +46,8 @@ final class ServerAgent implements Agent {
     private final LongSupplier clock;
 
     /**
-     * It is woken once for each turn. Woken for each action, its thread would take the core from this one each time.
+     * The worker, if it is a ThreadedWorker. It is woken once for each turn, since a wake-up for each action would
+     * preempt this thread each time.
      */
     private final @Nullable ThreadedWorker threaded;
 
@@ -154,7 +155,7 @@ final class ServerAgent implements Agent {
         }
         choresAtNs = nowNs + CHORE_INTERVAL_NS;
         owner.onTurn();
-        // The runner would take a stray interrupt as an order to stop.
+        // AgentRunner stops on an interrupt, so clear any that a worker left behind.
         Thread.interrupted();
         if (!journalFailed && !shutdown.hasBegun()) {
             pollJournal(nowNs);

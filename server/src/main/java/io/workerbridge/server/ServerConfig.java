@@ -66,7 +66,7 @@ public final class ServerConfig {
         journal = new JournalConfig(builder.directory, builder.sync, builder.maxJournalBytes, builder.retention);
         maxBodyBytes = (int) builder.maxBodyBytes;
         maxHeldActions = builder.maxHeldActions;
-        // Limits are sums on the wire, so one that means "no limit" must leave room to add to.
+        // Flow control adds to this limit, so even "no limit" must stay far from overflow.
         maxHeldBytes = Math.min(builder.maxHeldBytes, Long.MAX_VALUE / 2);
         warmUp = builder.warmUp;
         warmsUpAlongside = builder.warmsUpAlongside;
@@ -131,7 +131,7 @@ public final class ServerConfig {
             return this;
         }
 
-        /** When results are forced to the disk. Once a second by default. */
+        /** When to call fsync on the results. Once a second by default. */
         public Builder sync(SyncMode mode) {
             sync = requireNonNull(mode, "sync");
             return this;

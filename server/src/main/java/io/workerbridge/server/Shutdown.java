@@ -107,7 +107,10 @@ final class Shutdown {
         deadlineNs = nextDeadlineNs;
     }
 
-    /** An action may have made that call, and so a client counts it as a crash. A signal takes another path. */
+    /**
+     * An action may have called System.exit, which a client must count as a crash. A signal does not go through that
+     * method.
+     */
     private static boolean isAnyThreadInSystemExit() {
         return Thread.getAllStackTraces().values().stream()
                 .flatMap(Arrays::stream)

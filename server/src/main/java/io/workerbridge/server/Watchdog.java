@@ -39,7 +39,7 @@ final class Watchdog implements AutoCloseable {
         limitMs = limit.toMillis();
     }
 
-    @SuppressWarnings("FutureReturnValueIgnored") // A tick lets nothing out.
+    @SuppressWarnings("FutureReturnValueIgnored") // A tick throws nothing.
     void watch(Thread loop) {
         tickedNs = System.nanoTime();
         thread.scheduleWithFixedDelay(() -> tick(loop), TICK_MS, TICK_MS, MILLISECONDS);

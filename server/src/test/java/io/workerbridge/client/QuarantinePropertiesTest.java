@@ -19,14 +19,14 @@ import net.jqwik.api.Example;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 
-/** Plays a worker that runs its actions in order against the ledger and the quarantine, on a clock of its own. */
+/** Plays a worker that runs its actions in order against the quarantine, on a clock of its own. */
 class QuarantinePropertiesTest {
     private static final class Play {
         final ClientConfig config = ClientConfig.builder("localhost", 1).build();
-        final Ledger ledger = new Ledger(config);
-        final Quarantine quarantine = new Quarantine(ledger, config);
+        final PendingActions pendingActions = new PendingActions(config);
+        final Quarantine quarantine = new Quarantine(pendingActions, config);
         final List<CompletableFuture<Result>> futures = new ArrayList<>();
-        final Deque<Pending> atWorker = new ArrayDeque<>();
+        final Deque<PendingAction> atWorker = new ArrayDeque<>();
         long nowNs;
         long outageNs;
         int restarts;
@@ -38,18 +38,18 @@ class QuarantinePropertiesTest {
         }
 
         Play(List<Action> actions) {
-            ledger.reserve(actions.size(), 0);
-            actions.forEach(action -> futures.add(ledger.admitWithFuture(action)));
-            ledger.collect(0);
+            pendingActions.reserve(actions.size(), 0);
+            actions.forEach(action -> futures.add(pendingActions.admitWithFuture(action)));
+            pendingActions.collect(0);
         }
 
         /** Sends what may be sent while the worker takes its time over the oldest, and gives that one. */
-        Pending run(long takesMs) {
+        PendingAction run(long takesMs) {
             for (long leftMs = takesMs; leftMs > 0; leftMs -= 100) {
-                for (Pending item = ledger.unsent();
+                for (PendingAction item = pendingActions.unsent();
                         item != null && quarantine.admits(item, nowNs);
-                        item = ledger.unsent()) {
-                    ledger.onSent(item);
+                        item = pendingActions.unsent()) {
+                    pendingActions.onSent(item);
                     quarantine.onSent(item, nowNs);
                     atWorker.add(item);
                 }
@@ -58,8 +58,8 @@ class QuarantinePropertiesTest {
             return atWorker.poll();
         }
 
-        void answer(Pending item) {
-            ledger.answer(item, new Result.ClearCache(item.action.ref()));
+        void answer(PendingAction item) {
+            pendingActions.answer(item, new Result.ClearCache(item.action.ref()));
         }
 
         void restart(Goodbye goodbye) {
@@ -69,7 +69,7 @@ class QuarantinePropertiesTest {
             nowNs += outageNs;
             quarantine.onNewRun();
             quarantine.onCaughtUp();
-            ledger.rewind(0);
+            pendingActions.rewind(0);
         }
 
         List<Integer> condemned() {
@@ -88,8 +88,8 @@ class QuarantinePropertiesTest {
         long takesMs = 1 + random.nextInt(1 << random.nextInt(15));
         Play play = new Play(actions);
 
-        while (play.ledger.size() > 0 && play.restarts <= 8) {
-            Pending item = play.run(takesMs);
+        while (play.pendingActions.size() > 0 && play.restarts <= 8) {
+            PendingAction item = play.run(takesMs);
             if (item.action.id() == culprit) {
                 play.restart(null);
             } else {
@@ -105,7 +105,7 @@ class QuarantinePropertiesTest {
     void killsBetweenWhichAnythingIsAnsweredCondemnNobody(@ForAll long seed) {
         Random random = new Random(seed);
         Play play = new Play(500);
-        while (play.ledger.size() > 0) {
+        while (play.pendingActions.size() > 0) {
             play.answer(play.run(1));
             for (int kills = random.nextInt(10) == 0 ? 1 + random.nextInt(2) : 0; kills > 0; kills--) {
                 play.run(1);
@@ -119,8 +119,8 @@ class QuarantinePropertiesTest {
     @Example
     void aCulpritIsFoundBehindAnActionThatIsNeverAnswered() {
         Play play = new Play(20);
-        while (play.ledger.size() > 1 && play.restarts <= 8) {
-            Pending item = play.run(1);
+        while (play.pendingActions.size() > 1 && play.restarts <= 8) {
+            PendingAction item = play.run(1);
             if (item != null && item.action.id() == 1) {
                 play.restart(null);
             } else if (item != null && item.action.id() > 1) {
@@ -128,7 +128,7 @@ class QuarantinePropertiesTest {
             }
         }
         assertThat(play.condemned()).containsExactly(1);
-        assertThat(play.ledger.size()).isEqualTo(1);
+        assertThat(play.pendingActions.size()).isEqualTo(1);
     }
 
     @Example
@@ -186,7 +186,7 @@ class QuarantinePropertiesTest {
         }
         play.run(2500);
         long freedNs = play.nowNs;
-        while (play.ledger.size() > 1) {
+        while (play.pendingActions.size() > 1) {
             play.answer(play.run(1));
         }
         assertThat(play.nowNs - freedNs).isEqualTo(MILLISECONDS.toNanos(99));

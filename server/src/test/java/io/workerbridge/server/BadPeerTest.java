@@ -8,7 +8,7 @@ import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.server.admission.Admission;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import io.workerbridge.testing.Frame;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;
@@ -143,7 +143,7 @@ class BadPeerTest extends ServerFixture {
             System.setErr(original);
         }
         assertThat(log.toString(UTF_8)).contains("refused 127.0.0.1:", "were left out", "closed 127.0.0.1:");
-        assertThat(log.toString(UTF_8).lines()).hasSizeLessThan(2 * RationedLog.BURST);
+        assertThat(log.toString(UTF_8).lines()).hasSizeLessThan(2 * RateLimitedLog.BURST);
     }
 
     @Test

@@ -93,7 +93,7 @@ public final class Catalog {
         return List.copyOf(openSegments);
     }
 
-    /** Up to so many, from the one that holds a sequence or the first after it. */
+    /** At most {@code most} segments, starting with the one that holds a sequence, or else the first after it. */
     public synchronized List<Segment> from(long sequence, int most) {
         int index = indexOf(sequence);
         return List.copyOf(inOrder.subList(index, index + Math.min(most, inOrder.size() - index)));

@@ -56,7 +56,7 @@ public final class FileMonitor implements AutoCloseable {
         }
     }
 
-    /** Whether the files may now be another writer's, or cut short, so that nothing more must be done to them. */
+    /** Whether the files may have been truncated or taken by another writer, so that they must not be touched again. */
     public boolean hasLostFiles() {
         return hasLostFiles;
     }

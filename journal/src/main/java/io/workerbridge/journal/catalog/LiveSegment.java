@@ -170,7 +170,7 @@ public final class LiveSegment {
         progress.committed(progress.last());
     }
 
-    /** A mapping faults when its file is cut short, so what the monitor finds is the better thing to report. */
+    /** A mapping faults when its file is truncated. Check the file first, since that gives a clearer error. */
     private JournalException fail(@Nullable Segment segment, Throwable cause) {
         if (segment != null) {
             check(segment);

@@ -129,7 +129,7 @@ public final class Progress implements AutoCloseable {
         }
     }
 
-    /** Up to which sequence no restart, even after a power cut, will look for the entries. */
+    /** The last sequence whose acknowledgement would survive a power cut, so that its entry may be deleted. */
     public long durablyAcknowledged() {
         return forced.acknowledged();
     }

@@ -31,7 +31,10 @@ public final class Segment {
     volatile boolean isMissing;
     int tailers;
 
-    /** The descriptor that wrote it, until it is synced. A new one might not hear of a write that failed. */
+    /**
+     * The descriptor that wrote it, kept until it is synced. An fsync on a new descriptor might not report an earlier
+     * write error.
+     */
     @Nullable
     DiskFile unsynced;
 

@@ -26,7 +26,7 @@ public record Identity(int format, long id, long salt, List<Run> runs, List<Sequ
 
     public static Identity random() {
 
-        // A stamp must never look like the zeros ahead of the writer, so one bit is set that no position has.
+        // Sets a bit that no position has, so that a stamp can never equal the preallocated zeros.
         return withSalt(RANDOM.nextLong() | Long.MIN_VALUE);
     }
 
@@ -49,7 +49,7 @@ public record Identity(int format, long id, long salt, List<Run> runs, List<Sequ
         List<Run> runs = new ArrayList<>();
         for (int count = record.getInt(); count > 0; count--) {
             long number = record.getLong();
-            // Release 1 kept no starts, and numbered a run by its start in microseconds.
+            // Version 1.0 stored no start times, and used a run's start in microseconds as its number.
             runs.add(new Run(number, record.getLong(), number * 1000));
         }
         List<SequenceRange> lost = new ArrayList<>();
@@ -135,7 +135,7 @@ public record Identity(int format, long id, long salt, List<Run> runs, List<Sequ
         return next;
     }
 
-    /** A run that left no entry says nothing that the next does not, so a crash loop pushes out no history. */
+    /** The run to forget. One that stored no entry goes first, so that a crash loop does not push out real history. */
     private static int leastInformative(List<Run> runs) {
         for (int i = 0; i + 1 < runs.size(); i++) {
             if (runs.get(i + 1).firstSequence() <= runs.get(i).firstSequence()) {

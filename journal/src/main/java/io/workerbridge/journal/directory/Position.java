@@ -7,7 +7,7 @@ import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What moves while a journal runs.
+ * The sequences that change while a journal runs.
  *
  * @param first the oldest sequence that is kept
  * @param acknowledged the last sequence that is acknowledged

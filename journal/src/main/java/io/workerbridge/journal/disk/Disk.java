@@ -41,8 +41,8 @@ public final class Disk {
     }
 
     /**
-     * Hears of each call first, and fails it by throwing. Only reads, writes and the sync of a range have a position
-     * and a length.
+     * Is told before each call, and can fail it by throwing. Only reads, writes and range syncs have a position and a
+     * length.
      */
     public interface Watcher {
         void before(Call call, Path path, long position, long length) throws IOException;
@@ -59,7 +59,7 @@ public final class Disk {
         return open(path, Set.of(StandardOpenOption.READ));
     }
 
-    /** Opens a file for aligned reads from the device itself, where the file system allows that. */
+    /** Opens a file with O_DIRECT, for aligned reads that bypass the page cache. */
     public DiskFile openPastCache(Path path) throws IOException {
         before(Call.OPEN_PAST_CACHE, path);
         return open(path, Set.of(StandardOpenOption.READ, ExtendedOpenOption.DIRECT));

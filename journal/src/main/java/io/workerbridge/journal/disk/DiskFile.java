@@ -56,7 +56,7 @@ public final class DiskFile implements AutoCloseable {
         return target;
     }
 
-    /** For a file that was opened past the cache, where the end of one read is no place to begin another. */
+    /** One read only, for a file that was opened with O_DIRECT: a second would not be aligned. */
     public ByteBuffer readOnce(long position, ByteBuffer target) throws IOException {
         watcher.before(Disk.Call.READ, path, position, target.remaining());
         channel.read(target, position);

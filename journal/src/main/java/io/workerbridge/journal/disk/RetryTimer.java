@@ -7,7 +7,7 @@ import io.workerbridge.journal.JournalErrors;
 import java.io.IOException;
 import java.nio.file.AccessDeniedException;
 
-/** Tells a call that fails for a while, as opening a file does when descriptors run out, from one that always will. */
+/** Distinguishes a temporary failure, as when descriptors run out, from a permanent one, by how long it lasts. */
 public final class RetryTimer {
     /** How long a failure must last before it is taken to be permanent. */
     public static final long LIMIT_NS = SECONDS.toNanos(60);

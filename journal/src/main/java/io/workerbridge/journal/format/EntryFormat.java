@@ -39,7 +39,7 @@ public abstract sealed class EntryFormat permits RawFormat, EventFormat {
     /** Gives the entry its fields, if the bytes at an offset bear the stamp of an entry at that position in a file. */
     abstract boolean parse(DirectBuffer bytes, int offset, long position, long salt, Entry entry);
 
-    /** A salt that the stamp would match. The true one differs from it as the entry's two checksums then differ. */
+    /** A salt that matches the stamp. XOR it with the stored and the computed checksum to get the true salt. */
     abstract long matchingSalt(DirectBuffer bytes, int offset, long position);
 
     /** How many bytes to skip, up to a limit, because no entry can begin there. */

@@ -43,7 +43,7 @@ public final class SegmentScanner implements AutoCloseable {
     private Stop stop = Stop.AT_UNWRITTEN_SPACE;
     private long stoppedAt;
 
-    /** Takes over the file. Entries are found in the decoder. */
+    /** Takes ownership of the file. Each entry that is found is left in the decoder. */
     public SegmentScanner(DiskFile file, EntryFormat format, EntryDecoder decoder) {
         this.file = file;
         this.format = format;
@@ -107,7 +107,7 @@ public final class SegmentScanner implements AutoCloseable {
 
     /** Finds the next entry if Chronicle's framing leads to it. */
     public boolean walk() throws IOException {
-        // A read beside the writer can be stale, or see half an entry. A second read of a committed one cannot.
+        // A read that races with the writer can see half an entry. So read again: a committed entry does not change.
         for (int attempt = 0; attempt < 3; attempt++) {
             stop = step();
             if (stop == Stop.AT_ENTRY) {

@@ -80,7 +80,8 @@ public final class OpenSegment implements AutoCloseable {
             file.write(0, ZEROS.slice(0, INITIAL_BYTES));
             disk.before(Disk.Call.MAP, segment.path());
             store = requireNonNull(writable.storeForCycle(cycle, 0, true, null));
-            // Chronicle has made the file as long as its mapping. Without that hole, nothing can read ahead into it.
+            // Chronicle has extended the file to the length of its mapping. Truncate it, so that read-ahead does not
+            // fill the hole with pages.
             file.truncate(INITIAL_BYTES);
             if (!SegmentHead.read(file).isIntact()) {
                 throw new IOException("this version of Chronicle Queue does not write journal format 2");
@@ -89,7 +90,7 @@ public final class OpenSegment implements AutoCloseable {
             return new OpenSegment(disk, file, store, tailersStore, capacity);
         } catch (IOException | RuntimeException e) {
             if (store != null) {
-                // A tailer in another process may have entered it already, and must be sent on.
+                // A tailer in another process may have entered it already, and needs the end-of-file mark to move on.
                 CloseHelper.quietClose(() -> SegmentEnd.ofEmpty(file).applyTo(file));
             }
             CloseHelper.quietCloseAll(tailersStore, store, file);
@@ -127,7 +128,7 @@ public final class OpenSegment implements AutoCloseable {
         return lastWord.get();
     }
 
-    /** How much of the file has disk behind it. */
+    /** How much of the file is preallocated. */
     public long prepared() {
         return prepared;
     }

@@ -49,7 +49,7 @@ public final class QueueTailer implements AutoCloseable {
     private long position;
     private long documentEnd;
 
-    /** Entries are found in the decoder. */
+    /** Each entry that is found is left in the decoder. */
     public QueueTailer(ResultQueue queue, EntryDecoder decoder) {
         this.queue = queue;
         this.decoder = decoder;

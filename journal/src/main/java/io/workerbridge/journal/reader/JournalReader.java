@@ -188,7 +188,7 @@ public final class JournalReader implements AutoCloseable {
             if (found && entry.sequence() == expected && suspectFile == null) {
                 return accept();
             }
-            // The state is read before the entries, so that it promises none which the second look cannot see.
+            // Read the position before the entries, so that every entry which it counts can be seen.
             refresh();
             if (!found && endChecked && expected > position.synced() && !look(false)) {
                 return null;
@@ -226,7 +226,10 @@ public final class JournalReader implements AutoCloseable {
         return requireNonNull(current).cutHere();
     }
 
-    /** Looks past damage, and again for as long as the writer or retention could explain what seems wrong. */
+    /**
+     * Finds the next entry past any damage. It looks again while a race with the writer or retention could explain the
+     * damage.
+     */
     private boolean lookUntilSure() throws IOException {
         long rechecked = 0;
         while (true) {
@@ -287,7 +290,7 @@ public final class JournalReader implements AutoCloseable {
 
     private void report(boolean found, Consumer<Damage> onDamage) {
         long end = found ? entry.sequence() : Math.max(expected, position.synced() + 1);
-        // Bad bytes at the very end were an entry once, though nothing says that it was ever synced.
+        // Bad bytes at the very end count as one lost entry, even though it may never have been synced.
         long lastLost = !found && suspectFile != null && end == expected ? expected : end - 1;
         SequenceRange lost = new SequenceRange(expected, lastLost);
         if (!lost.isEmpty() || (suspectFile != null && !identity.hasKnownGapBefore(end))) {

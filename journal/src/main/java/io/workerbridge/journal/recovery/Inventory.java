@@ -116,7 +116,7 @@ final class Inventory {
         return new Item(file, sequence, timeNs, mark, end, isTrimmed || scanner.metDamage() ? null : scanner.cutHere());
     }
 
-    /** A tailer in another process may be waiting in the file, and only the end-of-file word sends it on. */
+    /** A tailer in another process may be waiting in the file, and moves on only when it reads the end-of-file word. */
     private void delete(SegmentFile segment) throws IOException {
         if (segment.isCycle() && files.disk().exists(segment.path())) {
             try (DiskFile file = files.disk().openToWrite(segment.path())) {

@@ -123,7 +123,7 @@ final class RecoveryScan {
         if (firstUnacknowledged <= Math.min(lost.last(), stored.synced())) {
             throw JournalErrors.damaged(files.directory(), damage.toString());
         }
-        // Nobody needs what was acknowledged, so its loss is no reason to give up the entries behind it.
+        // A lost entry that was acknowledged is no longer needed, so keep the entries behind it.
         if (lost.last() > Math.max(stored.synced(), stored.acknowledged())) {
             tear = tear == null ? damage : tear;
         } else if (damage.unsynced()) {

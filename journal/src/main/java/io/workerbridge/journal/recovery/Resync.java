@@ -37,7 +37,7 @@ final class Resync {
             if (verdict == Verdict.NOT_ON_DISK) {
                 JournalErrors.LOG.warn("writing {} anew, since an earlier write did not reach the disk", path);
             }
-            // A full disk must not stop a start on a mere doubt.
+            // On a full disk, start anyway unless the file is known to differ from the disk.
             if (verdict == Verdict.NOT_ON_DISK || (verdict == Verdict.UNKNOWN && disk.usableBytes(path) > to + CHUNK)) {
                 replace(disk, file, to);
             }

@@ -4,7 +4,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.journal.disk.RetryTimer;
 
-/** Tells failures that keep coming, as under a quota, from those that pass. Successes in between do not end it. */
+/** Distinguishes recurring failures, as under a quota, from temporary ones. A success in between does not reset it. */
 final class FailurePeriod {
     private static final long LONGEST_GAP_NS = SECONDS.toNanos(10);
 

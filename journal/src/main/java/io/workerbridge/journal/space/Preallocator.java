@@ -135,8 +135,8 @@ final class Preallocator {
         if (sync == SyncMode.ALWAYS) {
             return 16 << 10;
         }
-        // Retention keeps two reserves free. Once it is at work, the journal gets back the memory that it has just
-        // freed. Before that, a huge page may take milliseconds.
+        // Use huge pages only once retention is deleting, which begins two reserves from the limit. The kernel then
+        // reuses the memory that was just freed; before that, allocating a huge page may take milliseconds.
         FreeSpace.Report report = space.report();
         boolean recycles = report.capacityBytes() - report.usedBytes()
                 < 3 * report.budget().reserveBytes() + report.budget().segmentBytes();

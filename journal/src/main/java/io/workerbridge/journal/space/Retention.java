@@ -90,7 +90,7 @@ final class Retention {
             long freeBytes = space.bytes();
             boolean needsSpace =
                     freeBytes < 2 * budget.reserveBytes() + neededBytes && (space.canGrow() || hasDescriptors());
-            // An fsync here holds up the preparing of space, so unless that is short the syncer's next one will do.
+            // An fsync here delays preallocation. So unless space is short, wait for the syncer's next one.
             boolean maySync = !isPositionSyncedAnyway || freeBytes < budget.reserveBytes() * 3 / 2 + neededBytes;
             long last = maySync ? progress.acknowledged() : progress.durablyAcknowledged();
             long nowNs = System.nanoTime();

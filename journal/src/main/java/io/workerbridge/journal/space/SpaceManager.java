@@ -86,8 +86,8 @@ public final class SpaceManager implements AutoCloseable {
     }
 
     /**
-     * Asks for a round when the I/O thread is next idle, or at once if it has not been since the last request. Where
-     * cores are few, a round that began now would hold up the very result that asked for it.
+     * Asks for a round when the I/O thread is next idle, or at once if it has not been idle since the last request.
+     * With few cores, starting now would delay the result that is being sent.
      */
     public void requestRound() {
         if (isRoundWanted.getAndSet(true)) {
@@ -176,7 +176,7 @@ public final class SpaceManager implements AutoCloseable {
                 space.publish(budget, acknowledged);
             }
         } catch (IOException | RuntimeException | Error e) {
-            // A mapping faults when its file is cut short, so what the monitor finds is the better thing to report.
+            // A mapping faults when its file is truncated. Check the files first, since that gives a clearer error.
             check();
             progress.fail(JournalErrors.failure("cannot manage the space in " + files.directory(), e));
         }

@@ -43,7 +43,7 @@ final class Appender {
     }
 
     private long appendOncePrepared(Batch batch, long bytes, boolean commits) {
-        // A round may seal a segment for its age just after preparing it, so one round in vain proves nothing.
+        // A round may seal a segment for its age just after preparing it, so try more than one round before giving up.
         for (int roundsInVain = 0; ; ) {
             long before = progress.last();
             try {

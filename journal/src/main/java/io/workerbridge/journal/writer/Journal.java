@@ -170,8 +170,8 @@ public final class Journal implements AutoCloseable {
     }
 
     /**
-     * The lowest sequence that may stand for another entry now than it did in a run: {@link Long#MAX_VALUE} for this
-     * run, and 0 if there is no telling. Of the runs that a restore has taken away, only the first can be placed.
+     * The lowest sequence that may have been reused since a run: {@link Long#MAX_VALUE} for this run, and 0 if that is
+     * unknown. Of the runs that a restore removed, it is known only for the first.
      */
     public long firstSequenceAfterRun(long run) {
         Identity identity = recovery.identity();

@@ -8,7 +8,7 @@ import io.workerbridge.protocol.FrameWriter;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Log;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
@@ -31,8 +31,10 @@ public final class Admission implements AutoCloseable {
     private final ClosingLinks closingLinks;
     private final Runnable onRefusal;
 
-    /** Refusals are rationed apart from other lines, so that a storm of them hides no real controller. */
-    private final RationedLog log;
+    /**
+     * Refusals have a rate limit of their own, so that a flood of them does not hide a real controller from the log.
+     */
+    private final RateLimitedLog log;
 
     private final List<Newcomer> newcomers = new ArrayList<>();
     private long acceptAtNs;
@@ -53,7 +55,7 @@ public final class Admission implements AutoCloseable {
         this.policy = policy;
         this.closingLinks = closingLinks;
         this.onRefusal = onRefusal;
-        this.log = new RationedLog(log, "refused peers");
+        this.log = new RateLimitedLog(log, "refused peers");
     }
 
     public boolean isEmpty() {
@@ -81,7 +83,7 @@ public final class Admission implements AutoCloseable {
                 case UNDECIDED -> i++;
             }
         }
-        // Only now, when all who wait have been heard, may one be pushed out.
+        // Drop the oldest newcomer only after each has been polled, so that one whose HELLO has arrived is not lost.
         if (nowNs >= acceptAtNs) {
             acceptSome(nowNs);
         }

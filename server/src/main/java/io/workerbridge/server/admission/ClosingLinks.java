@@ -88,7 +88,10 @@ public final class ClosingLinks implements AutoCloseable {
         private final Link link;
         private final FrameWriter writer;
 
-        /** A replaced controller that missed its GOODBYE would come back, so it may take long if it shows life. */
+        /**
+         * A replaced controller that missed its GOODBYE would reconnect. So its deadline is extended for as long as it
+         * sends or reads.
+         */
         private final boolean wasReplaced;
 
         private @Nullable Remainder remainder;
@@ -113,7 +116,8 @@ public final class ClosingLinks implements AutoCloseable {
                 int count = 1;
                 for (int i = 0; i < READS_PER_POLL && count > 0; i++) {
                     count = link.read(discarded.clear());
-                    // A remainder's tailer holds a segment, so until it is closed only writes extend the deadline.
+                    // An open tailer keeps a segment from being deleted, so until it is closed only writes extend the
+                    // deadline.
                     progress += remainder == null ? Math.max(0, count) : 0;
                 }
                 if (wasReplaced && progress > 0) {

@@ -118,7 +118,8 @@ public final class Newcomer {
     }
 
     private Verdict judgeFirstFrame(AdmissionPolicy policy) throws ProtocolException {
-        // As the start of a prefix, either would be a header length past the limit.
+        // The start of an HTTP request or a TLS handshake cannot be a valid frame: either would be a header length past
+        // the limit.
         String start = new String(bytes.array(), 0, 5, US_ASCII);
         if (start.matches("(?s)(GET|PUT|POST|HEAD) .*")) {
             throw new ProtocolException("it speaks HTTP, and this is the controller's port");

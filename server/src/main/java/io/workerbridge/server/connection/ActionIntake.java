@@ -33,7 +33,10 @@ final class ActionIntake {
         return isShuttingDown;
     }
 
-    /** If so, the connection ends once the backlog has been sent, since acknowledging that makes room. */
+    /**
+     * Whether the journal is full. The connection then ends once the backlog has been sent, and the controller's
+     * acknowledgements make room.
+     */
     boolean isJournalFull() {
         return isJournalFull;
     }

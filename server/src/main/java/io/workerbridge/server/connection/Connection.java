@@ -10,13 +10,13 @@ import io.workerbridge.protocol.Liveness;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.admission.ClosingLinks;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import java.io.IOException;
 import org.agrona.CloseHelper;
 
 /** The current controller, and all the state that dies with it. It is plain unless its first frame is HELLO. */
 final class Connection {
-    /** Few enough that results start back while a pipelining controller's later actions are still being run. */
+    /** Limits a turn, so that results start to go back while a pipelining controller's later actions still run. */
     private static final int FRAMES_PER_POLL = 128;
 
     /** Slow calls would otherwise add up, while results and heartbeats wait. */
@@ -33,7 +33,7 @@ final class Connection {
     private final Journal journal;
     private final Handshakes handshakes;
     private final ClosingLinks closingLinks;
-    private final RationedLog log;
+    private final RateLimitedLog log;
     private Conversation conversation;
     private State state = State.AWAITING_FIRST_FRAME;
 
@@ -44,7 +44,7 @@ final class Connection {
             Journal journal,
             Handshakes handshakes,
             ClosingLinks closingLinks,
-            RationedLog log) {
+            RateLimitedLog log) {
         this.wire = wire;
         this.intake = intake;
         this.journal = journal;

@@ -3,7 +3,7 @@ package io.workerbridge.server.connection;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.server.admission.ClosingLinks;
 
-/** What a connection's frames mean, and what is said in return. There is one kind for each dialect. */
+/** Handles a connection's frames, and decides what to send. There is one implementation for each dialect. */
 sealed interface Conversation extends ClosingLinks.Remainder permits PlainConversation, ResumableConversation {
     /** Who the controller is, or 0 if it has only watched. */
     long controllerId();
@@ -16,7 +16,7 @@ sealed interface Conversation extends ClosingLinks.Remainder permits PlainConver
 
     void onTime(long nowNs);
 
-    /** Whether the controller owes bytes, so that its silence is a fault. */
+    /** Whether the controller should be sending, so that silence counts as a timeout. */
     boolean expectsBytes();
 
     /** Whether every result up to a sequence is with the writer. */

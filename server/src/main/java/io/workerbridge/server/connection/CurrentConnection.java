@@ -9,7 +9,7 @@ import io.workerbridge.server.admission.Newcomer;
 import io.workerbridge.server.dispatch.Dispatcher;
 import io.workerbridge.server.metrics.Counters;
 import io.workerbridge.support.Log;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import org.jspecify.annotations.Nullable;
 
 /** The one connection that is served, if there is one, and the rules by which a newcomer takes its place. */
@@ -19,7 +19,7 @@ public final class CurrentConnection implements AdmissionPolicy {
     private final ClosingLinks closingLinks;
     private final ConnectionSettings settings;
     private final Counters counters;
-    private final RationedLog log;
+    private final RateLimitedLog log;
     private final Handshakes handshakes;
     private @Nullable Connection connection;
 
@@ -35,7 +35,7 @@ public final class CurrentConnection implements AdmissionPolicy {
         this.closingLinks = closingLinks;
         this.settings = settings;
         this.counters = counters;
-        this.log = new RationedLog(log, "connections");
+        this.log = new RateLimitedLog(log, "connections");
         handshakes = new Handshakes(journal, dispatcher.held(), settings.maxBodyBytes(), this.log);
     }
 
@@ -146,7 +146,7 @@ public final class CurrentConnection implements AdmissionPolicy {
         }
     }
 
-    /** A controller that hears REPLACED ends, so it never hears that when it replaces itself. */
+    /** A controller stops for good on REPLACED, so one that replaces its own connection gets another reason. */
     private static Goodbye goodbyeFor(Connection old, Newcomer admitted) {
         return admitted.controllerId() != 0 && admitted.controllerId() == old.controllerId()
                 ? new Goodbye(Goodbye.PROTOCOL_ERROR, "its controller has connected again, from " + admitted.peer())

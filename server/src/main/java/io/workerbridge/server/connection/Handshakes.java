@@ -6,7 +6,7 @@ import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.Welcome;
 import io.workerbridge.server.dispatch.HeldActions;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import java.util.HexFormat;
 import java.util.LinkedHashMap;
 import java.util.Map;
@@ -21,10 +21,10 @@ final class Handshakes {
     private final Journal journal;
     private final HeldActions held;
     private final int maxBodyBytes;
-    private final RationedLog log;
+    private final RateLimitedLog log;
     private final Map<Long, Long> actionSequences = new LinkedHashMap<>();
 
-    Handshakes(Journal journal, HeldActions held, int maxBodyBytes, RationedLog log) {
+    Handshakes(Journal journal, HeldActions held, int maxBodyBytes, RateLimitedLog log) {
         this.journal = journal;
         this.held = held;
         this.maxBodyBytes = maxBodyBytes;

@@ -8,11 +8,11 @@ import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.ProtocolException;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 
 /** Clockwork's own dialect: actions in, results out, and nothing else. */
 final class PlainConversation implements Conversation {
-    /** A slow HELLO is far quicker than this, so a controller is not logged first as plain and then as itself. */
+    /** How long to wait for a late HELLO before logging the controller as plain. */
     private static final long HELLO_WAIT_NS = SECONDS.toNanos(5);
 
     private enum State {
@@ -28,7 +28,7 @@ final class PlainConversation implements Conversation {
     private final Wire wire;
     private final ActionIntake intake;
     private final boolean skipsBacklog;
-    private final RationedLog log;
+    private final RateLimitedLog log;
     private final PlainDelivery delivery;
     private final ResultFeed feed;
     private final long backlogEnd;
@@ -36,7 +36,7 @@ final class PlainConversation implements Conversation {
     private State state = State.NEW;
     private long actionSequence;
 
-    PlainConversation(Wire wire, ActionIntake intake, Journal journal, boolean skipsBacklog, RationedLog log) {
+    PlainConversation(Wire wire, ActionIntake intake, Journal journal, boolean skipsBacklog, RateLimitedLog log) {
         this.wire = wire;
         this.intake = intake;
         this.skipsBacklog = skipsBacklog;
@@ -57,7 +57,8 @@ final class PlainConversation implements Conversation {
         if (!FrameType.isAction(type)) {
             throw Connection.outOfPlace(type);
         }
-        // It would never send an action again, so at shutdown it is told, where a resumable one is ignored.
+        // A plain controller never resends, so at shutdown its action gets an error. A resumable one's is dropped, and
+        // resent later.
         if (!intake.isJournalFull()) {
             onAction(ActionCodec.decode(wire.reader, controllerId, actionSequence + 1));
         }

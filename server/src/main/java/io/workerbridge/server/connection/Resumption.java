@@ -28,7 +28,8 @@ record Resumption(long from, long acknowledged, @Nullable Goodbye refusal) {
         }
         long last = hello.lastSequence();
         if (!journal.knowsRun(hello.run())) {
-            // A restore took that run away. What came before it is the same, but nothing is taken on its word.
+            // That run was lost in a restore. Resume where it began, and do not treat the HELLO's sequence as an
+            // acknowledgement.
             return new Resumption(Math.min(reusedFrom - 1, Math.max(0, last)) + 1, 0, null);
         }
         if (reusedFrom <= last && reusedFrom != Long.MAX_VALUE) {

@@ -7,8 +7,8 @@ import io.workerbridge.protocol.WindowLimits;
 import io.workerbridge.server.dispatch.HeldActions;
 
 /**
- * Tells one controller how much it may send. Both limits count from the start of the connection and never fall, so a
- * grant that crosses actions on the wire is still right.
+ * Flow control: tells one controller how much it may send. Both limits count from the start of the connection and never
+ * fall, so a grant is still right if it crosses actions on the wire.
  */
 final class WindowGrants {
     private final HeldActions held;
@@ -26,7 +26,7 @@ final class WindowGrants {
         receivedBytes += bytes;
     }
 
-    /** Says nothing while more than half of the window is unused, so a worker that keeps up seldom says anything. */
+    /** Sends no grant while more than half of the last one is unused, so a worker that keeps up sends few. */
     void grantIfDue(FrameWriter writer, long nowNs) {
         if (actionLimit - receivedActions > held.maxActions() / 2 && byteLimit - receivedBytes > held.maxBytes() / 2) {
             return;

@@ -19,7 +19,7 @@ final class BareIds {
     private final Map<Long, Deque<ActionRef>> unanswered = new HashMap<>();
     private long answeredCount;
 
-    /** It starts at the first result with a bare id, since most workers give none. */
+    /** The index is built at the first result with a bare id, since most workers send none. */
     private boolean isIndexing;
 
     static boolean match(ActionRef one, ActionRef other) {

@@ -12,7 +12,7 @@ import io.workerbridge.protocol.BodyBuffer;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.metrics.Counters;
 import io.workerbridge.support.Log;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import java.util.List;
 import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
@@ -30,7 +30,7 @@ public final class Dispatcher {
     private final HeldActions held;
     private final LongSupplier clock;
     private final Counters counters;
-    private final RationedLog log;
+    private final RateLimitedLog log;
     private final @Nullable BodyBuffer bodyBuffer;
 
     /** The error result for an action on which the worker threw, while the journal has no room for it. */
@@ -50,7 +50,7 @@ public final class Dispatcher {
         held = results.held();
         this.clock = clock;
         this.counters = counters;
-        this.log = new RationedLog(log, "the worker");
+        this.log = new RateLimitedLog(log, "the worker");
         bodyBuffer = worker instanceof BorrowingWorker ? new BodyBuffer() : null;
     }
 

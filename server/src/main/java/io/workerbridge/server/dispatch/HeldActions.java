@@ -68,7 +68,8 @@ public final class HeldActions {
     private volatile long frameBytes;
     private volatile long extraBytes;
 
-    // Written by the I/O thread without a lock. Only it, and threads that it gave the action, can match them.
+    // The action that is in {@code sendActions} now. The I/O thread writes these fields without a lock; only it, and
+    // threads to which it handed that action, can hold a matching reference.
     private @Nullable ActionRef dispatching;
     private @Nullable Thread ioThread;
     private boolean answeredInline;

@@ -23,7 +23,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Encodes results and appends them to the journal, on their senders' threads. An action gets no more than one. */
 public final class ResultStore {
-    /** Results this small wait for room however little there is, since an error would be no smaller. */
+    /** A result this small is never replaced by an error for lack of room, since the error would be no smaller. */
     private static final int SMALL_OUTPUT_BYTES = 4096;
 
     private final Journal journal;
@@ -226,7 +226,9 @@ public final class ResultStore {
         }
     }
 
-    /** Met only in the append, a borrowed output that is gone would leave part of its list stored. */
+    /**
+     * Checks now that a borrowed output is still readable. Failing in the append would leave part of the list stored.
+     */
     private void checkReadable(ActionRef ref, Payload output) {
         try {
             if (!output.isEmpty()) {

@@ -35,7 +35,7 @@ public final class Schedule<T> {
     private final Queue<Waiting<T>> immediate = new ArrayDeque<>();
     private final Queue<Waiting<T>> timed = new PriorityQueue<>();
 
-    /** Only the thread whose turn it is watches the clock. */
+    /** Held by the one thread that waits for the next task. The others wait for this lock. */
     private final ReentrantLock turn = new ReentrantLock();
 
     private long arrivals;
@@ -52,7 +52,7 @@ public final class Schedule<T> {
         if (closed) {
             return false;
         }
-        // The time of arrival matters only beside a timed task that came before.
+        // The arrival time is only compared with timed tasks, so skip the clock if there are none.
         long arrivedNs = timed.isEmpty() ? 0 : EpochClock.nowNs();
         (earliestNs == Action.AT_ONCE ? immediate : timed)
                 .add(new Waiting<>(earliestNs, latestNs, arrivals++, arrivedNs, task));

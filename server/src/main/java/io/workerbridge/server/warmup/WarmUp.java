@@ -22,8 +22,9 @@ import java.util.function.BooleanSupplier;
 import org.agrona.CloseHelper;
 
 /**
- * Plays controller to a scratch server on loopback, so that the compiler has seen the hot paths before the real server
- * listens. It connects anew for each pass and in both dialects, since a path that was never taken is not compiled.
+ * Acts as the controller of a temporary server on loopback, so that the JIT compiler has seen the hot paths before the
+ * real server listens. It reconnects for each pass, in both dialects, since a path that was never taken is not
+ * compiled.
  */
 public final class WarmUp implements AutoCloseable {
 

@@ -35,7 +35,7 @@ import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
-/** Measures a worker against the floor. */
+/** Measures a worker against the floor, which is a bare socket echo that moves the same bytes. */
 @Command(
         name = "bench",
         description = {
@@ -264,7 +264,7 @@ public final class BenchCommand implements Subcommand {
                 count);
     }
 
-    /** These decide the figures: on a file system in memory, a sync costs nothing. */
+    /** The sync mode and the file system decide the figures: on tmpfs, fsync costs nothing. */
     private String describeStartedWorker() throws IOException {
         return "sync "
                 + Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name().toLowerCase(Locale.ROOT) + " on "

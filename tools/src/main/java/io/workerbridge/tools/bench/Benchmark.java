@@ -36,7 +36,7 @@ final class Benchmark {
     }
 
     private interface Opener {
-        /** Opens so many results behind, of which so many will be read. Both are 0 except in a replay. */
+        /** For a replay, connects this many results behind the end, and reads the given count. Otherwise both are 0. */
         Exchange open(int behind, int wanted) throws IOException;
     }
 
@@ -47,7 +47,7 @@ final class Benchmark {
     }
 
     /**
-     * Stores so many bytes on both sides, so that they are measured as they spend their lives: deleting as they write.
+     * Fills both sides to their disk limits, so that they are measured while they delete old data, as in production.
      */
     void fill(long bytes, boolean floorStores) throws IOException {
         fillWorker(worker, bytes);

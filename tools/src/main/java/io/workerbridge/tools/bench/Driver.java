@@ -10,7 +10,7 @@ import org.HdrHistogram.Histogram;
 final class Driver {
     static final int MAX_IN_FLIGHT = 1 << 16;
 
-    private static final long PATIENCE_NS = SECONDS.toNanos(30);
+    private static final long TIMEOUT_NS = SECONDS.toNanos(30);
     private static final int POLLS_PER_CHECK = 1 << 12;
 
     private final Exchange exchange;
@@ -37,7 +37,7 @@ final class Driver {
             exchange.poll(driver.onReply);
             if (++polls % POLLS_PER_CHECK == 0
                     && driver.answered < driver.sent
-                    && System.nanoTime() - driver.answeredNs > PATIENCE_NS) {
+                    && System.nanoTime() - driver.answeredNs > TIMEOUT_NS) {
                 throw new IOException(side.name() + " gave no reply for 30 s");
             }
         }

@@ -9,7 +9,7 @@ import java.nio.ByteBuffer;
 import java.nio.channels.SocketChannel;
 import java.util.function.IntConsumer;
 
-/** The floor's near end, which moves as many bytes as the real client and does nothing else. */
+/** The floor's client, which moves as many bytes as the real client and does nothing else. */
 final class FloorExchange implements Exchange {
     private static final ByteBuffer IN = ByteBuffer.allocateDirect(FloorServer.BUFFER_BYTES);
     private static final ByteBuffer OUT = ByteBuffer.allocateDirect(FloorServer.BUFFER_BYTES);

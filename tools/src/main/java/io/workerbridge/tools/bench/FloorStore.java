@@ -17,7 +17,7 @@ import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
 
-/** What the floor that stores writes to: files that are appended to, forced, and deleted oldest first past a limit. */
+/** The files of the storing floor. They are appended to and synced, and the oldest is deleted past a limit. */
 final class FloorStore {
     private static final int FILES = 16;
 

@@ -26,7 +26,7 @@ final class Environment {
 
     private final Map<String, String> variables = new TreeMap<>();
 
-    /** By the flag that each stood for. */
+    /** The variables that were used, keyed by their flags. */
     private final Map<String, String> used = new TreeMap<>();
 
     Environment(Map<String, String> all) {
@@ -68,7 +68,7 @@ final class Environment {
         return all.toArray(String[]::new);
     }
 
-    /** Which variables may have caused a complaint, as the end of it. */
+    /** A suffix for an error message, naming the variables that may have caused it. */
     String blame(String complaint) {
         List<String> named = used.keySet().stream()
                 .filter(flag -> complaint.contains("'" + flag + "'")
@@ -117,7 +117,7 @@ final class Environment {
         } else if (!setting.auxiliaryTypes()[0].equals(Path.class)) {
             separator = "[,\\s]+";
         }
-        // A list of nothing must be refused, and not taken for the absence of a guard.
+        // An empty list must be an error. Dropping the flag would turn an empty allow list into no allow list.
         List<String> items =
                 Stream.of(value.split(separator)).map(each -> flag + each).toList();
         return items.isEmpty() ? List.of(flag) : items;

@@ -1,6 +1,6 @@
 package io.workerbridge.tools.cli;
 
-/** An expected way for a command to fail. Its message, which names the cause and the cure, is all that is shown. */
+/** An expected way for a command to fail. The user sees only its message, which names the cause and the fix. */
 public final class Failure extends RuntimeException {
     private static final long serialVersionUID = 1L;
 

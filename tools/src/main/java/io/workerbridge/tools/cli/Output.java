@@ -48,7 +48,7 @@ public final class Output extends OutputStream {
         System.err.println("workerbridge: " + Text.printable(message));
     }
 
-    /** For a command that says itself what its client meets. Call it before anything logs. */
+    /** Silences the client's log, for a command that reports connection errors itself. Call it before anything logs. */
     public static void quietenLibraries() {
         System.getProperties().putIfAbsent("org.slf4j.simpleLogger.defaultLogLevel", "error");
     }
@@ -71,7 +71,7 @@ public final class Output extends OutputStream {
         }
     }
 
-    /** Whether the reader has seen enough, as {@code head} does. That is no failure; the rest is dropped. */
+    /** Whether the pipe's reader has gone, as {@code head} does. That is not an error; further output is dropped. */
     public boolean isReaderGone() {
         return readerGone;
     }

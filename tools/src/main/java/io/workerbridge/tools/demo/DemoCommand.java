@@ -47,7 +47,7 @@ import picocli.CommandLine.Command;
 public final class DemoCommand implements Subcommand {
     private static final int ROUND = 200;
     private static final int LOST_IN_FLIGHT = 50;
-    private static final long PATIENCE_NS = SECONDS.toNanos(60);
+    private static final long TIMEOUT_NS = SECONDS.toNanos(60);
 
     private final Output out = new Output();
     private final List<CompletableFuture<Result>> futures = new ArrayList<>();
@@ -63,7 +63,7 @@ public final class DemoCommand implements Subcommand {
                 LossyNetwork network = new LossyNetwork()) {
             ClientConfig config = ClientConfig.builder("127.0.0.1", network.port())
                     .listener(new Counting())
-                    .answerTimeout(Duration.ofNanos(PATIENCE_NS))
+                    .answerTimeout(Duration.ofNanos(TIMEOUT_NS))
                     .build();
             ChildServer worker;
             try (WorkerClient client = WorkerClient.connect(
@@ -122,7 +122,7 @@ public final class DemoCommand implements Subcommand {
         for (int i = 0; i < ROUND; i++) {
             futures.add(client.submit(infer(futures.size())));
         }
-        long deadlineNs = System.nanoTime() + PATIENCE_NS;
+        long deadlineNs = System.nanoTime() + TIMEOUT_NS;
         try (JournalReader journal = JournalReader.open(directory)) {
             while (journal.lastSequence() < target) {
                 if (System.nanoTime() - deadlineNs > 0) {

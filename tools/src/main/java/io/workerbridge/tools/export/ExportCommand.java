@@ -115,8 +115,8 @@ public final class ExportCommand implements Subcommand {
     public Integer call() throws IOException {
         checkOptions();
         ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor(Daemons.named("export-timer"));
-        Ending ending = new Ending(follow, lifetime.shutdownTimeout());
-        // One that was to reach the journal's end, and was stopped first, must not pass for complete.
+        ExportShutdown shutdown = new ExportShutdown(follow, lifetime.shutdownTimeout());
+        // Without --follow, a signal means that the export is incomplete, so it must not exit with 0.
         int stoppedStatus = follow ? CommandLine.ExitCode.OK : CommandLine.ExitCode.SOFTWARE;
         try (Service service = lifetime.begin(stoppedStatus);
                 MetricsServer metrics = metricsPort.open("127.0.0.1")) {
@@ -127,20 +127,20 @@ public final class ExportCommand implements Subcommand {
                 if (follow) {
                     LOG.info("stopping, once what the worker still stores is exported");
                 }
-                timer.schedule(exporting::interrupt, ending.request().toNanos(), NANOSECONDS);
+                timer.schedule(exporting::interrupt, shutdown.request().toNanos(), NANOSECONDS);
             });
             if (metrics != null) {
                 metrics.serve(progress, null);
             }
             timer.scheduleWithFixedDelay(this::report, REPORT_INTERVAL_S, REPORT_INTERVAL_S, SECONDS);
-            export(settings, ending);
+            export(settings, shutdown);
         } finally {
             progress.lag().ifPresent(lag -> System.out.println(progress.summary(lag)));
         }
         if (follow && mayHaveLeftResults()) {
             throw new Failure("the worker has stopped, and Kafka may lack its last results; run the export again");
         }
-        return ending.isRequested() ? stoppedStatus : CommandLine.ExitCode.OK;
+        return shutdown.isRequested() ? stoppedStatus : CommandLine.ExitCode.OK;
     }
 
     /** An export that never reached Kafka does not know its lag. */
@@ -166,18 +166,18 @@ public final class ExportCommand implements Subcommand {
         }
     }
 
-    private void export(KafkaSettings settings, Ending ending) throws IOException {
+    private void export(KafkaSettings settings, ExportShutdown shutdown) throws IOException {
         try {
             Source source;
             Instant since;
-            try (JournalReader reader = awaitJournal(ending)) {
+            try (JournalReader reader = awaitJournal(shutdown)) {
                 source = new Source(directory.path(), reader.id(), includesOutput, tooLarge);
                 since = Instant.EPOCH.plusNanos(
                         reader.runs().stream().mapToLong(Run::startedNs).min().orElse(0));
             }
             Topic.Destination destination = new Topic.Destination(
                     settings, topic, source.journal(), UUID.randomUUID().toString(), since);
-            new Exporter(source, destination, progress, ending, follow ? null : timeout).run();
+            new Exporter(source, destination, progress, shutdown, follow ? null : timeout).run();
         } catch (InterruptedException e) {
             LOG.info("stopped while waiting");
         } finally {
@@ -186,7 +186,7 @@ public final class ExportCommand implements Subcommand {
     }
 
     /** Beside a worker that starts at the same time, the journal may not be there yet. */
-    private JournalReader awaitJournal(Ending ending) throws InterruptedException {
+    private JournalReader awaitJournal(ExportShutdown shutdown) throws InterruptedException {
         for (boolean isFirst = true; ; isFirst = false) {
             try {
                 return directory.open();
@@ -198,14 +198,14 @@ public final class ExportCommand implements Subcommand {
                     LOG.warn("waiting: {}", Text.printable(Text.reason(e)));
                 }
                 progress.trouble(Text.reason(e));
-                if (ending.awaitRequest(Duration.ofMillis(200))) {
+                if (shutdown.awaitRequest(Duration.ofMillis(200))) {
                     throw new InterruptedException();
                 }
             }
         }
     }
 
-    /** An export that keeps up has nothing to say. */
+    /** Logs the lag, but only if the export is behind. */
     private void report() {
         progress.lag()
                 .filter(lag -> lag.age().toSeconds() >= 2)

@@ -47,7 +47,7 @@ final class ExportProgress implements Watched {
         trouble = reason;
     }
 
-    /** It is read from the journal, so it goes on rising while the broker is away. */
+    /** The lag is read from the journal, so it goes on rising while the broker is away. */
     Optional<Lag> lag() {
         Place now = place;
         if (now == null) {
@@ -79,7 +79,7 @@ final class ExportProgress implements Watched {
         });
     }
 
-    /** Each of its waits has a limit. */
+    /** An export never needs a restart, since each of its waits has a timeout. */
     @Override
     public Optional<String> stall() {
         return Optional.empty();

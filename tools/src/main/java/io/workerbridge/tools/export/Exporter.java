@@ -16,19 +16,22 @@ import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.errors.InterruptException;
 import org.jspecify.annotations.Nullable;
 
-/** Moves passes of a journal to the topic. After any failure it starts again from the position that Kafka has. */
+/**
+ * Copies the journal to the topic, one transaction at a time. After any failure it starts again from the position that
+ * Kafka has.
+ */
 final class Exporter {
     private static final Log LOG = Log.of(Exporter.class);
     private static final Duration IDLE = Duration.ofMillis(100);
     private static final Duration RETRY = Duration.ofSeconds(1);
 
-    /** An idle exporter commits this often, which keeps its position alive and shows it if it has been fenced. */
+    /** An idle exporter commits this often, so that Kafka keeps its offset and it notices if it has been fenced. */
     private static final long IDLE_COMMIT_NS = SECONDS.toNanos(5);
 
     private final Source source;
     private final Topic.Destination destination;
     private final ExportProgress progress;
-    private final Ending ending;
+    private final ExportShutdown shutdown;
     private final @Nullable Duration outageLimit;
     private final TransactionSize size = new TransactionSize();
     private SizeLimit limit = SizeLimit.ofHeap();
@@ -38,19 +41,17 @@ final class Exporter {
     /** When a pass was last committed. The commit that only claims the journal is no progress. */
     private long succeededNs = System.nanoTime();
 
-    /**
-     * With no limit on how long a failure may last, it follows the journal. With one, it ends where the journal does.
-     */
+    /** With no outage limit it follows the journal for ever. With one, it stops at the journal's end. */
     Exporter(
             Source source,
             Topic.Destination destination,
             ExportProgress progress,
-            Ending ending,
+            ExportShutdown shutdown,
             @Nullable Duration outageLimit) {
         this.source = source;
         this.destination = destination;
         this.progress = progress;
-        this.ending = ending;
+        this.shutdown = shutdown;
         this.outageLimit = outageLimit;
     }
 
@@ -65,15 +66,15 @@ final class Exporter {
             } catch (InterruptException e) {
                 return;
             } catch (KafkaException e) {
-                Optional<String> lasting = KafkaTrouble.lasting(e, destination);
-                if (lasting.isPresent()) {
-                    throw new Failure(lasting.get(), e);
+                Optional<String> fatal = KafkaErrors.fatal(e, destination);
+                if (fatal.isPresent()) {
+                    throw new Failure(fatal.get(), e);
                 }
-                onFailure(KafkaTrouble.passing(e, destination), e);
+                onFailure(KafkaErrors.retriable(e, destination), e);
             } catch (JournalException e) {
                 onFailure(Text.reason(e), e);
             }
-        } while (ending.pauseAndGoOn(RETRY));
+        } while (shutdown.pauseAndGoOn(RETRY));
     }
 
     /** Says false if the broker has refused a record as too large. */
@@ -88,7 +89,7 @@ final class Exporter {
             if (topic.refusedBytes() == 0) {
                 size.onFailed(topic.openBytes());
                 KafkaException failure = topic.causeOf(e);
-                if (KafkaTrouble.lasting(failure, destination).isPresent()) {
+                if (KafkaErrors.fatal(failure, destination).isPresent()) {
                     topic.abandon();
                 }
                 throw failure;
@@ -105,7 +106,7 @@ final class Exporter {
         long journalEnd = begin(topic);
         long end = outageLimit == null ? Long.MAX_VALUE : journalEnd;
         while (true) {
-            if (end == Long.MAX_VALUE && ending.isRequested()) {
+            if (end == Long.MAX_VALUE && shutdown.isRequested()) {
                 end = lastToExport();
             }
             Source.Outcome outcome = pass(topic);
@@ -117,7 +118,7 @@ final class Exporter {
                 case DOUBT -> RETRY;
                 case TOO_LARGE -> throw new Failure(outcome.complaint());
             };
-            if ((end != Long.MAX_VALUE && isThere) || !ending.pauseAndGoOn(wait)) {
+            if ((end != Long.MAX_VALUE && isThere) || !shutdown.pauseAndGoOn(wait)) {
                 return;
             }
         }
@@ -126,11 +127,14 @@ final class Exporter {
     /** A worker that was told to stop at the same moment may still store results, so there is no end while it runs. */
     private long lastToExport() {
         try (JournalReader reader = source.open()) {
-            return reader.isOpenForWriting() && ending.waitsForWorker() ? Long.MAX_VALUE : reader.lastSequence();
+            return reader.isOpenForWriting() && shutdown.waitsForWorker() ? Long.MAX_VALUE : reader.lastSequence();
         }
     }
 
-    /** Gives the journal's end. A worker that writes faster than this reads would otherwise keep it going for ever. */
+    /**
+     * Logs the start, and gives the journal's last sequence now. Without that fixed end, a fast worker could keep an
+     * export going for ever.
+     */
     private long begin(Topic topic) {
         try (JournalReader reader = source.open()) {
             LOG.info(

@@ -21,7 +21,7 @@ import org.apache.kafka.common.serialization.ByteArraySerializer;
 import org.apache.kafka.common.serialization.StringSerializer;
 import org.jspecify.annotations.Nullable;
 
-/** The settings of Kafka's clients: some defaults, then the user's, then those on which the promise rests. */
+/** The settings of Kafka's clients: our defaults, then the user's, then those that exactly-once delivery needs. */
 final class KafkaSettings {
     private static final Map<String, String> COMMON = Map.of(
             "client.id",
@@ -85,7 +85,8 @@ final class KafkaSettings {
         Map<String, Object> all =
                 new HashMap<>(Map.of("batch.size", BATCH_BYTES, "buffer.memory", buffer, "max.request.size", buffer));
         all.put("max.block.ms", timeout.toMillis());
-        // It must cover these two, or the client refuses to start.
+        // The client refuses a delivery timeout below the sum of these two settings, so leave it alone if the user set
+        // either.
         if (!given.containsKey("request.timeout.ms") && !given.containsKey("linger.ms")) {
             all.put("delivery.timeout.ms", "30000");
         }

@@ -46,7 +46,8 @@ record Position(List<Mark> marks) {
             }
             reusedFrom = Math.min(reusedFrom, run.firstSequence());
         }
-        // Either the journal has forgotten every run that is marked, or it is a copy from before them all.
+        // No run in this position is in the journal: either the journal has forgotten them, or it was restored from
+        // before them.
         return lastSequence() < reusedFrom ? lastSequence() + 1 : 1;
     }
 

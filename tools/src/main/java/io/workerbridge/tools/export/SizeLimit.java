@@ -3,14 +3,16 @@ package io.workerbridge.tools.export;
 import static java.util.concurrent.TimeUnit.MINUTES;
 
 /**
- * The largest value that a record may have, and the cure for one that is larger.
+ * The largest value that a record may have, and what to tell the user about a larger one.
  *
  * @param sinceNs when it was learnt, by {@link System#nanoTime}
  */
-record SizeLimit(long bytes, String cure, long sinceNs) {
+record SizeLimit(long bytes, String advice, long sinceNs) {
     private static final long REFUSAL_NS = MINUTES.toNanos(1);
 
-    /** A record is held once here and once by the producer, beside those that wait. */
+    /**
+     * An eighth of the heap, since both the exporter and the producer hold a copy, and other records are buffered too.
+     */
     static SizeLimit ofHeap() {
         return new SizeLimit(
                 Math.min(Runtime.getRuntime().maxMemory() / 8, 1 << 30),

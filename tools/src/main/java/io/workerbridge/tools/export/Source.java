@@ -8,7 +8,7 @@ import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.Log;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.rows.Row;
 import io.workerbridge.tools.rows.RowReader;
@@ -34,9 +34,9 @@ final class Source {
     enum End {
         MORE,
         CAUGHT_UP,
-        /** Results are missing, as they also are for a moment while files are being copied into place. */
+        /** Results are missing. The next pass looks again before reporting that, since a restore may be under way. */
         DOUBT,
-        /** A run began meanwhile, so the messages may name the wrong one, and must not be committed. */
+        /** The worker restarted during the pass, so the messages may name the wrong run and must not be committed. */
         VOID,
         TOO_LARGE
     }
@@ -49,7 +49,7 @@ final class Source {
     private final boolean includesOutput;
     private final TooLarge tooLarge;
     private final Values values = new Values();
-    private final RationedLog omissionLog = new RationedLog(LOG, "results that are too large");
+    private final RateLimitedLog omissionLog = new RateLimitedLog(LOG, "results that are too large");
     private long doubtedSequence;
 
     Source(Path directory, long journalId, boolean includesOutput, TooLarge tooLarge) throws IOException {
@@ -63,7 +63,7 @@ final class Source {
         return Row.id(journalId);
     }
 
-    /** Each use has a reader of its own, so none can go on in files that a recovery or a restore has replaced. */
+    /** Opens a new reader each time, so that none keeps reading files that a recovery or a restore has replaced. */
     JournalReader open() {
         JournalReader reader = JournalReader.open(directory);
         if (reader.id() != journalId) {
@@ -157,7 +157,7 @@ final class Source {
             }
             String problem = "the record of sequence " + next + " has " + length + " bytes, which is too large";
             if (tooLarge == TooLarge.STOP) {
-                complaint = problem + "; " + limit.cure() + ", or go on with --too-large mark";
+                complaint = problem + "; " + limit.advice() + ", or go on with --too-large mark";
                 return false;
             }
             byte[] bare = values.withOutputOmitted(row);

@@ -45,7 +45,7 @@ final class Topic implements AutoCloseable {
      * @param since when the journal began
      */
     record Destination(KafkaSettings settings, String topic, String journal, String owner, Instant since) {
-        /** Of both the transactions and the group. */
+        /** Both the transactional id and the consumer group's id. */
         String id() {
             return "workerbridge-" + journal + "-" + topic;
         }
@@ -116,7 +116,9 @@ final class Topic implements AutoCloseable {
         return deliveries.refusedBytes();
     }
 
-    /** After a timeout, the producer's calls speak only of the state that it left, and may be illegal. */
+    /**
+     * The original failure. Once a record has expired, the producer's later exceptions describe only its broken state.
+     */
     KafkaException causeOf(RuntimeException thrown) {
         TimeoutException expiry = deliveries.expiry();
         if (expiry != null && !(thrown instanceof InterruptException)) {
@@ -134,7 +136,8 @@ final class Topic implements AutoCloseable {
 
     void commit(Position reached) {
         begin();
-        // While an open transaction has an offset, nobody can read the position. So a refusal must come before that.
+        // Wait for the records first. If one fails after the offset is sent, nobody can read the position until the
+        // abort.
         deliveries.await(timeout);
         identity.check();
         OffsetAndMetadata offset = new OffsetAndMetadata(
@@ -154,7 +157,9 @@ final class Topic implements AutoCloseable {
         }
     }
 
-    /** For when no further turn will come to abort the transaction, which holds up the partition's readers. */
+    /**
+     * Aborts if it can, before the export ends. An open transaction blocks the partition's read_committed consumers.
+     */
     void abandon() {
         try {
             abort();
@@ -186,7 +191,7 @@ final class Topic implements AutoCloseable {
             count = consumer.partitionsFor(destination.topic(), Collections.min(List.of(timeout, GREETING_TIMEOUT)))
                     .size();
         } catch (TimeoutException | OutOfMemoryError e) {
-            // A plain client takes the first bytes of a TLS alert for the length of a vast reply.
+            // A client without TLS reads a TLS alert as a huge reply length, which is why it can run out of memory.
             throw new TimeoutException("check that a broker runs there, and security.protocol in --kafka-config");
         }
         if (count == 0) {
@@ -217,7 +222,10 @@ final class Topic implements AutoCloseable {
         return null;
     }
 
-    /** A transaction that has timed out fails just as one that is fenced, and only the owner tells them apart. */
+    /**
+     * Fails if another exporter has taken over. Kafka reports that and a transaction timeout alike, so check the stored
+     * owner.
+     */
     private void giveWayIfFenced(KafkaConsumer<?, ?> consumer, List<TopicPartition> partitions) {
         try {
             checkOwner(read(consumer, partitions, OWNER_TIMEOUT));

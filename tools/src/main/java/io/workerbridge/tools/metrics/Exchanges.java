@@ -10,8 +10,8 @@ import java.util.concurrent.Future;
 import java.util.concurrent.FutureTask;
 
 /**
- * Runs HTTP exchanges, each of which holds a thread for as long as its peer stalls. When there are too many, the oldest
- * gives way, so the newest is always served.
+ * Runs HTTP exchanges, each on a thread that a stalled peer can hold. When there are too many, the oldest is closed, so
+ * that a new probe is always served.
  */
 final class Exchanges implements Executor, AutoCloseable {
     private static final int CAPACITY = 32;

@@ -2,13 +2,13 @@ package io.workerbridge.tools.metrics;
 
 import java.util.Optional;
 
-/** What a command tells those who watch it. Threads of the metrics port ask. */
+/** What a command exposes on its metrics port. That port's threads call it. */
 public interface Watched {
     void describe(Page page);
 
-    /** Why only a restart will do, if that is so. */
+    /** The reason that {@code /live} fails, if it does. */
     Optional<String> stall();
 
-    /** Why it cannot do its job now, if it cannot. */
+    /** The reason that {@code /health} fails, if it does. */
     Optional<String> trouble();
 }

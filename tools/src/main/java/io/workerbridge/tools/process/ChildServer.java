@@ -16,12 +16,12 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.agrona.CloseHelper;
 
-/** A server in a JVM of its own, on loopback. It must end when its standard input does, and so outlives nobody. */
+/** A server in a child JVM, on loopback. It exits when its standard input closes, so it never outlives its parent. */
 public final class ChildServer implements AutoCloseable {
     /** What a server prints, before its address, once it is ready. */
     public static final String READY = "listening on ";
 
-    private static final long PATIENCE_S = 60;
+    private static final long TIMEOUT_S = 60;
 
     private final Process process;
     private final int port;
@@ -73,7 +73,7 @@ public final class ChildServer implements AutoCloseable {
             try {
                 System.in.transferTo(OutputStream.nullOutputStream());
             } catch (IOException e) {
-                // Broken is as good as ended.
+                // A broken pipe also means that the parent has gone.
             }
             action.run();
         });
@@ -98,7 +98,7 @@ public final class ChildServer implements AutoCloseable {
     @Override
     public void close() {
         CloseHelper.quietClose(process.getOutputStream());
-        Uninterruptibly.await(() -> process.waitFor(PATIENCE_S, SECONDS));
+        Uninterruptibly.await(() -> process.waitFor(TIMEOUT_S, SECONDS));
         kill();
     }
 
@@ -107,11 +107,11 @@ public final class ChildServer implements AutoCloseable {
         command.addAll(arguments);
         ProcessBuilder builder =
                 new ProcessBuilder(command).redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()));
-        // These are the settings of a real worker on this machine.
+        // Such variables are meant for a real worker on this machine, and not for this child.
         builder.environment().keySet().removeIf(name -> name.startsWith("WORKERBRIDGE_"));
         Process process = builder.start();
         CompletableFuture<Boolean> ready = new CompletableFuture<>();
-        CompletableFuture.delayedExecutor(PATIENCE_S, SECONDS).execute(() -> {
+        CompletableFuture.delayedExecutor(TIMEOUT_S, SECONDS).execute(() -> {
             if (!ready.isDone()) {
                 process.destroyForcibly();
             }

@@ -5,7 +5,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Result;
 import io.workerbridge.protocol.Text;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -23,7 +23,7 @@ final class CacheClearing {
 
     private final Upstream upstream;
     private final boolean isEnabled;
-    private final RationedLog log;
+    private final RateLimitedLog log;
 
     /** Actions for earlier controllers that change the cache, and may still be running. */
     private final List<CompletableFuture<Result>> earlier = new ArrayList<>();
@@ -33,7 +33,7 @@ final class CacheClearing {
     private String controller = "";
     private long beganNs;
 
-    CacheClearing(Upstream upstream, boolean isEnabled, RationedLog log) {
+    CacheClearing(Upstream upstream, boolean isEnabled, RateLimitedLog log) {
         this.upstream = upstream;
         this.isEnabled = isEnabled;
         this.log = log;

@@ -43,7 +43,7 @@ final class ControllerLink implements ClosingLinks.Remainder {
         reader.preload(admitted.firstBytes(), settings.clock().getAsLong());
     }
 
-    /** It is read for as long as its replies can be kept, since each action adds one. */
+    /** Reads actions, unless too many replies are queued already: each action adds one. */
     int read(Taker taker) throws IOException {
         if (replies.size() > 2L * settings.maxActions()) {
             return 0;

@@ -11,7 +11,7 @@ import io.workerbridge.api.Status;
 import io.workerbridge.client.UnansweredException;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Text;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -23,15 +23,17 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Sees that each action of one controller gets one reply, from the worker if it can be had, and that the two agree on
- * which weights are loaded. So an eviction is sent until it has run, and a load that the controller was told has failed
- * is undone if it succeeds after all.
+ * Gives each action of one controller exactly one reply, and keeps the controller and the worker agreed on which
+ * weights are loaded. So an eviction is resent until it has run, and a load that was reported as failed is undone if it
+ * succeeds later.
  */
 final class Forwarder {
     private static final long RETRY_NS = MILLISECONDS.toNanos(100);
     private static final Duration USUAL_TIMEOUT = Duration.ofMinutes(10);
 
-    /** For how long a connected worker may sit on a load that was given up, before later loads go to it anyway. */
+    /**
+     * How long later loads wait for the outcome of a load that timed out. It counts only while the worker is connected.
+     */
     private static final long UNDO_WAIT_NS = SECONDS.toNanos(15);
 
     /** A worker before 1.2 does not mark its refusals, so an eviction is repeated a little on their statuses. */
@@ -52,7 +54,10 @@ final class Forwarder {
     private long retryAtNs;
     private long tickedNs;
 
-    /** The clock of the timeouts. It stops while the controller is behind, since results then wait for that. */
+    /**
+     * The clock for timeouts. It stops while the controller is behind with reading, since that delay is not the
+     * worker's.
+     */
     private long waitedNs;
 
     /** When the oldest action was last answered by the worker, on that clock. */
@@ -63,7 +68,7 @@ final class Forwarder {
             Upstream upstream,
             CacheClearing clearing,
             RelaySettings settings,
-            RationedLog log,
+            RateLimitedLog log,
             RouteCounters counters) {
         this.controller = controller;
         this.upstream = upstream;
@@ -155,7 +160,7 @@ final class Forwarder {
         }
     }
 
-    /** A refused eviction would be reported as done, so those may pass the limit by as much again. */
+    /** Evictions may go up to twice the limit, because one that is refused must be reported as a success. */
     private boolean isWithinLimits(Action action) {
         if (action instanceof Action.EvictWeights) {
             return open.size() < 2L * settings.maxActions();
@@ -168,7 +173,7 @@ final class Forwarder {
         controller.reply(replies.failure(action, status, "not run: " + reason));
     }
 
-    /** The controller counts on the pages of a load that it was told has failed. */
+    /** Whether an action must wait for an undo. The controller believes that the pages of a failed load are free. */
     private boolean awaitsUndo(OpenAction item) {
         return item.isLoad()
                 && givenUpLoads.stream()
@@ -219,7 +224,10 @@ final class Forwarder {
         }
     }
 
-    /** Sent behind a later load of the same weights, it would undo that. So it waits to see how the load ends. */
+    /**
+     * An eviction that is resent after a later load of the same weights would undo that load. So it waits for the
+     * load's outcome.
+     */
     private void retry(OpenAction eviction) {
         if (eviction.isOvertaken) {
             fail(eviction, Status.CANCELLED, "a later action loaded those weights again");

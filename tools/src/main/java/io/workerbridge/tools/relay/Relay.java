@@ -89,7 +89,7 @@ final class Relay implements Watched, AutoCloseable {
                 : Optional.of("the relay's loop has not turned for " + NANOSECONDS.toSeconds(stillNs) + " s");
     }
 
-    /** A worker that is away is no trouble of the relay's, which is there for just that. */
+    /** A worker that is away does not fail the relay's health, since bridging that gap is the relay's job. */
     @Override
     public Optional<String> trouble() {
         return shutdownRequested ? Optional.of("shutting down") : stall();

@@ -8,19 +8,19 @@ import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.HeaderWriter;
 import io.workerbridge.protocol.ResultEncoder;
 import io.workerbridge.protocol.Text;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import java.nio.ByteBuffer;
 import java.util.function.LongSupplier;
 
 /** Makes the results that a controller is sent. None is one on which Clockwork's controller aborts. */
 final class Replies {
-    private final RationedLog log;
+    private final RateLimitedLog log;
     private final LongSupplier clock;
     private final RouteCounters counters;
     private final HeaderWriter header = new HeaderWriter();
     private boolean isControllerGone;
 
-    Replies(RationedLog log, LongSupplier clock, RouteCounters counters) {
+    Replies(RateLimitedLog log, LongSupplier clock, RouteCounters counters) {
         this.counters = counters;
         this.log = log;
         this.clock = clock;

@@ -13,7 +13,7 @@ import io.workerbridge.server.admission.AdmissionPolicy;
 import io.workerbridge.server.admission.ClosingLinks;
 import io.workerbridge.server.admission.Newcomer;
 import io.workerbridge.support.Log;
-import io.workerbridge.support.RationedLog;
+import io.workerbridge.support.RateLimitedLog;
 import io.workerbridge.tools.metrics.Page;
 import java.io.IOException;
 import java.util.function.Supplier;
@@ -29,7 +29,7 @@ final class Route implements AdmissionPolicy, AutoCloseable {
     private final RelaySettings settings;
     private final String worker;
     private final RouteCounters counters = new RouteCounters();
-    private final RationedLog log;
+    private final RateLimitedLog log;
     private final ClosingLinks closingLinks;
     private final Admission admission;
     private final Upstream upstream;
@@ -43,7 +43,7 @@ final class Route implements AdmissionPolicy, AutoCloseable {
     Route(Acceptor acceptor, String worker, Supplier<ClientConfig.Builder> configs, RelaySettings settings, Log log) {
         this.worker = worker;
         this.settings = settings;
-        this.log = new RationedLog(log, "controllers");
+        this.log = new RateLimitedLog(log, "controllers");
         closingLinks = new ClosingLinks(Math.max(settings.shutdownTimeoutNs(), DRAIN_LIMIT_NS), DRAIN_LIMIT_NS);
         admission = new Admission(acceptor, null, this, closingLinks, () -> {}, log);
         upstream = new Upstream(configs, () -> served == null || !served.controller.isBehind(), settings, counters);

@@ -62,7 +62,7 @@ final class Upstream implements AutoCloseable {
         return gaps;
     }
 
-    /** Whether the result that is being delivered says that the worker was never given this very action. */
+    /** Whether the result that is being delivered is the server's refusal of this action, which therefore never ran. */
     @SuppressWarnings("ReferenceEquality")
     boolean wasRefused(Action action) {
         boolean wasRefused = action == lastRefused;
@@ -101,7 +101,7 @@ final class Upstream implements AutoCloseable {
         loop.close();
     }
 
-    /** The forwarder has bounds and a timeout of its own, which spare evictions. */
+    /** The forwarder applies its own limits and timeout, because evictions must be exempt from them. */
     private ClientConfig.Builder config() {
         return configs.get()
                 .loop(loop)

@@ -31,7 +31,7 @@ public final class RowReader {
         this.onDamage = onDamage;
     }
 
-    /** Reads from one sequence to another, both included. Damage beyond them is nobody's concern. */
+    /** Reads from one sequence to another, both included. Damage outside that range is not reported. */
     public void select(long first, long lastWanted) {
         journal.seek(first);
         last = lastWanted;

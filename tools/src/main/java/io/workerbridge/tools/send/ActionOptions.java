@@ -148,7 +148,7 @@ final class ActionOptions {
         return bytes;
     }
 
-    /** Its window starts now. */
+    /** Its {@code earliest} and {@code latest} count from now. */
     Action make(ActionType type, Batches.Batch items) {
         long earliestNs = fromNow(after, Action.AT_ONCE);
         long latestNs = fromNow(within, Action.NO_DEADLINE);

@@ -9,7 +9,7 @@ import io.workerbridge.tools.tensor.Layout;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Parts the items of an Infer into batches that the worker's model takes. */
+/** Splits the items of an Infer into batches that the worker's model takes. */
 final class Batches {
     /** Items of one size, one after another. */
     record Batch(int size, Payload input) {}
@@ -43,7 +43,7 @@ final class Batches {
         return batches;
     }
 
-    /** A copy has the layout of the first in its run of like models. */
+    /** Only the first of a model's copies carries the layout, so this looks back to it. */
     private static String layoutOf(WorkerState.Model model, List<WorkerState.Model> models) {
         for (int at = models.indexOf(model); at >= 0 && isCopy(models.get(at), model); at--) {
             if (!models.get(at).layout().isEmpty()) {

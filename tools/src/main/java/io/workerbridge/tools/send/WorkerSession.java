@@ -48,7 +48,7 @@ final class WorkerSession implements AutoCloseable {
         });
     }
 
-    /** The action is made once there is a connection, so that its window starts then. */
+    /** The action is made once there is a connection, so that its deadline counts from then. */
     Row ask(Supplier<Action> action) {
         try {
             connected.join();
@@ -77,7 +77,7 @@ final class WorkerSession implements AutoCloseable {
                 ResultEncoder.bodyOf(result).length());
     }
 
-    /** Someone at a prompt wants to hear at once that the worker is not there. Later cuts are ridden out. */
+    /** Fails at once if the first connection does. After that, the client reconnects until the timeout. */
     private final class FirstConnection implements ClientListener {
         private boolean wasConnected;
         private boolean toldOfLoss;

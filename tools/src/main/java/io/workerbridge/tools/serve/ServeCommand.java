@@ -60,7 +60,7 @@ public final class ServeCommand implements Subcommand {
     @Option(
             names = "--sync",
             paramLabel = "interval|always|never",
-            description = "When results are forced to the disk: each second, before they are sent, or only at exit.",
+            description = "When to call fsync on the results: each second, before they are sent, or only at exit.",
             defaultValue = "interval")
     private SyncMode sync = SyncMode.INTERVAL;
 

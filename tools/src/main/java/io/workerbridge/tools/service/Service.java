@@ -20,7 +20,8 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import picocli.CommandLine;
 
 /**
- * The life of a command that runs until it is told to stop. Once it is, the process ends in time, whatever is stuck.
+ * Handles signals and standard error for a long-running command. Once told to stop, the process exits within a time
+ * limit, even if a thread is stuck.
  */
 public final class Service implements AutoCloseable {
     /** What stopping may take beyond the two waits that the timeout bounds: GOODBYE, and the last sync. */
@@ -31,7 +32,9 @@ public final class Service implements AutoCloseable {
     private final boolean exitsWithStdin;
     private final AtomicBoolean ending = new AtomicBoolean();
 
-    /** Before it is ready there is nothing to finish, and every step of a start may be cut short. */
+    /**
+     * What a signal does. Before the command is ready it just exits, since every step of a start is safe to interrupt.
+     */
     private volatile Runnable onStop;
 
     private Thread announcer = new Thread(() -> {});
@@ -48,7 +51,7 @@ public final class Service implements AutoCloseable {
         Signals.onStop(this::stop);
     }
 
-    /** Says where it listens, after what the start has logged, and from now on stops in the given way. */
+    /** Prints the listening addresses, after the start's log lines. From now on a signal runs {@code stop}. */
     public void ready(List<InetSocketAddress> addresses, Runnable stop) {
         onStop = stop;
         drainLog();
@@ -61,7 +64,7 @@ public final class Service implements AutoCloseable {
         }
     }
 
-    /** The command is over, well or not. */
+    /** Starts the time limit for exiting, and flushes the log. */
     @Override
     public void close() {
         startHardEnd();

@@ -18,7 +18,7 @@ public enum ElementType {
     FLOAT16("f2"),
     FLOAT32("f4"),
     FLOAT64("f8"),
-    /** Numpy has no such type, and saves it as two bytes of nothing in particular. */
+    /** Numpy has no such type, and saves it as two raw bytes. */
     BFLOAT16("V2");
 
     final String numpyCode;

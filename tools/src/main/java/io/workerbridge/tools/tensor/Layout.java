@@ -35,7 +35,7 @@ public record Layout(List<Slot> inputs, List<Slot> outputs) {
         return fields;
     }
 
-    /** The same for two layouts only if an item means the same in both. */
+    /** A one-line description, by which two layouts can be compared. */
     public String summary() {
         String whole = summary(inputs) + " -> " + summary(outputs);
         return whole.length() <= SUMMARY_CHARS

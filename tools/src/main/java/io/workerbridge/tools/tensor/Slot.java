@@ -20,7 +20,7 @@ public record Slot(String name, ElementType type, List<Long> shape, int offset, 
         return shape.contains(VARIES);
     }
 
-    /** The name, without what a file's cannot have. */
+    /** The name, with characters that are unsafe in a file's name replaced. */
     public String fileName() {
         return name.replaceAll("[^\\w.-]|^[.-]|^$", "_");
     }

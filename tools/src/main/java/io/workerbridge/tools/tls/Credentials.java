@@ -20,12 +20,15 @@ import javax.net.ssl.SSLContext;
 import javax.net.ssl.TrustManager;
 import javax.net.ssl.TrustManagerFactory;
 
-/** What one reading of the three files gave. */
+/** A certificate, its key and the trusted authorities, as they were read together. */
 record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Certificate> authorities) {
     private static final char[] NO_PASSWORD = {};
     private static final String ANY_USAGE = "2.5.29.37.0";
 
-    /** The JDK can take one context's tickets in another, which may trust someone else. 0 would mean for ever. */
+    /**
+     * Sessions are kept briefly: the JDK accepts one context's tickets in another, which may trust other authorities. 0
+     * would mean no limit.
+     */
     private static final int SESSION_SECONDS = 1;
 
     static Credentials of(Pem chainFile, Pem keyFile, Pem authorityFile) {
@@ -98,7 +101,9 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
         }
     }
 
-    /** It need not, since the peer may trust another authority than this end does. */
+    /**
+     * Whether the chain leads to an authority in this end's own file. It need not, since the peer may trust another.
+     */
     boolean leadsToOwnAuthority() {
         return chain.stream()
                 .anyMatch(each -> authorities.stream()

@@ -72,7 +72,7 @@ record Pem(Path file, String text) {
         }
     }
 
-    /** The text may be a key. */
+    /** Leaves out the text, which may be a private key. */
     @Override
     public String toString() {
         return file.toString();

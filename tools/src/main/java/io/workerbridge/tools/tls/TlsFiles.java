@@ -90,7 +90,7 @@ public final class TlsFiles {
         List<String> problems = new ArrayList<>();
         try {
             List<Pem> now = read();
-            // The three are not written, nor read, in one step. So they are taken when they have stood still.
+            // The three files are not replaced in one step, so use them only after two readings agree.
             if (now.equals(seen) && !now.equals(used)) {
                 renew(now);
             }

@@ -61,7 +61,7 @@ final class ExternalData {
         this.in = in;
     }
 
-    /** Of a file that is no model it gives what it found before the fault, which ONNX Runtime will describe. */
+    /** For a malformed file it gives what it found before the error, which ONNX Runtime will report. */
     static SortedSet<String> locations(Path model) throws IOException {
         try (InputStream in = new BufferedInputStream(Files.newInputStream(model))) {
             ExternalData finder = new ExternalData(in);

@@ -9,9 +9,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.agrona.BufferUtil;
 
-/**
- * The inputs of one call. On the wire an item is its tensors one after another, and here a tensor is all the items'.
- */
+/** The input tensors of one call. On the wire each item holds all its tensors; here each tensor holds all the items. */
 final class Feed implements AutoCloseable {
     final List<Tensor> tensors = new ArrayList<>();
 

@@ -13,7 +13,7 @@ import java.util.Optional;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** What there is to say of a model: its ports, its layout if it can be served, and otherwise what it needs. */
+/** The outcome of examining a model: its inputs and outputs, and either its layout or why it cannot be served. */
 public final class Inspection {
     private final List<Port> inputs;
     private final List<Port> outputs;

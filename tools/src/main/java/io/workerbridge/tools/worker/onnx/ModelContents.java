@@ -92,7 +92,7 @@ record ModelContents(ModelFiles files, ModelSettings settings, SortedMap<String,
         }
     }
 
-    /** The rule is ONNX Runtime's own, which it cannot apply to a copy. */
+    /** External files must lie under the model's directory. ONNX Runtime checks that too, but it sees only our copy. */
     private static SortedMap<String, Path> findExternal(ModelFiles files, Path model)
             throws IOException, ActionFailure {
         Path directory = requireNonNull(model.getParent()).toRealPath();

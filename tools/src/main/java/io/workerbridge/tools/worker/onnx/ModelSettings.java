@@ -110,8 +110,8 @@ final class ModelSettings {
         return values;
     }
 
-    /** Advice that ends with the whole file, as it would be with these settings added. */
-    String cure(Map<String, Object> additions) {
+    /** A suggestion that ends with the whole settings file, as it would be with these settings added. */
+    String suggestion(Map<String, Object> additions) {
         Map<String, @Nullable Object> all = new LinkedHashMap<>();
         values.forEach((key, value) -> all.put(key, value.plain()));
         additions.forEach((key, added) -> all.put(key, merge(all.get(key), added)));
@@ -132,7 +132,7 @@ final class ModelSettings {
         return added;
     }
 
-    /** A slip of the pen must not make the file pass for someone else's. */
+    /** A misspelt key must be an error, and must not make the file look like another tool's. */
     private static boolean resemblesAKey(String given) {
         String letters = given.strip().toLowerCase(Locale.ROOT);
         return KEYS.stream()

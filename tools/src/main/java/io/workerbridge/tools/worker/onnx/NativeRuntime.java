@@ -37,7 +37,7 @@ final class NativeRuntime {
     /** The first call in a process sets the threads. */
     static synchronized NativeRuntime start(int threads) throws IOException {
         if (started == null) {
-            // A library that is loaded needs no file, so nothing is left for a kill to strand.
+            // The files are deleted as soon as the library is loaded, so a kill leaves nothing behind.
             try (ScratchDirectory scratch = ScratchDirectory.create()) {
                 unpack(scratch.path());
                 started = new NativeRuntime(createEnvironment(threads));
@@ -105,7 +105,7 @@ final class NativeRuntime {
         System.setProperty(PATH_PROPERTY, directory.toString());
     }
 
-    /** It makes one even when it has no use for it, and removes it only at an orderly exit. */
+    /** ONNX Runtime makes a temporary directory that it does not use here, and would leave it behind after a kill. */
     private static void removeItsOwnDirectory() {
         try {
             Field field = Class.forName("ai.onnxruntime.OnnxRuntime").getDeclaredField("tempDirectory");

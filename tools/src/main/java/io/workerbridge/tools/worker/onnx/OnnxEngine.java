@@ -23,7 +23,7 @@ import org.jspecify.annotations.Nullable;
 /** Runs models with ONNX Runtime, and reports the times that it measures on this machine. */
 final class OnnxEngine implements Engine {
     private static final Log LOG = Log.of(OnnxEngine.class);
-    private static final String CURE = "; put the old ones back, or register it under a new id";
+    private static final String ADVICE = "; put the old ones back, or register it under a new id";
     private static final int LARGEST_BATCH = 32;
     private static final long LARGEST_BATCH_BYTES = 64 << 20;
     private static final int TIMED_RUNS = 3;
@@ -94,7 +94,7 @@ final class OnnxEngine implements Engine {
         ModelContents contents = ModelContents.read(ModelFiles.find(paths, model.source()));
         ModelFiles files = contents.files();
         if (contents.fingerprint() != model.fingerprint()) {
-            throw files.refusal("its files or settings have changed since it was registered" + CURE);
+            throw files.refusal("its files or settings have changed since it was registered" + ADVICE);
         }
         Graph graph = contents.open(runtime);
         try {
@@ -103,7 +103,7 @@ final class OnnxEngine implements Engine {
             if (layout.inputBytes() != model.inputSize()
                     || layout.outputBytes() != model.outputSize()
                     || !(model.layout().isEmpty() || model.layout().equals(layout.summary()))) {
-                throw files.refusal("its shapes have changed since it was registered" + CURE);
+                throw files.refusal("its shapes have changed since it was registered" + ADVICE);
             }
             return session;
         } catch (ActionFailure | RuntimeException | Error e) {

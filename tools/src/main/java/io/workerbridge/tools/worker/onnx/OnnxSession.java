@@ -111,6 +111,6 @@ record OnnxSession(
                 "output '" + Text.brief(slot.name()) + "' is " + tensor.shape() + " for this input, and an item holds "
                         + (slot.varies() ? slot.capacity() + " elements" : slot.shape())
                         + "; to deliver it, register the model under a new id after you "
-                        + settings.cure(Map.of(ModelSettings.AT_MOST, Map.of(slot.name(), roomy))));
+                        + settings.suggestion(Map.of(ModelSettings.AT_MOST, Map.of(slot.name(), roomy))));
     }
 }

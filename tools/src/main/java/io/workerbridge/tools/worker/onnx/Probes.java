@@ -20,7 +20,7 @@ import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.function.ToDoubleFunction;
 
-/** Items to try a model on. No one pattern suits them all: zero is no divisor, and one is no threshold. */
+/** Made-up items to try a model on. There are several, since zeros break a division and ones can fail a threshold. */
 final class Probes {
     private static final int USUAL_SAMPLING_RATE = 16_000;
 

@@ -24,7 +24,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** A model's ports and its settings, set against each other: all that can be known without running it. */
+/** Checks a model's declared inputs and outputs against its settings, without running it. */
 final class Signature {
     private static final int EXAMPLE_SIZE = 128;
 
@@ -40,7 +40,7 @@ final class Signature {
 
     private final Map<String, JsonValue> sizes;
     private final Map<String, Object> unsized = new LinkedHashMap<>();
-    private final Map<String, Object> cures = new LinkedHashMap<>();
+    private final Map<String, Object> suggested = new LinkedHashMap<>();
     private final Set<String> keysOfSizeOne = new HashSet<>();
 
     Signature(List<Port> inputPorts, List<Port> outputPorts, ModelSettings settings) throws IOException {
@@ -187,7 +187,7 @@ final class Signature {
                             .map(key -> "'" + Text.brief(key) + "'")
                             .collect(joining(", ")) + "); " + EXAMPLE_SIZE
                     + " is only a guess, so look the sizes up in the model's documentation");
-            cures.put(ModelSettings.DIMENSIONS, unsized);
+            suggested.put(ModelSettings.DIMENSIONS, unsized);
         }
         List<String> usable = outputs.stream()
                 .filter(port -> port.type() != null)
@@ -198,10 +198,10 @@ final class Signature {
                 .forEach(port -> needs.add(
                         "output " + port.label() + " is of type " + port.kind() + ", which an item cannot hold"));
         if (!usable.isEmpty() && usable.size() < outputs.size()) {
-            cures.put(ModelSettings.OUTPUTS, usable);
+            suggested.put(ModelSettings.OUTPUTS, usable);
         }
-        if (!cures.isEmpty()) {
-            needs.add(settings.cure(cures));
+        if (!suggested.isEmpty()) {
+            needs.add(settings.suggestion(suggested));
         }
     }
 }

@@ -28,7 +28,7 @@ final class Trial {
 
     private static final int EXAMPLE_LIMIT = 4096;
 
-    /** Adding in another order moves the last digits, and no more. */
+    /** A batch sums in another order, which changes only the last digits. */
     private static final double TOLERANCE = 1e-4;
 
     final List<String> needs = new ArrayList<>();
@@ -63,7 +63,7 @@ final class Trial {
             if (sample == null) {
                 needs.add("check any sizes against the model's documentation; if they are right,"
                         + " save one real item with numpy, and "
-                        + settings.cure(Map.of(ModelSettings.SAMPLE, sampleFiles())));
+                        + settings.suggestion(Map.of(ModelSettings.SAMPLE, sampleFiles())));
             }
             return null;
         }
@@ -164,12 +164,12 @@ final class Trial {
         if (!varying.isEmpty()) {
             (needs.isEmpty() ? notes : needs)
                     .add("to deliver any shape up to a count of elements, which here is only a guess, "
-                            + settings.cure(Map.of(ModelSettings.AT_MOST, varying)));
+                            + settings.suggestion(Map.of(ModelSettings.AT_MOST, varying)));
         }
         return slots;
     }
 
-    /** The settings say that items may share a call. That is taken up only if each then gets what it gets alone. */
+    /** Enables the {@code batch} setting only if each item gives the same output in a batch as it does alone. */
     private Plan tryBatching(Plan plan, List<Outcome> runs) {
         if (signature.batchAxes.contains(-1)) {
             return itemByItem(

@@ -105,7 +105,7 @@ final class Child {
         return !ended.isDone();
     }
 
-    /** If so, an input may have ended it, which is no reason to delay its successor. */
+    /** Whether it was given work. If so, an input may have killed it, and the next child starts without a backoff. */
     boolean hasHadRequest() {
         return hasHadRequest;
     }

@@ -49,7 +49,7 @@ final class ChildOutput {
                 }
             }
         } catch (IOException e) {
-            // Broken is as good as ended.
+            // A broken pipe also means that the output has ended.
         }
         log(line);
         ended.complete(true);

@@ -37,7 +37,7 @@ final class Lanes {
     }
 
     static Result run(Action action, Step step) {
-        // The lane saw that it was in time, a moment ago.
+        // The lane checked the deadline a moment ago, so the reported start must not be after it.
         long latestNs = action instanceof Action.Scheduled timed ? timed.latestNs() : Action.NO_DEADLINE;
         try {
             return step.run(Math.min(EpochClock.nowNs(), latestNs));

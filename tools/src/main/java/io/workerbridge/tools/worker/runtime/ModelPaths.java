@@ -32,7 +32,7 @@ public final class ModelPaths {
         return new ModelPaths(here, requireNonNull(here.getRoot()));
     }
 
-    /** The same file under its own name, which is what files beside it are found by, though it be a link. */
+    /** The file's path without following its last link, since the files beside a model are found from there. */
     public Path fileInPlace(String name) throws ActionFailure {
         file(name);
         try {

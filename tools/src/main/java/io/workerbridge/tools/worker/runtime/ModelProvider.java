@@ -84,7 +84,7 @@ public abstract class ModelProvider implements BuiltInProvider {
                         .toArray(String[]::new));
     }
 
-    /** Empty, raw or compressed, with a window or without. */
+    /** Empty, raw or compressed, and with or without a deadline. */
     private static Action infer(int id) {
         byte[] item = new byte[id % 3 == 0 ? 0 : REHEARSAL_ITEM_BYTES];
         SplittableRandom random = new SplittableRandom(id);

@@ -25,7 +25,7 @@ record WeightsChange(Kind kind, int gpuId, int modelId, long sequence, long cont
         /** Nothing else had changed by this sequence. */
         MARK,
         /** A change was made, but its result was not stored. */
-        UNTOLD
+        UNSTORED
     }
 
     /** A model's weights on a device. */
@@ -44,7 +44,7 @@ record WeightsChange(Kind kind, int gpuId, int modelId, long sequence, long cont
                 case LOAD -> loaded.add(new Place(change.gpuId, change.modelId));
                 case EVICT -> loaded.remove(new Place(change.gpuId, change.modelId));
                 case CLEAR -> loaded.clear();
-                case MARK, UNTOLD -> {}
+                case MARK, UNSTORED -> {}
             }
         }
         return loaded;
@@ -80,9 +80,9 @@ record WeightsChange(Kind kind, int gpuId, int modelId, long sequence, long cont
         return bytes.putInt(0, checksum(bytes)).array();
     }
 
-    /** The same action, with no result up to a sequence. */
-    WeightsChange untold(long lastSequence) {
-        return new WeightsChange(Kind.UNTOLD, gpuId, modelId, lastSequence, controllerId, actionSequence);
+    /** This change, marked as having no stored result up to a sequence. */
+    WeightsChange unstored(long lastSequence) {
+        return new WeightsChange(Kind.UNSTORED, gpuId, modelId, lastSequence, controllerId, actionSequence);
     }
 
     boolean isOf(ActionRef ref) {

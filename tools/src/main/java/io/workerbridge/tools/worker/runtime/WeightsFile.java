@@ -22,7 +22,7 @@ import org.agrona.CloseHelper;
 final class WeightsFile implements AutoCloseable {
     private static final Log LOG = Log.of(WeightsFile.class);
 
-    /** This many stay as they are, so that those whose results a power cut takes can still be undone. */
+    /** The latest changes are kept one by one, so that any whose results a power cut takes can be undone. */
     private static final int RECENT = 8192;
 
     private final Path path;

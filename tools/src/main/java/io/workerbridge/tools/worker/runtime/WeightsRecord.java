@@ -33,16 +33,16 @@ import org.jspecify.annotations.Nullable;
  */
 final class WeightsRecord implements AutoCloseable {
     private static final Log LOG = Log.of(WeightsRecord.class);
-    private static final int REMEMBERED_UNTOLD = 1024;
+    private static final int REMEMBERED_UNSTORED = 1024;
 
     private final WorkerProvider.Context context;
     private final WeightsFile file;
     private final ScheduledExecutorService thread =
             Executors.newSingleThreadScheduledExecutor(Daemons.named("weights-record"));
-    private final AtomicInteger untoldClears = new AtomicInteger();
+    private final AtomicInteger unstoredClears = new AtomicInteger();
 
-    /** Changes of earlier runs whose results died. Their actions come again, after their windows have passed. */
-    private final List<WeightsChange> untold = new ArrayList<>();
+    /** Changes of earlier runs whose results were never stored. Their actions will be resent, after their deadlines. */
+    private final List<WeightsChange> unstored = new ArrayList<>();
 
     private long markedSequence = -1;
 
@@ -51,31 +51,32 @@ final class WeightsRecord implements AutoCloseable {
         file = new WeightsFile(context.stateDirectory().resolve("weights"));
     }
 
-    /** Undoes what the journal does not tell of, and gives what was loaded then, if that is to be restored. */
+    /** Undoes the changes that have no result in the journal, and gives the weights to restore. */
     @SuppressWarnings("FutureReturnValueIgnored") // The file logs its own failures.
     synchronized Set<WeightsChange.Place> recover(Restore restore) throws IOException {
         long last = context.lastSequence();
         List<WeightsChange> changes = file.changes();
-        int told = (int)
+        int stored = (int)
                 changes.stream().takeWhile(change -> change.sequence() <= last).count();
         boolean restores = restore == Restore.WEIGHTS;
         if (restores) {
             changes.stream()
                     .filter(change -> change.controllerId() != 0
-                            && (change.sequence() > last || change.kind() == WeightsChange.Kind.UNTOLD))
-                    .forEach(untold::add);
-            untold.subList(0, Math.max(0, untold.size() - REMEMBERED_UNTOLD)).clear();
-            reportUndone(changes.subList(told, changes.size()));
-            reportUnrecorded(told == 0 ? -1 : changes.get(told - 1).sequence(), last);
+                            && (change.sequence() > last || change.kind() == WeightsChange.Kind.UNSTORED))
+                    .forEach(unstored::add);
+            unstored.subList(0, Math.max(0, unstored.size() - REMEMBERED_UNSTORED))
+                    .clear();
+            reportUndone(changes.subList(stored, changes.size()));
+            reportUnrecorded(stored == 0 ? -1 : changes.get(stored - 1).sequence(), last);
         }
-        file.truncate(restores ? told : 0);
-        for (WeightsChange change : untold) {
+        file.truncate(restores ? stored : 0);
+        for (WeightsChange change : unstored) {
             if (change.sequence() > last) {
-                file.append(change.untold(last));
+                file.append(change.unstored(last));
             }
         }
         mark();
-        thread.scheduleWithFixedDelay(() -> tend(restores), 1, 1, SECONDS);
+        thread.scheduleWithFixedDelay(() -> maintain(restores), 1, 1, SECONDS);
         return WeightsChange.replay(file.changes());
     }
 
@@ -85,24 +86,27 @@ final class WeightsRecord implements AutoCloseable {
                 new WeightsChange(WeightsChange.Kind.EVICT, place.gpuId(), place.modelId(), context.lastSequence()));
     }
 
-    /** Whether an action was carried out by an earlier run, and so has kept its window. For the I/O thread. */
+    /**
+     * Whether an earlier run carried this action out in time, so that its deadline no longer applies. For the I/O
+     * thread.
+     */
     boolean wasCarriedOut(Action action) {
-        return untold.removeIf(change -> change.isOf(action.ref()));
+        return unstored.removeIf(change -> change.isOf(action.ref()));
     }
 
     /** Call before the caches are emptied. Until that has its result, no later change gets one. */
     void beforeClear() {
-        untoldClears.incrementAndGet();
+        unstoredClears.incrementAndGet();
     }
 
     synchronized void storeClear(Result result) {
         try {
             store(result, WeightsChange.Kind.CLEAR, 0, 0);
         } catch (JournalFullException | OutOfMemoryError comesAgain) {
-            untoldClears.incrementAndGet();
+            unstoredClears.incrementAndGet();
             throw comesAgain;
         } finally {
-            untoldClears.decrementAndGet();
+            unstoredClears.decrementAndGet();
             notifyAll();
         }
     }
@@ -131,14 +135,17 @@ final class WeightsRecord implements AutoCloseable {
         } catch (InterruptedException e) {
             Thread.currentThread().interrupt();
         }
-        tend(true);
+        maintain(true);
         file.close();
     }
 
-    /** Otherwise a ClearCache whose result died would be sent again, and undo what the controller was told since. */
+    /**
+     * Waits until each ClearCache has its result. If that result were lost, the resent ClearCache would undo a later
+     * load that was reported as done.
+     */
     private void awaitClears() {
         try {
-            while (untoldClears.get() > 0) {
+            while (unstoredClears.get() > 0) {
                 wait();
             }
         } catch (InterruptedException e) {
@@ -163,12 +170,12 @@ final class WeightsRecord implements AutoCloseable {
 
             @Override
             public void retract() {
-                file.replaceLast(file.changes().get(file.changes().size() - 1).untold(context.lastSequence()));
+                file.replaceLast(file.changes().get(file.changes().size() - 1).unstored(context.lastSequence()));
             }
         });
     }
 
-    private void tend(boolean forces) {
+    private void maintain(boolean forces) {
         boolean hasNews;
         synchronized (this) {
             hasNews = forces && context.lastSequence() != markedSequence;
@@ -193,7 +200,7 @@ final class WeightsRecord implements AutoCloseable {
      */
     private static void reportUndone(List<WeightsChange> undone) {
         long count = undone.stream()
-                .filter(change -> change.controllerId() != 0 && change.kind() != WeightsChange.Kind.UNTOLD)
+                .filter(change -> change.controllerId() != 0 && change.kind() != WeightsChange.Kind.UNSTORED)
                 .count();
         if (count > 0 && undone.size() > 1) {
             LOG.warn(

@@ -26,17 +26,17 @@ import org.apache.kafka.common.errors.TimeoutException;
 import org.apache.kafka.common.errors.UnsupportedVersionException;
 import org.apache.kafka.common.protocol.Errors;
 
-/** Tells what waiting may cure from what it cannot, and puts either in words. */
-final class KafkaTrouble {
+/** Sorts Kafka's exceptions into fatal and retriable ones, and gives each a message for the user. */
+final class KafkaErrors {
     private static final Pattern MISSING_CLASS =
             Pattern.compile("(NoClassDefFoundError: |ClassNotFoundException: |No LoginModule found for "
                     + "|Class (?=\\S+ could not be found))(?<name>[\\w$]+[./][\\w$./]*\\w)");
     private static final Pattern TOKEN_REFUSAL = Pattern.compile("UnretryableException: .*response code (\\d+)");
 
-    private KafkaTrouble() {}
+    private KafkaErrors() {}
 
-    /** The reason for a failure that will not pass. */
-    static Optional<String> lasting(KafkaException thrown, Topic.Destination destination) {
+    /** The message for an exception that retrying cannot fix, or nothing if it is retriable. */
+    static Optional<String> fatal(KafkaException thrown, Topic.Destination destination) {
         String kafka = kafkaAt(destination);
         List<Throwable> causes = causes(thrown);
         String reason = rootReason(causes);
@@ -83,8 +83,8 @@ final class KafkaTrouble {
         return Optional.empty();
     }
 
-    /** The reason for any other failure. */
-    static String passing(KafkaException thrown, Topic.Destination destination) {
+    /** The message for a retriable exception. */
+    static String retriable(KafkaException thrown, Topic.Destination destination) {
         String kafka = kafkaAt(destination);
         List<Throwable> causes = causes(thrown);
         String reason = rootReason(causes);
@@ -108,11 +108,11 @@ final class KafkaTrouble {
     private static List<Throwable> causes(Throwable thrown) {
         return Stream.iterate(thrown, Objects::nonNull, Throwable::getCause)
                 .limit(16)
-                .map(KafkaTrouble::typed)
+                .map(KafkaErrors::typed)
                 .toList();
     }
 
-    /** The producer passes on a broker's error that it did not expect as text alone. */
+    /** The producer reports an unexpected broker error only as text. This recovers its exception type. */
     private static Throwable typed(Throwable cause) {
         String text = Text.reason(cause);
         return Stream.of(Errors.values())

@@ -3,7 +3,7 @@ package io.workerbridge.support;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 /** A log that a storm cannot flood: lines beyond a ration are counted instead. For one thread. */
-public final class RationedLog {
+public final class RateLimitedLog {
     public static final int BURST = 50;
 
     private static final long REFILL_NS = SECONDS.toNanos(10);
@@ -15,7 +15,7 @@ public final class RationedLog {
     private long leftOut;
     private long refillAtNs;
 
-    public RationedLog(Log log, String subject) {
+    public RateLimitedLog(Log log, String subject) {
         this.log = log;
         this.subject = subject;
     }

@@ -9,13 +9,13 @@ import java.util.concurrent.CountDownLatch;
  * How an export ends once it is told to. One that follows waits up to the timeout for its worker to stop too, and has
  * as long again for its last pass. Any other only finishes its transaction.
  */
-final class Ending {
+final class ExportShutdown {
     private final CountDownLatch requested = new CountDownLatch(1);
     private final boolean follows;
     private final Duration timeout;
     private volatile long requestedNs;
 
-    Ending(boolean follows, Duration timeout) {
+    ExportShutdown(boolean follows, Duration timeout) {
         this.follows = follows;
         this.timeout = timeout;
     }

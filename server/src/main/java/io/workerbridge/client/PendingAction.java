@@ -6,10 +6,10 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicIntegerFieldUpdater;
 import org.jspecify.annotations.Nullable;
 
-/** An action that has no result yet, and a link in the {@link Ledger}'s list. */
-final class Pending {
-    private static final AtomicIntegerFieldUpdater<Pending> RELEASED =
-            AtomicIntegerFieldUpdater.newUpdater(Pending.class, "released");
+/** An action that has no result yet, and a link in the {@link PendingActions}'s list. */
+final class PendingAction {
+    private static final AtomicIntegerFieldUpdater<PendingAction> RELEASED =
+            AtomicIntegerFieldUpdater.newUpdater(PendingAction.class, "released");
 
     final Action action;
 
@@ -33,18 +33,21 @@ final class Pending {
     boolean isRemoved;
 
     @Nullable
-    Pending previous;
+    PendingAction previous;
 
     @Nullable
-    Pending next;
+    PendingAction next;
 
     private volatile int released;
 
-    Pending(Action action) {
+    PendingAction(Action action) {
         this.action = action;
     }
 
-    /** Says true to the one caller who is to free its room: the loop, or a thread that cancels its future. */
+    /**
+     * Gives true to exactly one caller, which must then free its place in the limits: the loop, or a thread that
+     * cancels its future.
+     */
     boolean release() {
         return future == null || RELEASED.compareAndSet(this, 0, 1);
     }

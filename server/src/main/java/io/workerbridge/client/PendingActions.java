@@ -20,32 +20,35 @@ import org.jspecify.annotations.Nullable;
  * The actions that have no result yet, in the order of their sequences. Any thread may {@link #admit} and cancel; the
  * rest is for whoever holds the session.
  */
-final class Ledger {
+final class PendingActions {
     private final ClientConfig config;
 
     /** The action that was last admitted. Each links to the one before, back to the last that was collected. */
-    private final AtomicReference<@Nullable Pending> inbox = new AtomicReference<>();
+    private final AtomicReference<@Nullable PendingAction> inbox = new AtomicReference<>();
 
-    private final Queue<Pending> withdrawn = new ManyToOneConcurrentLinkedQueue<>();
+    private final Queue<PendingAction> withdrawn = new ManyToOneConcurrentLinkedQueue<>();
 
-    /** The count is the difference of these, so the loop needs no atomic operation for an action with no future. */
+    /**
+     * The number of unanswered actions is the difference of these counters, so the loop needs no atomic operation for
+     * an action with no future.
+     */
     private final AtomicLong reserved = new AtomicLong();
 
     private final AtomicLong removed = new AtomicLong();
     private final AtomicLong bytes = new AtomicLong();
     /** Filled only when a result comes out of turn, since most answer the oldest action. */
-    private final Long2ObjectHashMap<Pending> bySequence = new Long2ObjectHashMap<>();
+    private final Long2ObjectHashMap<PendingAction> bySequence = new Long2ObjectHashMap<>();
 
     private volatile @Nullable UnansweredException ended;
-    private @Nullable Pending oldest;
-    private @Nullable Pending newest;
-    private @Nullable Pending unsent;
-    private @Nullable Pending unindexed;
+    private @Nullable PendingAction oldest;
+    private @Nullable PendingAction newest;
+    private @Nullable PendingAction unsent;
+    private @Nullable PendingAction unindexed;
     private long lastSequence;
     private long lastSentSequence;
     private long collectedNs;
 
-    Ledger(ClientConfig config) {
+    PendingActions(ClientConfig config) {
         this.config = config;
     }
 
@@ -81,12 +84,12 @@ final class Ledger {
 
     /** Takes an action for which room was reserved. */
     void admit(Action action) {
-        admit(new Pending(action));
+        admit(new PendingAction(action));
     }
 
     /** The same with a future, whose cancelling withdraws the action. */
     CompletableFuture<Result> admitWithFuture(Action action) {
-        Pending item = new Pending(action);
+        PendingAction item = new PendingAction(action);
         CompletableFuture<Result> future = new CompletableFuture<>() {
             @Override
             public boolean cancel(boolean mayInterruptIfRunning) {
@@ -99,7 +102,7 @@ final class Ledger {
         return future;
     }
 
-    private void admit(Pending item) {
+    private void admit(PendingAction item) {
         do {
             item.previous = inbox.get();
         } while (!inbox.compareAndSet(item.previous, item));
@@ -112,11 +115,11 @@ final class Ledger {
     /** Numbers the actions that were admitted since the last call, and forgets those that were withdrawn. */
     void collect(long nowNs) {
         collectedNs = nowNs;
-        for (Pending item = takeInbox(); item != null; item = item.next) {
+        for (PendingAction item = takeInbox(); item != null; item = item.next) {
             item.sinceNs = nowNs;
             append(item);
         }
-        for (Pending item = withdrawn.poll(); item != null; item = withdrawn.poll()) {
+        for (PendingAction item = withdrawn.poll(); item != null; item = withdrawn.poll()) {
             if (find(item.sequence) != null) {
                 remove(item);
             }
@@ -125,42 +128,45 @@ final class Ledger {
 
     /** The next action to send, if there is one. */
     @Nullable
-    Pending unsent() {
+    PendingAction unsent() {
         while (unsent != null && unsent.isWithdrawn()) {
             remove(unsent);
         }
         return unsent;
     }
 
-    void onSent(Pending item) {
+    void onSent(PendingAction item) {
         unsent = item.next;
         lastSentSequence = Math.max(lastSentSequence, item.sequence);
     }
 
     /** The unanswered actions up to a sequence. */
-    List<Pending> upTo(long sequence) {
-        List<Pending> items = new ArrayList<>();
-        for (Pending item = oldest; item != null && item.sequence <= sequence; item = item.next) {
+    List<PendingAction> upTo(long sequence) {
+        List<PendingAction> items = new ArrayList<>();
+        for (PendingAction item = oldest; item != null && item.sequence <= sequence; item = item.next) {
             items.add(item);
         }
         return items;
     }
 
-    /** Marks what the worker does not have as unsent, and says how much of it was sent before. */
+    /**
+     * After a reconnect, marks the actions that the worker does not have as unsent. Gives how many of them had been
+     * sent.
+     */
     int rewind(long lastSequenceAtWorker) {
         unsent = oldest;
         while (unsent != null && unsent.sequence <= lastSequenceAtWorker) {
             unsent = unsent.next;
         }
         int again = 0;
-        for (Pending item = unsent; item != null && item.sequence <= lastSentSequence; item = item.next) {
+        for (PendingAction item = unsent; item != null && item.sequence <= lastSentSequence; item = item.next) {
             again++;
         }
         return again;
     }
 
     @Nullable
-    Pending find(long sequence) {
+    PendingAction find(long sequence) {
         if (oldest != null && oldest.sequence == sequence) {
             return oldest;
         }
@@ -172,8 +178,8 @@ final class Ledger {
 
     /** The oldest action that was sent with an id and a type, for a result that names no more. */
     @Nullable
-    Pending find(int id, ActionType type) {
-        for (Pending item = oldest; item != null && item.sequence <= lastSentSequence; item = item.next) {
+    PendingAction find(int id, ActionType type) {
+        for (PendingAction item = oldest; item != null && item.sequence <= lastSentSequence; item = item.next) {
             if (item.action.id() == id && item.action.type() == type) {
                 return item;
             }
@@ -181,7 +187,7 @@ final class Ledger {
         return null;
     }
 
-    void answer(Pending item, Result result) {
+    void answer(PendingAction item, Result result) {
         item.sinceNs = collectedNs;
         remove(item);
         if (item.future != null) {
@@ -189,13 +195,13 @@ final class Ledger {
         }
     }
 
-    void fail(Pending item, UnansweredException cause) {
+    void fail(PendingAction item, UnansweredException cause) {
         remove(item);
         report(item, cause);
     }
 
     /** Fails the oldest actions for as long as they meet a condition. */
-    void failOldest(Predicate<Pending> condition, UnansweredException cause) {
+    void failOldest(Predicate<PendingAction> condition, UnansweredException cause) {
         while (oldest != null && condition.test(oldest)) {
             fail(oldest, cause);
         }
@@ -212,24 +218,24 @@ final class Ledger {
         failInbox(cause);
     }
 
-    /** Once the ledger has ended, submitters empty the inbox too. */
+    /** Once the client has ended, submitters empty the inbox too. */
     private void failInbox(UnansweredException cause) {
-        for (Pending item = takeInbox(); item != null; item = item.next) {
+        for (PendingAction item = takeInbox(); item != null; item = item.next) {
             release(item);
             report(item, cause);
         }
     }
 
     /** Empties the inbox, which is a stack, and reverses it: gives the oldest action, with {@code next} links. */
-    private @Nullable Pending takeInbox() {
-        Pending first = inbox.get() == null ? null : inbox.getAndSet(null);
+    private @Nullable PendingAction takeInbox() {
+        PendingAction first = inbox.get() == null ? null : inbox.getAndSet(null);
         for (; first != null && first.previous != null; first = first.previous) {
             first.previous.next = first;
         }
         return first;
     }
 
-    private void append(Pending item) {
+    private void append(PendingAction item) {
         item.sequence = ++lastSequence;
         item.previous = newest;
         if (newest == null) {
@@ -242,13 +248,13 @@ final class Ledger {
         unindexed = unindexed == null ? item : unindexed;
     }
 
-    private void withdraw(Pending item) {
+    private void withdraw(PendingAction item) {
         if (release(item) && ended == null) {
             withdrawn.offer(item);
         }
     }
 
-    private void report(Pending item, UnansweredException cause) {
+    private void report(PendingAction item, UnansweredException cause) {
         if (item.future != null && item.future.isCancelled()) {
             return;
         }
@@ -258,7 +264,7 @@ final class Ledger {
         }
     }
 
-    private void remove(Pending item) {
+    private void remove(PendingAction item) {
         if (item.equals(unindexed)) {
             unindexed = item.next;
         } else if (!bySequence.isEmpty()) {
@@ -289,7 +295,7 @@ final class Ledger {
         }
     }
 
-    private boolean release(Pending item) {
+    private boolean release(PendingAction item) {
         boolean isFirst = item.release();
         if (isFirst) {
             release(1, ActionCodec.bodyOf(item.action).length());
