@@ -38,7 +38,7 @@ def manual_blocks(page, language):
 
 def environment(tools=TOOLS):
     return {**os.environ, "WORKERBRIDGE_HOME": str(tools / "target"), "JAVA_OPTS": "-Xmx256m -XX:TieredStopAtLevel=1",
-            "PATH": f"{tools / 'src/dist/bin'}:{os.environ['PATH']}"}
+            "WORKERBRIDGE_WARM_UP": "0", "PATH": f"{tools / 'src/dist/bin'}:{os.environ['PATH']}"}
 
 
 class Bridge:
@@ -52,7 +52,7 @@ class Bridge:
         self.start()
 
     def start(self):
-        command = ["workerbridge", "serve", "--port", self.port, "--idle", "backoff", "--warm-up", 0, *self._options]
+        command = ["workerbridge", "serve", "--port", self.port, "--idle", "backoff", *self._options]
         with open(self.directory / "out", "w") as out, open(self.directory / "log", "a") as log:
             self.process = subprocess.Popen(list(map(str, command)), cwd=self.directory, env=environment(self._tools),
                                             stdin=subprocess.DEVNULL, stdout=out, stderr=log)

@@ -19,7 +19,7 @@ class ProtobufTest(unittest.TestCase):
             self.assertEqual([*message.numbers(fields[0]), message.number(fields[1])], values)
             self.assertEqual(message.text(fields[2]), words)
             for part in parts:
-                self.assertRaises(ProtocolError, Message, part[:seeded.randrange(1, len(part))])
+                self.assertRaises(ProtocolError, Message(part[:seeded.randrange(1, len(part))]).number, 1)
 
     def test_the_examples_of_the_encoding(self):
         self.assertEqual(number(1, 150), bytes.fromhex("089601"))

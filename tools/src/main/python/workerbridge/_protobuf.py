@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 _VARINT, _FIXED64, _BYTES, _FIXED32 = 0, 1, 2, 5
 
 
@@ -32,55 +34,56 @@ def _varint(value: int) -> bytes:
 
 
 class Message:
-    """A decoded header. A field that is absent reads as zero or empty."""
+    """A header, decoded when it is first read. A field that is absent reads as zero or empty."""
 
     def __init__(self, data: bytes) -> None:
-        self._numbers: list[tuple[int, int]] = []
-        self._parts: list[tuple[int, bytes]] = []
-        at, end = 0, len(data)
-        while at < end:
-            tag, at = (data[at], at + 1) if data[at] < 0x80 else _read_varint(data, at)
+        self.data = data
+
+    def number(self, field: int) -> int:
+        return next((value for found, value in reversed(self._fields[0]) if found == field), 0)
+
+    @cached_property
+    def _fields(self) -> tuple[list[tuple[int, int]], list[tuple[int, bytes]]]:
+        """The numbers, and the parts that have a length."""
+        numbers, parts, data, at = [], [], self.data, 0
+        while at < len(data):
+            tag, at = read_varint(data, at)
             wire_type = tag & 7
             if wire_type == _VARINT:
-                value, at = _read_varint(data, at)
-                self._numbers.append((tag >> 3, value))
+                value, at = read_varint(data, at)
+                numbers.append((tag >> 3, value))
             elif wire_type == _FIXED64:
-                self._numbers.append((tag >> 3, int.from_bytes(data[at:at + 8], "little")))
+                numbers.append((tag >> 3, int.from_bytes(data[at:at + 8], "little")))
                 at += 8
             elif wire_type == _BYTES:
-                length, at = _read_varint(data, at)
-                self._parts.append((tag >> 3, data[at:at + length]))
+                length, at = read_varint(data, at)
+                parts.append((tag >> 3, data[at:at + length]))
                 at += length
             elif wire_type == _FIXED32:
                 at += 4
             else:
                 raise ProtocolError(f"a header has a field of wire type {wire_type}")
-        if at > end:
+        if at > len(data):
             raise ProtocolError("a header ends inside a field")
-        self._last_numbers = dict(self._numbers)
-
-    def number(self, field: int) -> int:
-        return self._last_numbers.get(field, 0)
+        return numbers, parts
 
     def int32(self, field: int) -> int:
         return (self.number(field) + 2**31) % 2**32 - 2**31
 
     def numbers(self, field: int) -> list[int]:
-        return [value for found, value in self._numbers if found == field]
+        return [value for found, value in self._fields[0] if found == field]
 
     def text(self, field: int) -> str:
-        return dict(self._parts).get(field, b"").decode(errors="replace")
+        return dict(self._fields[1]).get(field, b"").decode(errors="replace")
 
     def message(self, field: int) -> Message:
-        return Message(dict(self._parts).get(field, b""))
+        return Message(dict(self._fields[1]).get(field, b""))
 
     def messages(self, field: int) -> list[Message]:
-        return [Message(data) for found, data in self._parts if found == field]
+        return [Message(data) for found, data in self._fields[1] if found == field]
 
 
-def _read_varint(data: bytes, at: int) -> tuple[int, int]:
-    if at < len(data) and data[at] < 0x80:
-        return data[at], at + 1
+def read_varint(data: bytes, at: int) -> tuple[int, int]:
     value = shift = 0
     while at < len(data) and shift < 64:
         byte = data[at]

@@ -205,8 +205,8 @@ class Scheduler:
     def _send(self, session: Session, job: Job) -> None:
         if not job.start():
             self._release(job, None)
-        elif len(job.data) > session.max_body_bytes():
-            message = f"the input has {len(job.data)} bytes, and {session.address} takes {session.max_body_bytes()}"
+        elif len(job.data) > session.max_body_bytes:
+            message = f"the input has {len(job.data)} bytes, and {session.address} takes {session.max_body_bytes}"
             self._release(job, UnansweredError("too_large", message))
         else:
             sequence = session.send(job)

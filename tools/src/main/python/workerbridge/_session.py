@@ -15,7 +15,7 @@ from workerbridge._connection import (ACK, ERROR_RESULT, GOODBYE, HEARTBEAT, HEL
                                       Connection)
 from workerbridge._errors import UnansweredError, WorkerError
 from workerbridge._job import Job
-from workerbridge._protobuf import Message, ProtocolError, fixed64, number
+from workerbridge._protobuf import Message, ProtocolError, fixed64, number, read_varint
 from workerbridge._state import Position
 
 _LOG = logging.getLogger("workerbridge")
@@ -63,7 +63,9 @@ class Session:
         self.is_ready = False
         """Connected, and past the replay."""
         self.has_failed = False
+        self.max_body_bytes = 0
         self.away_since = time.monotonic()
+        self._own_fields = fixed64(100, position.controller_id) + number(101, 0)[:-1]
         self._tls = tls
         self._listener = listener
         self._was_welcomed = False
@@ -103,9 +105,6 @@ class Session:
 
     def has_stopped_in_order(self) -> bool:
         return self._last_goodbye in (_GOODBYE_SHUTTING_DOWN, _GOODBYE_JOURNAL_FAILED)
-
-    def max_body_bytes(self) -> int:
-        return self._welcome.number(7) if self._welcome else 0
 
     def send(self, job: Job) -> int:
         """Queues the job's frame for the next flush, and gives its action sequence."""
@@ -201,6 +200,7 @@ class Session:
             # A worker of version 1.0 has no flow control.
             self._window = (math.inf, math.inf)
         self._welcome = welcome
+        self.max_body_bytes = welcome.number(7)
         self._was_welcomed = True
         self._acknowledged = position.sequence
 
@@ -210,7 +210,7 @@ class Session:
             raise ProtocolError(f"result {sequence} came after result {position.sequence}")
         position.has_gap |= not self.is_ready and sequence > position.sequence + 1
         position.sequence = sequence
-        job = self.in_flight.pop(self._action_sequence(header, resolves_bare_ids=bool(welcome.number(10))), None)
+        job = self.in_flight.pop(self._action_sequence(header, welcome), None)
         if job is None:
             return
         if frame_type != ERROR_RESULT:
@@ -223,9 +223,14 @@ class Session:
             has_run = status not in _STATUSES_OF_NO_RUN and not is_refused
             self._listener.on_error(job, WorkerError(status, header.text(4)), has_run)
 
-    def _action_sequence(self, result: Message, resolves_bare_ids: bool) -> int:
+    def _action_sequence(self, result: Message, welcome: Message) -> int:
         """0 if the result is not for one of this client's actions."""
+        # A worker ends a result with these two fields, so the rest of an Infer's need not be decoded.
+        at = result.data.rfind(self._own_fields)
+        if at >= 0:
+            return read_varint(result.data, at + len(self._own_fields))[0]
         controller_id = result.number(100)
+        resolves_bare_ids = welcome.number(10)
         if controller_id or resolves_bare_ids:
             return result.number(101) if controller_id == self.position.controller_id else 0
         return next((sequence for sequence in self.in_flight if self._action_id(sequence) == result.number(1)), 0)
