@@ -1,8 +1,7 @@
 package io.workerbridge.protocol;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
-
 import io.workerbridge.api.Payload;
+import io.workerbridge.support.LittleEndian;
 import java.io.EOFException;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -27,8 +26,7 @@ public final class FrameReader implements AutoCloseable {
     private final @Nullable BodyBuffer bodyBuffer;
     private final HeaderReader headerReader = new HeaderReader();
     private final byte[] usualHeader = new byte[4096];
-    private ByteBuffer buffer =
-            ByteBuffer.allocateDirect(CAPACITY).order(LITTLE_ENDIAN).limit(0);
+    private ByteBuffer buffer = ByteBuffer.allocateDirect(CAPACITY).limit(0);
     private long readNs;
     private long sampledReadNs = Long.MIN_VALUE;
     private long sampledTimestampNs;
@@ -186,17 +184,18 @@ public final class FrameReader implements AutoCloseable {
         if (buffer.remaining() < Prefix.LENGTH) {
             return false;
         }
-        int at = buffer.position();
-        long headerWord = buffer.getLong(at + Prefix.HEADER_LENGTH);
-        long bodyWord = buffer.getLong(at + Prefix.BODY_LENGTH);
-        long typeWord = buffer.getLong(at + Prefix.TYPE);
+        long prefix = LittleEndian.addressOfNext(buffer, Prefix.LENGTH);
+        long headerWord = LittleEndian.getLong(prefix + Prefix.HEADER_LENGTH);
+        long bodyWord = LittleEndian.getLong(prefix + Prefix.BODY_LENGTH);
+        long typeWord = LittleEndian.getLong(prefix + Prefix.TYPE);
         Prefix.check(typeWord, headerWord, bodyWord, sender, maxBodyBytes);
         headerLength = (int) headerWord;
         bodyLength = (int) bodyWord;
         type = (int) typeWord;
-        messageId = buffer.getLong(at + Prefix.MESSAGE_ID);
-        sampleClocks(buffer.getLong(at + Prefix.TIMESTAMP), buffer.getLong(at + Prefix.CLOCK_DELTA));
-        buffer.position(at + Prefix.LENGTH);
+        messageId = LittleEndian.getLong(prefix + Prefix.MESSAGE_ID);
+        sampleClocks(
+                LittleEndian.getLong(prefix + Prefix.TIMESTAMP), LittleEndian.getLong(prefix + Prefix.CLOCK_DELTA));
+        buffer.position(buffer.position() + Prefix.LENGTH);
         body = NO_BYTES;
         header = headerLength <= usualHeader.length ? usualHeader : allocateHeader();
         if (bodyLength > 0) {
@@ -236,11 +235,13 @@ public final class FrameReader implements AutoCloseable {
 
     /** For so few bytes, copying whole words costs less than a call to the JDK's bulk copy. */
     private void takeShortHeader() {
-        int at = buffer.position();
-        for (int i = 0; i < headerLength; i += Long.BYTES) {
-            HeaderWriter.LONGS.set(usualHeader, i, buffer.getLong(at + i));
+        int length = headerLength;
+        byte[] target = usualHeader;
+        long source = LittleEndian.addressOfNext(buffer, length + Long.BYTES);
+        for (int i = 0; i < length; i += Long.BYTES) {
+            LittleEndian.putLong(target, i, LittleEndian.getLong(source + i));
         }
-        buffer.position(at + headerLength);
+        buffer.position(buffer.position() + length);
         filled = headerLength;
     }
 

@@ -1,8 +1,7 @@
 package io.workerbridge.protocol;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
-
 import io.workerbridge.api.Payload;
+import io.workerbridge.support.LittleEndian;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.concurrent.Semaphore;
@@ -30,7 +29,7 @@ public final class FrameWriter implements AutoCloseable {
     private final HeaderWriter ownHeader = new HeaderWriter();
     private final Content ownContent = this::copyOwn;
     private Payload ownBody = Payload.EMPTY;
-    private ByteBuffer buffer = ByteBuffer.allocateDirect(FIRST_CAPACITY).order(LITTLE_ENDIAN);
+    private ByteBuffer buffer = ByteBuffer.allocateDirect(FIRST_CAPACITY);
     private boolean mayWiden = true;
     private int sent;
     private boolean linkIsBehind;
@@ -85,14 +84,14 @@ public final class FrameWriter implements AutoCloseable {
         if (!isReady()) {
             throw new IllegalStateException("the previous frame is unfinished");
         }
-        int at = buffer.position();
-        buffer.putLong(at + Prefix.HEADER_LENGTH, headerLength)
-                .putLong(at + Prefix.BODY_LENGTH, bodyLength)
-                .putLong(at + Prefix.TYPE, type)
-                .putLong(at + Prefix.MESSAGE_ID, messageId)
-                .putLong(at + Prefix.TIMESTAMP, nowNs)
-                .putLong(at + Prefix.CLOCK_DELTA, clockSync.clockDelta())
-                .position(at + Prefix.LENGTH);
+        long prefix = LittleEndian.addressOfNext(buffer, Prefix.LENGTH);
+        LittleEndian.putLong(prefix + Prefix.HEADER_LENGTH, headerLength);
+        LittleEndian.putLong(prefix + Prefix.BODY_LENGTH, bodyLength);
+        LittleEndian.putLong(prefix + Prefix.TYPE, type);
+        LittleEndian.putLong(prefix + Prefix.MESSAGE_ID, messageId);
+        LittleEndian.putLong(prefix + Prefix.TIMESTAMP, nowNs);
+        LittleEndian.putLong(prefix + Prefix.CLOCK_DELTA, clockSync.clockDelta());
+        buffer.position(buffer.position() + Prefix.LENGTH);
         content = source;
         contentLength = headerLength + bodyLength;
         copied = 0;
@@ -136,7 +135,7 @@ public final class FrameWriter implements AutoCloseable {
         mayWiden = false;
         try {
             ByteBuffer narrow = buffer;
-            buffer = ByteBuffer.allocateDirect(WIDE_CAPACITY).order(LITTLE_ENDIAN);
+            buffer = ByteBuffer.allocateDirect(WIDE_CAPACITY);
             BufferUtil.free(narrow);
         } catch (OutOfMemoryError e) {
             WIDE_BUFFERS.release();

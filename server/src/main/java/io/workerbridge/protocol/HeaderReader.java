@@ -2,6 +2,7 @@ package io.workerbridge.protocol;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import io.workerbridge.support.LittleEndian;
 import java.io.ByteArrayOutputStream;
 import java.util.ArrayList;
 import java.util.List;
@@ -193,7 +194,7 @@ public final class HeaderReader {
             if (tag < 0) {
                 tag = (tag & 0x7F) | message[at++] << 7;
             }
-            long word = (long) HeaderWriter.LONGS.get(message, at);
+            long word = LittleEndian.getLong(message, at);
             int type = tag & 7;
             if (type == HeaderWriter.VARINT) {
                 long ends = ~word & HeaderWriter.CONTINUATIONS;
@@ -234,7 +235,7 @@ public final class HeaderReader {
         }
         switch (wireType) {
             case HeaderWriter.VARINT -> value = varint(end);
-            case HeaderWriter.FIXED64 -> value = (long) HeaderWriter.LONGS.get(bytes, skip(Long.BYTES));
+            case HeaderWriter.FIXED64 -> value = LittleEndian.getLong(bytes, skip(Long.BYTES));
             case HeaderWriter.FIXED32 -> skip(Integer.BYTES);
             case HeaderWriter.DELIMITED -> {
                 long length = varint(end);

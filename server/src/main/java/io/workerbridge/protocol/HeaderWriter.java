@@ -1,11 +1,9 @@
 package io.workerbridge.protocol;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.workerbridge.api.Payload;
-import java.lang.invoke.MethodHandles;
-import java.lang.invoke.VarHandle;
+import io.workerbridge.support.LittleEndian;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.List;
@@ -17,7 +15,6 @@ public final class HeaderWriter {
     static final int DELIMITED = 2;
     static final int FIXED32 = 5;
     static final long CONTINUATIONS = 0x8080_8080_8080_8080L;
-    static final VarHandle LONGS = MethodHandles.byteArrayViewVarHandle(long[].class, LITTLE_ENDIAN);
 
     private static final int USUAL_BYTES = 16 << 10;
     private static final int LONGEST_NUMBER = 16;
@@ -154,7 +151,7 @@ public final class HeaderWriter {
 
     private static int putFixed64(byte[] target, int at, int field, long value) {
         int valueAt = putTag(target, at, field, FIXED64);
-        LONGS.set(target, valueAt, value);
+        LittleEndian.putLong(target, valueAt, value);
         return valueAt + Long.BYTES;
     }
 
@@ -165,10 +162,10 @@ public final class HeaderWriter {
         }
         if (value >>> 56 == 0) {
             int last = (Long.SIZE - 1 - Long.numberOfLeadingZeros(value)) / 7;
-            LONGS.set(target, at, spread(value) | (CONTINUATIONS & ((1L << (last * Byte.SIZE)) - 1)));
+            LittleEndian.putLong(target, at, spread(value) | (CONTINUATIONS & ((1L << (last * Byte.SIZE)) - 1)));
             return at + last + 1;
         }
-        LONGS.set(target, at, spread(value) | CONTINUATIONS);
+        LittleEndian.putLong(target, at, spread(value) | CONTINUATIONS);
         target[at + Long.BYTES] = (byte) (value >>> 56);
         if (value > 0) {
             return at + Long.BYTES + 1;

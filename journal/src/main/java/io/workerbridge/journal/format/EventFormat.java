@@ -4,11 +4,11 @@ import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import io.workerbridge.journal.disk.DiskFile;
+import io.workerbridge.support.LittleEndian;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.zip.CRC32C;
 import org.agrona.DirectBuffer;
-import org.agrona.MutableDirectBuffer;
 import org.agrona.concurrent.UnsafeBuffer;
 
 /**
@@ -52,37 +52,36 @@ public final class EventFormat extends EntryFormat {
     private static final byte UINT_16 = (byte) 0xA2;
 
     private static final DirectBuffer TEMPLATE = template();
-    private static final long NAME = TEMPLATE.getLong(0);
-    private static final int CRC_NAME = TEMPLATE.getInt(FIELDS);
-    private static final long BODY_PREFIX_START = TEMPLATE.getLong(PREFIX_BYTES);
+    private static final long NAME = TEMPLATE.getLong(0, LITTLE_ENDIAN);
+    private static final int CRC_NAME = TEMPLATE.getInt(FIELDS, LITTLE_ENDIAN);
+    private static final long BODY_PREFIX_START = TEMPLATE.getLong(PREFIX_BYTES, LITTLE_ENDIAN);
     private static final long EVENT_NAME_IN_EACH_BYTE = 0xB9B9_B9B9_B9B9_B9B9L;
     private static final long ONE_IN_EACH_BYTE = 0x0101_0101_0101_0101L;
 
     private EventFormat() {}
 
     /** Readies the start of a buffer for any number of calls to {@link #putPrefix}. */
-    public static void putTemplate(MutableDirectBuffer event) {
-        event.putBytes(0, TEMPLATE, 0, PREFIX_BYTES);
+    public static void putTemplate(byte[] event) {
+        TEMPLATE.getBytes(0, event, 0, PREFIX_BYTES);
     }
 
     /** Fills in a template, but for its checksum. */
-    public static void putPrefix(
-            MutableDirectBuffer event, long sequence, long timeNs, int type, int headerLength, int bodyLength) {
-        event.putInt(LENGTH, OVERHEAD_BYTES - FIELDS + headerLength + bodyLength, LITTLE_ENDIAN);
-        event.putLong(SEQUENCE, sequence, LITTLE_ENDIAN);
-        event.putLong(TIME, timeNs, LITTLE_ENDIAN);
-        event.putShort(TYPE, (short) type, LITTLE_ENDIAN);
-        event.putInt(HEADER_LENGTH, headerLength + 1, LITTLE_ENDIAN);
+    public static void putPrefix(byte[] event, long sequence, long timeNs, int type, int headerLength, int bodyLength) {
+        LittleEndian.putInt(event, LENGTH, OVERHEAD_BYTES - FIELDS + headerLength + bodyLength);
+        LittleEndian.putLong(event, SEQUENCE, sequence);
+        LittleEndian.putLong(event, TIME, timeNs);
+        LittleEndian.putChar(event, TYPE, (char) type);
+        LittleEndian.putInt(event, HEADER_LENGTH, headerLength + 1);
     }
 
-    public static void putBodyPrefix(MutableDirectBuffer event, int offset, int bodyLength) {
-        event.putLong(offset, BODY_PREFIX_START);
-        event.putInt(offset + BODY_LENGTH, bodyLength + 1, LITTLE_ENDIAN);
-        event.putByte(offset + BODY_PREFIX_BYTES - 1, BYTE_ARRAY);
+    public static void putBodyPrefix(byte[] event, int offset, int bodyLength) {
+        LittleEndian.putLong(event, offset, BODY_PREFIX_START);
+        LittleEndian.putInt(event, offset + BODY_LENGTH, bodyLength + 1);
+        event[offset + BODY_PREFIX_BYTES - 1] = BYTE_ARRAY;
     }
 
-    public static void putChecksum(MutableDirectBuffer event, long position, long salt, CRC32C checksum) {
-        event.putLong(CRC, salt ^ (position << Integer.SIZE | checksum.getValue()), LITTLE_ENDIAN);
+    public static void putChecksum(byte[] event, long position, long salt, CRC32C checksum) {
+        LittleEndian.putLong(event, CRC, salt ^ (position << Integer.SIZE | checksum.getValue()));
     }
 
     @Override
@@ -107,17 +106,16 @@ public final class EventFormat extends EntryFormat {
 
     @Override
     boolean parse(DirectBuffer bytes, int offset, long position, long salt, Entry entry) {
+        long event = LittleEndian.addressOf(bytes, offset, PREFIX_BYTES);
         long crc = matchingSalt(bytes, offset, position) ^ salt;
-        int headerLength = bytes.getInt(offset + HEADER_LENGTH, LITTLE_ENDIAN) - 1;
-        int bodyLength = bytes.getInt(offset + LENGTH, LITTLE_ENDIAN) + FIELDS - OVERHEAD_BYTES - headerLength;
-        if (crc >>> Integer.SIZE != 0
-                || !beginsAsTemplate(bytes, offset)
-                || !Entry.arePossible(headerLength, bodyLength)) {
+        int headerLength = LittleEndian.getInt(event + HEADER_LENGTH) - 1;
+        int bodyLength = LittleEndian.getInt(event + LENGTH) + FIELDS - OVERHEAD_BYTES - headerLength;
+        if (crc >>> Integer.SIZE != 0 || !beginsAsTemplate(event) || !Entry.arePossible(headerLength, bodyLength)) {
             return false;
         }
-        entry.type = bytes.getChar(offset + TYPE, LITTLE_ENDIAN);
-        entry.sequence = bytes.getLong(offset + SEQUENCE, LITTLE_ENDIAN);
-        entry.timeNs = bytes.getLong(offset + TIME, LITTLE_ENDIAN);
+        entry.type = LittleEndian.getChar(event + TYPE);
+        entry.sequence = LittleEndian.getLong(event + SEQUENCE);
+        entry.timeNs = LittleEndian.getLong(event + TIME);
         entry.checksum = (int) crc;
         entry.headerLength = headerLength;
         entry.bodyLength = bodyLength;
@@ -147,11 +145,11 @@ public final class EventFormat extends EntryFormat {
         return limit;
     }
 
-    private static boolean beginsAsTemplate(DirectBuffer bytes, int offset) {
-        return bytes.getLong(offset) == NAME
-                && bytes.getByte(offset + LENGTH_CODE) == LENGTH_32
-                && bytes.getInt(offset + FIELDS) == CRC_NAME
-                && bytes.getByte(offset + CRC - 1) == WireFields.INT_64;
+    private static boolean beginsAsTemplate(long event) {
+        return LittleEndian.getLong(event) == NAME
+                && LittleEndian.getByte(event + LENGTH_CODE) == LENGTH_32
+                && LittleEndian.getInt(event + FIELDS) == CRC_NAME
+                && LittleEndian.getByte(event + CRC - 1) == WireFields.INT_64;
     }
 
     private static DirectBuffer template() {

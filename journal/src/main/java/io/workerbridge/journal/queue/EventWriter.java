@@ -14,7 +14,7 @@ final class EventWriter {
     private static final int LARGE_STAGE_BYTES = 1 << 20;
 
     private final byte[] staged = new byte[EventFormat.OVERHEAD_BYTES + OpenSegment.LARGE_BYTES];
-    private final UnsafeBuffer event = new UnsafeBuffer(staged);
+
     private final ByteBuffer stage = ByteBuffer.wrap(staged);
     private final ByteBuffer largeStage = ByteBuffer.allocateDirect(LARGE_STAGE_BYTES);
     private final CRC32C checksum = new CRC32C();
@@ -22,7 +22,7 @@ final class EventWriter {
 
     EventWriter(long salt) {
         this.salt = salt;
-        EventFormat.putTemplate(event);
+        EventFormat.putTemplate(staged);
     }
 
     /**
@@ -31,7 +31,7 @@ final class EventWriter {
     int write(UnsafeBuffer block, OpenSegment segment, int start, long sequence, long timeNs, Batch batch, int index) {
         int headerLength = batch.headerLength(index);
         int bodyLength = batch.bodyLength(index);
-        EventFormat.putPrefix(event, sequence, timeNs, batch.type(index), headerLength, bodyLength);
+        EventFormat.putPrefix(staged, sequence, timeNs, batch.type(index), headerLength, bodyLength);
         checksum.reset();
         if (headerLength + bodyLength <= OpenSegment.LARGE_BYTES) {
             writeSmall(block, start, batch, index, headerLength, bodyLength);
@@ -44,10 +44,10 @@ final class EventWriter {
     private void writeSmall(UnsafeBuffer block, int start, Batch batch, int index, int headerLength, int bodyLength) {
         int bodyOffset = EventFormat.OVERHEAD_BYTES + headerLength;
         fill(batch, index, 0, stage.position(EventFormat.PREFIX_BYTES), headerLength);
-        EventFormat.putBodyPrefix(event, EventFormat.PREFIX_BYTES + headerLength, bodyLength);
+        EventFormat.putBodyPrefix(staged, EventFormat.PREFIX_BYTES + headerLength, bodyLength);
         fill(batch, index, headerLength, stage.position(bodyOffset), bodyLength);
         checksum.update(staged, EventFormat.CHECKED_FROM, bodyOffset + bodyLength - EventFormat.CHECKED_FROM);
-        EventFormat.putChecksum(event, start, salt, checksum);
+        EventFormat.putChecksum(staged, start, salt, checksum);
         block.putBytes(start, staged, 0, bodyOffset + bodyLength);
     }
 
@@ -61,7 +61,7 @@ final class EventWriter {
         try {
             checksum.update(staged, EventFormat.CHECKED_FROM, EventFormat.PREFIX_BYTES - EventFormat.CHECKED_FROM);
             stream(block, segment, start + EventFormat.PREFIX_BYTES, batch, index, 0, headerLength);
-            EventFormat.putBodyPrefix(event, EventFormat.PREFIX_BYTES, bodyLength);
+            EventFormat.putBodyPrefix(staged, EventFormat.PREFIX_BYTES, bodyLength);
             checksum.update(staged, EventFormat.PREFIX_BYTES, EventFormat.BODY_PREFIX_BYTES);
             block.putBytes(bodyPrefix, staged, EventFormat.PREFIX_BYTES, EventFormat.BODY_PREFIX_BYTES);
             stream(block, segment, body, batch, index, headerLength, bodyLength);
@@ -69,7 +69,7 @@ final class EventWriter {
             block.setMemory(start, body + bodyLength - start, (byte) 0);
             throw e;
         }
-        EventFormat.putChecksum(event, start, salt, checksum);
+        EventFormat.putChecksum(staged, start, salt, checksum);
         block.putBytes(start, staged, 0, EventFormat.PREFIX_BYTES);
     }
 
