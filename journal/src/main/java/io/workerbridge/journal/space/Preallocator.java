@@ -128,19 +128,22 @@ final class Preallocator {
     }
 
     /**
-     * The first store to each page of a mapping faults, and a huge page faults once where small ones do 512 times. But
-     * each fsync writes the whole of a page, so huge ones are for a journal that fills them about as fast as it syncs.
+     * The kernel caches each write as one page of that size. Large pages mean fewer faults for the appender and the
+     * tailers, but each fsync writes the whole of a page. So they are for a journal that fills them between two syncs.
      */
     private int writeBytes() {
         if (sync == SyncMode.ALWAYS) {
             return 16 << 10;
+        }
+        if (bytesPerSecond < OpenSegment.HUGE_PAGE / 2) {
+            return 64 << 10;
         }
         // Use huge pages only once retention is deleting, which begins two reserves from the limit. The kernel then
         // reuses the memory that was just freed; before that, allocating a huge page may take milliseconds.
         FreeSpace.Report report = space.report();
         boolean recycles = report.capacityBytes() - report.usedBytes()
                 < 3 * report.budget().reserveBytes() + report.budget().segmentBytes();
-        return recycles && bytesPerSecond >= OpenSegment.HUGE_PAGE / 2 ? OpenSegment.HUGE_PAGE : 64 << 10;
+        return recycles ? OpenSegment.HUGE_PAGE : 512 << 10;
     }
 
     private void measureRate() {
@@ -167,8 +170,8 @@ final class Preallocator {
         progress.nextSegment(file.number() + 1);
         try {
             catalog.addSpare(file, queue.createSegment(file, budget.segmentBytes()), sync != SyncMode.NEVER);
-        } catch (FileAlreadyExistsException someoneElses) {
-            throw someoneElses;
+        } catch (FileAlreadyExistsException foreignFile) {
+            throw foreignFile;
         } catch (IOException e) {
             CloseHelper.quietClose(() -> QueueMetadata.publishFirstCycle(files, catalog.firstCycle()));
             CloseHelper.quietClose(() -> files.delete(file));
