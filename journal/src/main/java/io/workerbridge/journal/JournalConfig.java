@@ -9,7 +9,7 @@ import java.time.Duration;
  * Where a journal lives, and its limits. They may differ from one run to the next.
  *
  * @param directory made if it is missing
- * @param sync when entries are forced to the disk
+ * @param sync when fsync is called
  * @param maxBytes the most disk that the journal may use
  * @param retention how long acknowledged entries are kept, room permitting
  */

@@ -51,7 +51,7 @@ public final class Log {
     /** Waits, for at most a second, until the lines so far have reached the back-end. */
     public static void flush() {
         CompletableFuture<Boolean> reached = new CompletableFuture<>();
-        if (Scribe.LINES.offer(() -> reached.complete(true))) {
+        if (Backend.LINES.offer(() -> reached.complete(true))) {
             reached.completeOnTimeout(false, FLUSH_LIMIT_MS, MILLISECONDS).join();
         }
     }
@@ -85,19 +85,19 @@ public final class Log {
     }
 
     private static void offer(Runnable line) {
-        if (!Scribe.LINES.offer(line)) {
+        if (!Backend.LINES.offer(line)) {
             countDroppedLine();
-            Scribe.UNREPORTED.incrementAndGet();
+            Backend.UNREPORTED.incrementAndGet();
         }
     }
 
     /** The thread that may wait. It starts with the first line. */
-    private static final class Scribe {
+    private static final class Backend {
         static final BlockingQueue<Runnable> LINES = new ArrayBlockingQueue<>(CAPACITY);
         static final AtomicLong UNREPORTED = new AtomicLong();
 
         static {
-            Daemons.start("log", Scribe::run);
+            Daemons.start("log", Backend::run);
             try {
                 Runtime.getRuntime().addShutdownHook(new Thread(Log::flush, "workerbridge-log-flush"));
             } catch (IllegalStateException e) {

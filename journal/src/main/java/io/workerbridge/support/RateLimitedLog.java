@@ -2,7 +2,7 @@ package io.workerbridge.support;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
-/** A log that a storm cannot flood: lines beyond a ration are counted instead. For one thread. */
+/** Limits the rate of log lines with a token bucket, and counts those that it leaves out. For one thread. */
 public final class RateLimitedLog {
     public static final int BURST = 50;
 
@@ -11,7 +11,7 @@ public final class RateLimitedLog {
 
     private final Log log;
     private final String subject;
-    private int ration = BURST;
+    private int tokens = BURST;
     private long leftOut;
     private long refillAtNs;
 
@@ -35,7 +35,7 @@ public final class RateLimitedLog {
     public void onTime(long nowNs) {
         if (nowNs >= refillAtNs) {
             refillAtNs = nowNs + REFILL_NS;
-            ration = Math.min(BURST, ration + REFILL);
+            tokens = Math.min(BURST, tokens + REFILL);
             summarize();
         }
     }
@@ -48,11 +48,11 @@ public final class RateLimitedLog {
     }
 
     private boolean admit() {
-        if (ration == 0) {
+        if (tokens == 0) {
             leftOut++;
             return false;
         }
-        ration--;
+        tokens--;
         return true;
     }
 }

@@ -48,7 +48,7 @@ class OperatorTest {
         }))) {
             disk.fail(Disk.Call.FORCE, 0, 1);
             Journals.append(journal, 1, 100_000);
-            await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth).hasMessageContaining("cannot force"));
+            await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth).hasMessageContaining("cannot sync"));
         }
         try (Journal journal = Journal.open(config, new Disk(disk))) {
             await().until(() -> Journals.tail(journal, 1).equals(List.of(1L)));

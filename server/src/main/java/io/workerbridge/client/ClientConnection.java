@@ -112,7 +112,7 @@ final class ClientConnection implements AutoCloseable {
     }
 
     /** Whether this connection made progress or lasted, in which case the backoff starts again from its shortest. */
-    boolean wasUseful(long nowNs) {
+    boolean resetsBackoff(long nowNs) {
         return madeProgress || (welcome != null && nowNs - openedNs > SECONDS.toNanos(1));
     }
 
@@ -145,7 +145,7 @@ final class ClientConnection implements AutoCloseable {
     @Override
     public void close() {
         long nowNs = config.timer.getAsLong();
-        if (isAckOwed() && writer.isReady()) {
+        if (hasUnacknowledged() && writer.isReady()) {
             acknowledge(nowNs);
             flush();
         }
@@ -253,7 +253,8 @@ final class ClientConnection implements AutoCloseable {
     private int send(long nowNs) {
         if (welcome != null && writer.isReady()) {
             boolean hasActions = sendable(nowNs) != null;
-            if (isAckOwed() && nowNs - acknowledgedNs >= (hasActions ? ACK_INTERVAL_NS : LONE_ACK_INTERVAL_NS)) {
+            if (hasUnacknowledged()
+                    && nowNs - acknowledgedNs >= (hasActions ? ACK_INTERVAL_NS : LONE_ACK_INTERVAL_NS)) {
                 acknowledge(nowNs);
             } else if (nowNs - sentNs >= Liveness.HEARTBEAT_INTERVAL_NS && writer.isFlushed()) {
                 writer.addBare(FrameType.HEARTBEAT, 0, nowNs + clockAheadNs);
@@ -305,7 +306,7 @@ final class ClientConnection implements AutoCloseable {
         }
     }
 
-    private boolean isAckOwed() {
+    private boolean hasUnacknowledged() {
         return welcome != null
                 && results.acknowledgeable() > acknowledged
                 && results.acknowledgeable() >= welcome.nextSequence();

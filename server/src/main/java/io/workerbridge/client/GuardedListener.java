@@ -8,9 +8,9 @@ import java.util.function.Predicate;
 record GuardedListener(ClientListener listener) {
     private static final Log LOG = Log.of(WorkerClient.class);
 
-    void tell(Consumer<ClientListener> news) {
-        ask(told -> {
-            news.accept(told);
+    void tell(Consumer<ClientListener> event) {
+        ask(target -> {
+            event.accept(target);
             return false;
         });
     }

@@ -42,8 +42,8 @@ final class Session {
     private @Nullable ClientConnection connection;
     private long dialAtNs;
     private long backoffNs = FIRST_BACKOFF_NS;
-    private String lastTrouble = "";
-    private boolean toldOfOutage;
+    private String lastFailure = "";
+    private boolean hasLoggedOutage;
 
     Session(ClientConfig config, Controller controller, PendingActions pendingActions, Consumer<Session> onEnd) {
         this.config = config;
@@ -114,7 +114,7 @@ final class Session {
             int work = connection.poll(nowNs);
             if (!connected && connection.isWelcomed()) {
                 connected = true;
-                lastTrouble = "";
+                lastFailure = "";
                 LOG.info("connected to {}", config.worker());
                 firstConnection.complete(null);
             }
@@ -155,21 +155,21 @@ final class Session {
 
     private void onDisconnect(String reason, long nowNs) {
         Goodbye goodbye = connection == null ? null : connection.goodbye();
-        boolean wasUseful = connection != null && connection.wasUseful(nowNs);
+        boolean resetsBackoff = connection != null && connection.resetsBackoff(nowNs);
         if (connection != null && connection.isWelcomed()) {
             quarantine.onDisconnect(goodbye, config.clock.getAsLong());
-            toldOfOutage = false;
+            hasLoggedOutage = false;
             firstConnection.complete(null);
         }
         hangUp();
-        backoffNs = wasUseful ? FIRST_BACKOFF_NS : Math.min(2 * backoffNs, LONGEST_BACKOFF_NS);
+        backoffNs = resetsBackoff ? FIRST_BACKOFF_NS : Math.min(2 * backoffNs, LONGEST_BACKOFF_NS);
         dialAtNs = nowNs + config.random.get().nextLong(backoffNs / 2, backoffNs);
-        if (!reason.equals(lastTrouble)) {
+        if (!reason.equals(lastFailure)) {
             LOG.info("not connected to {}: {}", config.worker(), reason);
-            lastTrouble = reason;
+            lastFailure = reason;
         }
-        if (!toldOfOutage) {
-            toldOfOutage = true;
+        if (!hasLoggedOutage) {
+            hasLoggedOutage = true;
             config.listener.tell(listener -> listener.onDisconnected(reason));
         }
         boolean isWaitingForTurn = config.waitsForTurn && !results.wasWelcomed();
@@ -183,7 +183,7 @@ final class Session {
 
     private void expire(long nowNs) {
         String message = "no result from " + config.worker() + " within " + config.answerTimeout.toMillis() + " ms"
-                + (lastTrouble.isEmpty() ? "" : "; " + lastTrouble);
+                + (lastFailure.isEmpty() ? "" : "; " + lastFailure);
         pendingActions.failOldest(
                 item -> nowNs - item.sinceNs > answerTimeoutNs,
                 new UnansweredException(UnansweredException.Reason.TIMED_OUT, message));

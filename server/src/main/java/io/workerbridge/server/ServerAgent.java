@@ -26,7 +26,7 @@ import org.jspecify.annotations.Nullable;
 
 /** The I/O thread's duty cycle. It alone touches the listening socket and the connection, so neither has a lock. */
 final class ServerAgent implements Agent {
-    private static final long CHORE_INTERVAL_NS = MILLISECONDS.toNanos(1);
+    private static final long TIMER_INTERVAL_NS = MILLISECONDS.toNanos(1);
     private static final long PARK_MS = 100;
 
     /** What the loop asks of the server that runs it. */
@@ -57,7 +57,7 @@ final class ServerAgent implements Agent {
     private final Admission admission;
     private final Shutdown shutdown;
     private boolean journalFailed;
-    private long choresAtNs;
+    private long timersAtNs;
     private long busySinceNs;
 
     ServerAgent(
@@ -105,7 +105,7 @@ final class ServerAgent implements Agent {
         long nowNs = clock.getAsLong();
         measureLastCycle(nowNs);
         try {
-            int work = pollConnection(nowNs) + pollChores(nowNs);
+            int work = pollConnection(nowNs) + pollTimers(nowNs);
             results.commit();
             busySinceNs = work > 0 ? nowNs : 0;
             if (work == 0) {
@@ -143,17 +143,18 @@ final class ServerAgent implements Agent {
     @SuppressWarnings("ThreadPriorityCheck") // The yield is for speed alone.
     private void onIdle() {
         journal.onIdle();
-        // A worker with a queue needs the core more than a spin does. With a core to itself, this returns at once.
-        if (results.held().count() > 1) {
+        // Spinning could keep a busy worker, or the thread that syncs, off this core. With a spare core it costs
+        // nothing.
+        if (results.held().count() > 1 || journal.isAwaitingSync()) {
             Thread.yield();
         }
     }
 
-    private int pollChores(long nowNs) {
-        if (nowNs < choresAtNs && connection.isPresent()) {
+    private int pollTimers(long nowNs) {
+        if (nowNs < timersAtNs && connection.isPresent()) {
             return 0;
         }
-        choresAtNs = nowNs + CHORE_INTERVAL_NS;
+        timersAtNs = nowNs + TIMER_INTERVAL_NS;
         owner.onTurn();
         // AgentRunner stops on an interrupt, so clear any that a worker left behind.
         Thread.interrupted();

@@ -33,9 +33,9 @@ import org.jspecify.annotations.Nullable;
  * WorkerServer.launch(config, controller -> ThreadedWorker.start(controller, action -> answer(action)));
  * }</pre>
  *
- * <p>Actions run on its own threads, in order of {@code earliest} and never before it. One that has not started by
- * {@code latest} fails then, and so does one whose function throws. A result waits out a full journal. The server's
- * {@linkplain ServerConfig.Builder#maxHeldActions limits} bound the queue. Any thread may call any method.
+ * <p>Actions run on its own threads, in order of {@code earliest} and never before it. An action gets an error result
+ * if {@code latest} passes before it starts, or if the function throws. While the journal is full, a result waits. The
+ * server's {@linkplain ServerConfig.Builder#maxHeldActions limits} bound the queue. Any thread may call any method.
  */
 public final class ThreadedWorker implements Worker, AutoCloseable {
     private static final Log LOG = Log.of(ThreadedWorker.class);
@@ -66,8 +66,8 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
     private final BatchHandler handler;
     private final Schedule<Job> schedule = new Schedule<>();
     private final AtomicLong inputBytes = new AtomicLong();
-    private final AtomicBoolean toldOfError = new AtomicBoolean();
-    private final AtomicBoolean toldOfStop = new AtomicBoolean();
+    private final AtomicBoolean hasLoggedError = new AtomicBoolean();
+    private final AtomicBoolean hasLoggedStop = new AtomicBoolean();
     private final List<Thread> threads;
 
     private ThreadedWorker(
@@ -230,7 +230,7 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
                     results -> results.forEach(result -> answer(remove(result, unanswered), result)));
         } catch (Throwable thrown) {
             error = Text.describe(thrown);
-            if (!toldOfError.getAndSet(true)) {
+            if (!hasLoggedError.getAndSet(true)) {
                 LOG.warn(
                         "action {} failed with {}; later failures are only in their results",
                         unanswered.isEmpty() ? "none" : unanswered.get(0).id(),
@@ -276,7 +276,7 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
         } catch (JournalFullException e) {
             return false;
         } catch (RuntimeException stopped) {
-            if (!toldOfStop.getAndSet(true)) {
+            if (!hasLoggedStop.getAndSet(true)) {
                 LOG.warn(
                         "the result of action {} and any later ones were not stored: {}",
                         result.actionId(),

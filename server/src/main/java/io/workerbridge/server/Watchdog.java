@@ -86,7 +86,7 @@ final class Watchdog implements AutoCloseable {
         long now = turns.get();
         if (now != seenTurns) {
             if (stall != null) {
-                log.warn("the I/O loop turns again, after {} s", stillMs / 1000);
+                log.warn("the I/O loop is running again, after {} s", stillMs / 1000);
             }
             seenTurns = now;
             stillMs = 0;
@@ -95,11 +95,11 @@ final class Watchdog implements AutoCloseable {
         }
         stillMs += TICK_MS;
         if (stillMs >= limitMs) {
-            boolean isNews = stall == null;
-            stall = "the I/O loop has not turned for " + stillMs / 1000 + " s";
-            if (isNews) {
+            boolean isNewStall = stall == null;
+            stall = "the I/O loop has been stuck for " + stillMs / 1000 + " s";
+            if (isNewStall) {
                 log.error(
-                        "the I/O loop has not turned for {} s; it is at {}",
+                        "the I/O loop has been stuck for {} s; it is at {}",
                         stillMs / 1000,
                         Stream.of(loop.getStackTrace()).limit(FRAMES_LOGGED).toList());
             }

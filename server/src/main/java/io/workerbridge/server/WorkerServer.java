@@ -111,7 +111,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
         Acceptor acceptor = SocketAcceptor.open(config.address, config.tls, Admission.MAX_NEWCOMERS);
         Journal journal = null;
         try {
-            journal = Journal.open(config.journal, counters.forces::record);
+            journal = Journal.open(config.journal, counters.fsyncs::record);
             WorkerServer server = new WorkerServer(config, acceptor, journal, counters, log);
             server.start(requireNonNull(workerFactory.apply(server), "the factory made no worker"));
             return server;

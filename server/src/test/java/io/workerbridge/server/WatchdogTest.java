@@ -20,7 +20,7 @@ class WatchdogTest extends ServerFixture {
         connect().send(RawController.clearCacheFrame(1, 0));
 
         await().until(() -> server.stall().isPresent());
-        assertThat(server.trouble().orElseThrow()).contains("has not turned");
+        assertThat(server.trouble().orElseThrow()).contains("has been stuck");
         released.complete(null);
         await().until(() -> server.stall().isEmpty() && server.trouble().isEmpty());
     }

@@ -135,7 +135,7 @@ class FaultsIT extends Cli {
         connect(worker).submit(infer(1, FaultyProvider.BLOCKS, 1));
 
         await().until(() -> get(worker.metricsUrl() + "/live").statusCode() == 503);
-        assertThat(get(worker.metricsUrl() + "/health").body()).contains("has not turned");
+        assertThat(get(worker.metricsUrl() + "/health").body()).contains("has been stuck");
         await().until(() -> worker.log().contains("FaultyProvider"));
         Outcome ended = worker.stop();
         assertThat(ended.status()).isEqualTo(1);

@@ -126,7 +126,7 @@ class PowerCutIT extends PowerCuts {
             last = client.submit(new Action.Infer(id++, 0, 0, 1, Payload.wrap(ChaosController.bytes(id, 3_000_000))));
             CompletableFuture.anyOf(last, failing.process().onExit()).get();
         } while (last.isDone());
-        assertThat(failing.finish().err()).contains("cannot force");
+        assertThat(failing.finish().err()).contains("cannot sync");
         Files.delete(directory.resolve("outer/filler"));
         Running restarted = startWorker("--sync", "always");
         network.leadTo(restarted.port());

@@ -60,7 +60,7 @@ public final class StateFile implements AutoCloseable {
 
     /** Makes or replaces the file in one step, with space for the record to grow. */
     private static void create(Disk disk, Path path, ByteBuffer record, int growthBytes) throws IOException {
-        byte[] copy = envelop(record);
+        byte[] copy = withHeader(record);
         byte[] half = Arrays.copyOf(copy, (copy.length + growthBytes + PAGE - 1) / PAGE * PAGE);
         Path draft = path.resolveSibling(path.getFileName() + ".new");
         try (DiskFile file = disk.create(draft)) {
@@ -112,14 +112,14 @@ public final class StateFile implements AutoCloseable {
 
     /** Writes a record that fits in one sector, and so cannot be torn. */
     public void write(ByteBuffer record) throws IOException {
-        byte[] copy = envelop(record);
+        byte[] copy = withHeader(record);
         writeAt(0, copy);
         writeAt(half, copy);
     }
 
     /** Writes a record of any size so that one whole copy is on the disk at every instant. */
     private void writeAndForce(ByteBuffer record) throws IOException {
-        byte[] copy = envelop(record);
+        byte[] copy = withHeader(record);
         writeAt(0, copy);
         force();
         writeAt(half, copy);
@@ -139,7 +139,7 @@ public final class StateFile implements AutoCloseable {
         file.write(position, ByteBuffer.wrap(bytes));
     }
 
-    private static byte[] envelop(ByteBuffer record) {
+    private static byte[] withHeader(ByteBuffer record) {
         ByteBuffer copy = ByteBuffer.allocate(RECORD + record.remaining()).order(LITTLE_ENDIAN);
         copy.putLong(MAGIC)
                 .putInt(0)

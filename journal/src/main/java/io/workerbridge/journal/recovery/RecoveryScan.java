@@ -31,7 +31,7 @@ final class RecoveryScan {
     private SegmentEnd end = new SegmentEnd(SegmentEnd.UNKNOWN, 0);
     private @Nullable Path lastSyncedFile;
     private long lastSyncedEnd;
-    private @Nullable Damage tear;
+    private @Nullable Damage tornWrite;
 
     private RecoveryScan(JournalFiles files, Position stored, TimeMark timeMark, long from) {
         this.files = files;
@@ -88,7 +88,7 @@ final class RecoveryScan {
         reader.seek(from);
         Consumer<Damage> judge = this::judge;
         long latestNs = Long.MIN_VALUE;
-        for (Entry entry = reader.next(judge); entry != null && tear == null; entry = reader.next(judge)) {
+        for (Entry entry = reader.next(judge); entry != null && tornWrite == null; entry = reader.next(judge)) {
             lastStored = entry.sequence();
             lastTimeNs = entry.timeNs();
             latestNs = Math.max(latestNs, lastTimeNs);
@@ -103,17 +103,17 @@ final class RecoveryScan {
         long taken = holes.stream().mapToLong(SequenceRange::size).sum();
         if (taken > 0) {
             JournalErrors.LOG.info(
-                    "a power cut took {} results that were acknowledged but not yet synced; none was owed to anyone",
+                    "a power cut took {} results that were acknowledged but not yet synced; the controller has them",
                     taken);
         }
-        if (tear != null) {
-            SequenceRange cut =
-                    new SequenceRange(tear.lost().first(), Math.max(tear.lost().last(), reader.lastSequence()));
+        if (tornWrite != null) {
+            SequenceRange cut = new SequenceRange(
+                    tornWrite.lost().first(), Math.max(tornWrite.lost().last(), reader.lastSequence()));
             JournalErrors.LOG.warn(
                     "cutting off a torn tail, as a power cut leaves: {}, from byte {} of {}",
                     cut,
-                    tear.offset(),
-                    tear.file());
+                    tornWrite.offset(),
+                    tornWrite.file());
         }
     }
 
@@ -125,7 +125,7 @@ final class RecoveryScan {
         }
         // A lost entry that was acknowledged is no longer needed, so keep the entries behind it.
         if (lost.last() > Math.max(stored.synced(), stored.acknowledged())) {
-            tear = tear == null ? damage : tear;
+            tornWrite = tornWrite == null ? damage : tornWrite;
         } else if (damage.unsynced()) {
             holes.add(lost);
         } else {

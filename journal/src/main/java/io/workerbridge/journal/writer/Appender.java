@@ -44,7 +44,7 @@ final class Appender {
 
     private long appendOncePrepared(Batch batch, long bytes, boolean commits) {
         // A round may seal a segment for its age just after preparing it, so try more than one round before giving up.
-        for (int roundsInVain = 0; ; ) {
+        for (int failedRounds = 0; ; ) {
             long before = progress.last();
             try {
                 space.awaitRound(OpenSegment.spaceFor(bytes));
@@ -56,7 +56,7 @@ final class Appender {
                 return last;
             }
             // If the sequence has moved, another thread took what was prepared.
-            if (progress.last() == before && ++roundsInVain > 1) {
+            if (progress.last() == before && ++failedRounds > 1) {
                 throw new NoSpaceException(space.report().shortage());
             }
         }

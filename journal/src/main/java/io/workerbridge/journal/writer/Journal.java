@@ -68,7 +68,7 @@ public final class Journal implements AutoCloseable {
     private final AtomicBoolean closed = new AtomicBoolean();
 
     /** Whatever it opens goes on a list, for the caller to close if it throws. */
-    private Journal(JournalConfig config, JournalFiles files, LongConsumer onForced, Deque<AutoCloseable> opened)
+    private Journal(JournalConfig config, JournalFiles files, LongConsumer onSynced, Deque<AutoCloseable> opened)
             throws IOException {
         this.files = files;
         sync = config.sync();
@@ -90,7 +90,7 @@ public final class Journal implements AutoCloseable {
         live = new LiveSegment(queueAppender, catalog, progress, monitor, clock, recovery.timeMark());
         space = new SpaceManager(config, files, queue, catalog, live, progress, monitor);
         appender = new Appender(live, catalog, progress, space, maxBatchBytes);
-        syncer = new Syncer(sync, files, catalog, live, progress, monitor, onForced);
+        syncer = new Syncer(sync, files, catalog, live, progress, monitor, onSynced);
     }
 
     /**
@@ -104,8 +104,8 @@ public final class Journal implements AutoCloseable {
     }
 
     /** The same, telling how many nanoseconds each fsync of entries took. */
-    public static Journal open(JournalConfig config, LongConsumer onForced) {
-        return open(config, Disk.REAL, onForced);
+    public static Journal open(JournalConfig config, LongConsumer onSynced) {
+        return open(config, Disk.REAL, onSynced);
     }
 
     /** Throws a {@link JournalException} that names the JVM flags which are missing, if any are. */
@@ -123,14 +123,14 @@ public final class Journal implements AutoCloseable {
         return open(config, disk, durationNs -> {}, journal -> journal.space.awaitRound(0));
     }
 
-    private static Journal open(JournalConfig config, Disk disk, LongConsumer onForced) {
-        return open(config, disk, onForced, journal -> {
+    private static Journal open(JournalConfig config, Disk disk, LongConsumer onSynced) {
+        return open(config, disk, onSynced, journal -> {
             journal.syncer.start();
             journal.space.start(journal.clock);
         });
     }
 
-    private static Journal open(JournalConfig config, Disk disk, LongConsumer onForced, Consumer<Journal> start) {
+    private static Journal open(JournalConfig config, Disk disk, LongConsumer onSynced, Consumer<Journal> start) {
         ChronicleRuntime.prepare();
         Deque<AutoCloseable> opened = new ArrayDeque<>();
         try {
@@ -140,7 +140,7 @@ public final class Journal implements AutoCloseable {
                         "the working directory is gone, or this locale cannot spell its name; try LC_ALL=C.UTF-8");
             }
             disk.makeDirectory(config.directory());
-            Journal journal = new Journal(config, new JournalFiles(config.directory(), disk), onForced, opened);
+            Journal journal = new Journal(config, new JournalFiles(config.directory(), disk), onSynced, opened);
             opened.clear();
             opened.push(journal);
             start.accept(journal);
@@ -201,6 +201,11 @@ public final class Journal implements AutoCloseable {
     /** The last sequence that would survive a power cut, or 0. */
     public long syncedSequence() {
         return progress.synced();
+    }
+
+    /** Whether entries are held back from tailers until the next fsync. */
+    public boolean isAwaitingSync() {
+        return sync == SyncMode.ALWAYS && progress.committed() > progress.synced();
     }
 
     /** The age of the oldest unacknowledged entry, zero if there is none, or null if it cannot be read now. */

@@ -24,7 +24,7 @@ import java.util.function.LongConsumer;
 /** Calls fsync on the entries and stores the position, on a thread of its own so that it delays nothing else. */
 final class Syncer implements AutoCloseable {
     private static final long STORE_INTERVAL_NS = MILLISECONDS.toNanos(100);
-    private static final long FORCE_INTERVAL_NS = SECONDS.toNanos(1);
+    private static final long SYNC_INTERVAL_NS = SECONDS.toNanos(1);
 
     /** Without a write, an idle journal would not learn that its disk has died. */
     private static final long PROBE_INTERVAL_NS = SECONDS.toNanos(5);
@@ -35,7 +35,7 @@ final class Syncer implements AutoCloseable {
     private final LiveSegment live;
     private final Progress progress;
     private final FileMonitor monitor;
-    private final LongConsumer onForced;
+    private final LongConsumer onSynced;
     private final RetryTimer retries;
     private final Thread thread = Daemons.named("sync").newThread(this::run);
     private final SegmentSync segments = new SegmentSync();
@@ -49,15 +49,15 @@ final class Syncer implements AutoCloseable {
             LiveSegment live,
             Progress progress,
             FileMonitor monitor,
-            LongConsumer onForced) {
-        this.onForced = onForced;
+            LongConsumer onSynced) {
+        this.onSynced = onSynced;
         this.mode = mode;
         this.files = files;
         this.catalog = catalog;
         this.live = live;
         this.progress = progress;
         this.monitor = monitor;
-        retries = new RetryTimer("open what is to be forced in " + files.directory());
+        retries = new RetryTimer("open files for fsync in " + files.directory());
     }
 
     void start() {
@@ -77,8 +77,8 @@ final class Syncer implements AutoCloseable {
         Uninterruptibly.await(thread::join);
         segments.reset();
         try {
-            if (progress.failure() == null && !forceEntries()) {
-                throw new IOException("the last results could not be forced, since their files would not open");
+            if (progress.failure() == null && !syncEntries()) {
+                throw new IOException("the last results could not be synced, since their files would not open");
             }
             if (!monitor.hasLostFiles()) {
                 progress.force();
@@ -90,20 +90,20 @@ final class Syncer implements AutoCloseable {
 
     private void run() {
         try {
-            long forceAtNs = System.nanoTime() + FORCE_INTERVAL_NS;
+            long syncAtNs = System.nanoTime() + SYNC_INTERVAL_NS;
             long probeAtNs = System.nanoTime() + PROBE_INTERVAL_NS;
             while (running && progress.failure() == null) {
                 // The thread that left a document open may be held up in a worker.
                 live.tryCommit();
-                boolean due = mode != SyncMode.NEVER && System.nanoTime() - forceAtNs >= 0;
+                boolean due = mode != SyncMode.NEVER && System.nanoTime() - syncAtNs >= 0;
                 if (due) {
-                    forceAtNs = System.nanoTime() + FORCE_INTERVAL_NS;
+                    syncAtNs = System.nanoTime() + SYNC_INTERVAL_NS;
                     segments.reset();
-                    forceEntries();
+                    syncEntries();
                     catalog.takeDescriptors(progress.synced()).forEach(DiskFile::close);
                     progress.force();
                 } else if (mode == SyncMode.ALWAYS) {
-                    forceEntries();
+                    syncEntries();
                 }
                 progress.store();
                 if (System.nanoTime() - probeAtNs >= 0 && !monitor.hasLostFiles()) {
@@ -114,12 +114,12 @@ final class Syncer implements AutoCloseable {
             }
         } catch (IOException | RuntimeException | Error e) {
             // After a failed fsync the kernel may have dropped the pages, so trying again would prove nothing.
-            progress.fail(JournalErrors.failure("cannot force " + files.directory() + " to the disk", e));
+            progress.fail(JournalErrors.failure("cannot sync " + files.directory() + " to the disk", e));
         }
     }
 
     /** Says false if something would not open, which is no failed fsync, and is tried again. */
-    private boolean forceEntries() throws IOException {
+    private boolean syncEntries() throws IOException {
         long last = progress.committed();
         if (last > progress.synced()) {
             long beganNs = System.nanoTime();
@@ -130,7 +130,7 @@ final class Syncer implements AutoCloseable {
             }
             retries.onSuccess();
             progress.synced(last);
-            onForced.accept(System.nanoTime() - beganNs);
+            onSynced.accept(System.nanoTime() - beganNs);
         }
         return true;
     }

@@ -131,14 +131,14 @@ public final class Admission implements AutoCloseable {
     private void receive(Acceptor.Accepted accepted, long nowNs) throws IOException {
         InetSocketAddress remote = accepted.peer();
         String peer = Text.address(remote);
-        String objection = objection(remote.getAddress());
-        if (objection != null) {
-            logRefusal(peer, objection);
+        String refusalReason = refusalReason(remote.getAddress());
+        if (refusalReason != null) {
+            logRefusal(peer, refusalReason);
             accepted.close();
             return;
         }
         if (newcomers.size() == MAX_NEWCOMERS) {
-            refuse(newcomers.remove(0), "it gave way to a newer connection");
+            refuse(newcomers.remove(0), "too many connections were waiting, and it was the oldest");
         }
         try {
             newcomers.add(new Newcomer(accepted, peer, accepted.open(), ++arrivals, nowNs));
@@ -148,7 +148,7 @@ public final class Admission implements AutoCloseable {
         }
     }
 
-    private @Nullable String objection(InetAddress peer) {
+    private @Nullable String refusalReason(InetAddress peer) {
         try {
             return allow == null || allow.test(peer) ? null : "not on the allow list";
         } catch (RuntimeException e) {

@@ -84,7 +84,7 @@ public final class Newcomer {
         return requireNonNull(refusal);
     }
 
-    /** Throws if the peer is no controller, and so is owed no answer. */
+    /** Throws if the peer is no controller, and so gets no GOODBYE. */
     Verdict poll(AdmissionPolicy policy, long nowNs) throws IOException {
         if (link == null && opening.isDone()) {
             link = opened();

@@ -129,9 +129,9 @@ final class Connection {
         CloseHelper.closeAll(wire.link, wire.writer, conversation);
     }
 
-    private void end(Goodbye goodbye, boolean isTold, long nowNs) {
+    private void end(Goodbye goodbye, boolean sendsGoodbye, long nowNs) {
         stopReading(goodbye.message());
-        closingLinks.add(wire.link, wire.writer, conversation, isTold ? goodbye : null, nowNs);
+        closingLinks.add(wire.link, wire.writer, conversation, sendsGoodbye ? goodbye : null, nowNs);
     }
 
     private void stopReading(String reason) {
@@ -175,7 +175,7 @@ final class Connection {
         ResumableConversation resumable =
                 new ResumableConversation(hello, resumption, conversation, wire, intake, journal, handshakes);
         conversation = resumable;
-        resumable.welcomeIfOwed(nowNs);
+        resumable.welcomeIfPending(nowNs);
     }
 
     private int writeFrames(long nowNs) throws IOException {

@@ -12,7 +12,7 @@ import org.agrona.CloseHelper;
 final class ResumableConversation implements Conversation {
     private enum State {
         /** A slow HELLO may find a plain result half sent, and WELCOME then waits for its end. */
-        WELCOME_OWED,
+        WELCOME_PENDING,
         SERVING
     }
 
@@ -25,9 +25,9 @@ final class ResumableConversation implements Conversation {
     private final Handshakes handshakes;
     private final Conversation beforeHello;
     private final ResultFeed feed;
-    private State state = State.WELCOME_OWED;
+    private State state = State.WELCOME_PENDING;
     private long actionSequence;
-    private boolean hasToldOfShutdown;
+    private boolean hasAnnouncedShutdown;
 
     ResumableConversation(
             Hello hello,
@@ -73,15 +73,15 @@ final class ResumableConversation implements Conversation {
 
     @Override
     public int queueFrames(long nowNs) throws ProtocolException {
-        welcomeIfOwed(nowNs);
+        welcomeIfPending(nowNs);
         if (state != State.SERVING) {
             return 0;
         }
         if (takesWindow) {
             window.grantIfDue(wire.writer, nowNs);
         }
-        if (intake.isShuttingDown() && takesWindow && !hasToldOfShutdown && wire.writer.isReady()) {
-            hasToldOfShutdown = true;
+        if (intake.isShuttingDown() && takesWindow && !hasAnnouncedShutdown && wire.writer.isReady()) {
+            hasAnnouncedShutdown = true;
             wire.writer.addBare(FrameType.HEARTBEAT, Liveness.SHUTTING_DOWN, nowNs);
         }
         return feed.poll(nowNs);
@@ -113,11 +113,11 @@ final class ResumableConversation implements Conversation {
 
     @Override
     public void close() {
-        CloseHelper.closeAll(state == State.WELCOME_OWED ? beforeHello : null, feed);
+        CloseHelper.closeAll(state == State.WELCOME_PENDING ? beforeHello : null, feed);
     }
 
-    void welcomeIfOwed(long nowNs) {
-        if (state != State.WELCOME_OWED || !wire.writer.isReady()) {
+    void welcomeIfPending(long nowNs) {
+        if (state != State.WELCOME_PENDING || !wire.writer.isReady()) {
             return;
         }
         state = State.SERVING;

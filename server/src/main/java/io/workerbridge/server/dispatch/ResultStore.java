@@ -34,7 +34,7 @@ public final class ResultStore {
     private final ResultTally tally;
     private final int maxOutputBytes;
     private final EncodedResults batch = new EncodedResults();
-    private final ByteBuffer nowhere = ByteBuffer.allocate(0);
+    private final ByteBuffer emptyBuffer = ByteBuffer.allocate(0);
     private volatile @Nullable String overflow;
     private @Nullable Thread ioThread;
     private boolean closed;
@@ -232,7 +232,7 @@ public final class ResultStore {
     private void checkReadable(ActionRef ref, Payload output) {
         try {
             if (!output.isEmpty()) {
-                output.copyTo(0, nowhere, 0);
+                output.copyTo(0, emptyBuffer, 0);
             }
         } catch (IllegalStateException e) {
             throw new IllegalArgumentException(

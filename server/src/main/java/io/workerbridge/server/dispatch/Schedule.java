@@ -44,7 +44,7 @@ public final class Schedule<T> {
     /** No waiting task has an earlier deadline. */
     private long soonestLatestNs = Action.NO_DEADLINE;
 
-    private volatile boolean owesWake;
+    private volatile boolean needsWake;
     private volatile boolean closed;
 
     /** Says false if the schedule has closed. A waiting thread may not see the task until {@link #wake}. */
@@ -62,15 +62,15 @@ public final class Schedule<T> {
         }
         if (earliestNs < dueNs) {
             dueNs = earliestNs;
-            owesWake = true;
+            needsWake = true;
         }
         return true;
     }
 
     /** Wakes a thread if a task that was added needs one. */
     public void wake() {
-        if (owesWake) {
-            owesWake = false;
+        if (needsWake) {
+            needsWake = false;
             LockSupport.unpark(watcher);
         }
     }

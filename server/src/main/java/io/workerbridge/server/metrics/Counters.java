@@ -14,7 +14,7 @@ public final class Counters {
     private final CounterSet histograms = new CounterSet((Traffic.HISTOGRAMS + 1) * Durations.COUNTERS);
 
     public final Traffic traffic = new Traffic(values, histograms);
-    public final Durations forces = new Durations(histograms, "journal_force");
+    public final Durations fsyncs = new Durations(histograms, "journal_force");
 
     public final AtomicCounter workerErrors = values.total("worker_errors");
     public final AtomicCounter protocolErrors = values.total("protocol_errors");

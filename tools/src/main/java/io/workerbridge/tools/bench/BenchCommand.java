@@ -172,7 +172,7 @@ public final class BenchCommand implements Subcommand {
     @Override
     public Integer call() throws IOException {
         Workload workload = workload();
-        Output.quietenLibraries();
+        Output.silenceLibraryLogs();
         report.checkFiles();
         try (Scratch scratch = new Scratch(directory);
                 ProgressLine progress = new ProgressLine()) {

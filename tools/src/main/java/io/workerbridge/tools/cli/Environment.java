@@ -69,10 +69,10 @@ final class Environment {
     }
 
     /** A suffix for an error message, naming the variables that may have caused it. */
-    String blame(String complaint) {
+    String blame(String problem) {
         List<String> named = used.keySet().stream()
-                .filter(flag -> complaint.contains("'" + flag + "'")
-                        || complaint.contains("'" + variables.get(used.get(flag)) + "'"))
+                .filter(flag -> problem.contains("'" + flag + "'")
+                        || problem.contains("'" + variables.get(used.get(flag)) + "'"))
                 .map(used::get)
                 .toList();
         Collection<String> suspects = named.isEmpty() ? used.values() : named;

@@ -49,7 +49,7 @@ public final class Output extends OutputStream {
     }
 
     /** Silences the client's log, for a command that reports connection errors itself. Call it before anything logs. */
-    public static void quietenLibraries() {
+    public static void silenceLibraryLogs() {
         System.getProperties().putIfAbsent("org.slf4j.simpleLogger.defaultLogLevel", "error");
     }
 

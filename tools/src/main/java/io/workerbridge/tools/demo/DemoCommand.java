@@ -57,7 +57,7 @@ public final class DemoCommand implements Subcommand {
 
     @Override
     public Integer call() throws IOException, InterruptedException {
-        Output.quietenLibraries();
+        Output.silenceLibraryLogs();
         try (out;
                 Scratch scratch = new Scratch(Scratch.systemTemporaryDirectory());
                 LossyNetwork network = new LossyNetwork()) {
@@ -87,14 +87,14 @@ public final class DemoCommand implements Subcommand {
         expectSuccess(send(client, id -> new Action.LoadWeights(id, 0, 0)));
 
         say("2. Sending " + ROUND + " inferences, and cutting the connection with results in flight.");
-        sendIntoTrouble(client, network, journal);
+        sendThroughFaults(client, network, journal);
         network.connectTo(worker.port());
         futures.forEach(DemoCommand::expectSuccess);
         say("   Reconnected: " + replayed + " results were replayed from the journal.");
 
         say("3. Sending " + ROUND + " more, and killing the worker with SIGKILL.");
         long replayedBefore = replayed.get();
-        sendIntoTrouble(client, network, journal);
+        sendThroughFaults(client, network, journal);
         worker.kill();
         worker = start(scratch, network);
         futures.forEach(DemoCommand::expectSuccess);
@@ -115,7 +115,7 @@ public final class DemoCommand implements Subcommand {
     }
 
     /** Cuts once the journal holds results that the controller cannot have seen. */
-    private void sendIntoTrouble(WorkerClient client, LossyNetwork network, Path directory)
+    private void sendThroughFaults(WorkerClient client, LossyNetwork network, Path directory)
             throws InterruptedException {
         long target = futures.size() + (long) LOST_IN_FLIGHT;
         network.loseResults();

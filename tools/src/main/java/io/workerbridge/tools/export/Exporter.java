@@ -115,8 +115,8 @@ final class Exporter {
             Duration wait = switch (outcome.end()) {
                 case MORE, VOID -> Duration.ZERO;
                 case CAUGHT_UP -> IDLE;
-                case DOUBT -> RETRY;
-                case TOO_LARGE -> throw new Failure(outcome.complaint());
+                case UNCONFIRMED_GAP -> RETRY;
+                case TOO_LARGE -> throw new Failure(outcome.problem());
             };
             if ((end != Long.MAX_VALUE && isThere) || !shutdown.pauseAndGoOn(wait)) {
                 return;

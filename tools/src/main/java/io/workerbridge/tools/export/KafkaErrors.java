@@ -55,13 +55,13 @@ final class KafkaErrors {
             return Optional.empty();
         }
         for (Throwable cause : causes) {
-            String said = Text.brief(Text.reason(cause)).replaceFirst("\\.$", "");
+            String message = Text.brief(Text.reason(cause)).replaceFirst("\\.$", "");
             if (cause instanceof SslAuthenticationException) {
                 return Optional.of("TLS with " + kafka + " failed: " + reason + "; check ssl.* in --kafka-config");
             } else if (cause instanceof AuthenticationException) {
-                return Optional.of(kafka + " refused the login: " + said + "; check sasl.* in --kafka-config");
+                return Optional.of(kafka + " refused the login: " + message + "; check sasl.* in --kafka-config");
             } else if (cause instanceof AuthorizationException) {
-                return Optional.of(kafka + " denied access: " + said + "; the export must read and write the topic '"
+                return Optional.of(kafka + " denied access: " + message + "; the export must read and write the topic '"
                         + destination.topic() + "', read the group " + destination.id()
                         + ", and write the transactional id of that name");
             } else if (cause instanceof InvalidTopicException
@@ -69,7 +69,7 @@ final class KafkaErrors {
                     || cause instanceof InvalidTimestampException
                     || cause instanceof OffsetMetadataTooLarge
                     || cause instanceof UnsupportedVersionException) {
-                return Optional.of(kafka + " refused the export: " + said);
+                return Optional.of(kafka + " refused the export: " + message);
             }
         }
         boolean isUnusable =

@@ -35,14 +35,14 @@ final class Source {
         MORE,
         CAUGHT_UP,
         /** Results are missing. The next pass looks again before reporting that, since a restore may be under way. */
-        DOUBT,
+        UNCONFIRMED_GAP,
         /** The worker restarted during the pass, so the messages may name the wrong run and must not be committed. */
         VOID,
         TOO_LARGE
     }
 
     /** What a pass did. */
-    record Outcome(End end, Position position, long results, long missed, String complaint) {}
+    record Outcome(End end, Position position, long results, long missed, String problem) {}
 
     private final Path directory;
     private final long journalId;
@@ -50,7 +50,7 @@ final class Source {
     private final TooLarge tooLarge;
     private final Values values = new Values();
     private final RateLimitedLog omissionLog = new RateLimitedLog(LOG, "results that are too large");
-    private long doubtedSequence;
+    private long unconfirmedGapSequence;
 
     Source(Path directory, long journalId, boolean includesOutput, TooLarge tooLarge) throws IOException {
         this.directory = directory;
@@ -74,11 +74,11 @@ final class Source {
     }
 
     /** It ends early, after one result at least, if there is no more room. */
-    Outcome pass(Position from, SizeLimit limit, Consumer<Message> sink, BooleanSupplier hasRoom) throws IOException {
+    Outcome pass(Position from, SizeLimit limit, Consumer<Message> sink, BooleanSupplier takesMore) throws IOException {
         omissionLog.onTime(EpochClock.nowNs());
         try (JournalReader reader = open()) {
             Pass pass = new Pass(reader, from, limit, sink);
-            End end = pass.run(hasRoom);
+            End end = pass.run(takesMore);
             try (JournalReader later = open()) {
                 return pass.outcome(later.runs().equals(pass.runs.all()) ? end : End.VOID);
             }
@@ -96,7 +96,7 @@ final class Source {
         private long next;
         private long results;
         private long missed;
-        private String complaint = "";
+        private String problem = "";
 
         Pass(JournalReader reader, Position from, SizeLimit limit, Consumer<Message> sink) {
             this.reader = reader;
@@ -108,7 +108,7 @@ final class Source {
             next = from.next(runs);
         }
 
-        End run(BooleanSupplier hasRoom) throws IOException {
+        End run(BooleanSupplier takesMore) throws IOException {
             rows.select(next, Long.MAX_VALUE);
             long beganNs = System.nanoTime();
             do {
@@ -117,7 +117,7 @@ final class Source {
                 long reached =
                         row != null ? row.sequence() : Math.max(reader.firstSequence(), reader.syncedSequence() + 1);
                 if (reached > next && !passGap(reached)) {
-                    return End.DOUBT;
+                    return End.UNCONFIRMED_GAP;
                 }
                 if (row == null) {
                     return End.CAUGHT_UP;
@@ -125,20 +125,20 @@ final class Source {
                 if (!export(row)) {
                     return End.TOO_LARGE;
                 }
-            } while (System.nanoTime() - beganNs < PASS_NS && hasRoom.getAsBoolean());
+            } while (System.nanoTime() - beganNs < PASS_NS && takesMore.getAsBoolean());
             return End.MORE;
         }
 
         Outcome outcome(End end) {
-            return new Outcome(end, position, results, missed, complaint);
+            return new Outcome(end, position, results, missed, problem);
         }
 
         private boolean passGap(long reached) throws IOException {
             if (reader.firstSequence() > next) {
                 miss(Math.min(reader.firstSequence(), reached) - 1, "deleted by retention before the export came");
             }
-            if (reached > next && doubtedSequence != next) {
-                doubtedSequence = next;
+            if (reached > next && unconfirmedGapSequence != next) {
+                unconfirmedGapSequence = next;
                 return false;
             }
             if (reached > next) {
@@ -157,7 +157,7 @@ final class Source {
             }
             String problem = "the record of sequence " + next + " has " + length + " bytes, which is too large";
             if (tooLarge == TooLarge.STOP) {
-                complaint = problem + "; " + limit.advice() + ", or go on with --too-large mark";
+                problem = problem + "; " + limit.advice() + ", or go on with --too-large mark";
                 return false;
             }
             byte[] bare = values.withOutputOmitted(row);

@@ -39,11 +39,14 @@ public final class RepairCommand implements Subcommand {
             long lost = 0;
             for (Damage damage : repair.damage()) {
                 SequenceRange range = damage.lost();
-                long owed = new SequenceRange(Math.max(range.first(), journal.acknowledgedSequence() + 1), range.last())
+                long unacknowledged = new SequenceRange(
+                                Math.max(range.first(), journal.acknowledgedSequence() + 1), range.last())
                         .size();
                 lost += range.size();
                 out.line(Text.printable(
-                        range.isEmpty() ? "mended: " + damage : "lost: " + damage + "; " + owed + " unacknowledged"));
+                        range.isEmpty()
+                                ? "mended: " + damage
+                                : "lost: " + damage + "; " + unacknowledged + " unacknowledged"));
             }
             repair.originals()
                     .ifPresent(kept -> out.line("the original files are in " + Text.printable(kept.toString())));

@@ -31,7 +31,7 @@ final class ControllerLink implements ClosingLinks.Remainder {
     private int writingBytes;
 
     /** Takes a controller's actions. */
-    interface Taker {
+    interface ActionHandler {
         void take(Action action, boolean isInputDropped);
     }
 
@@ -44,7 +44,7 @@ final class ControllerLink implements ClosingLinks.Remainder {
     }
 
     /** Reads actions, unless too many replies are queued already: each action adds one. */
-    int read(Taker taker) throws IOException {
+    int read(ActionHandler handler) throws IOException {
         if (replies.size() > 2L * settings.maxActions()) {
             return 0;
         }
@@ -54,7 +54,7 @@ final class ControllerLink implements ClosingLinks.Remainder {
         }
         int frames = 0;
         for (; frames < FRAMES_PER_POLL && reader.next(); frames++) {
-            taker.take(ActionCodec.decode(reader, 0, 0), reader.isBodyDropped());
+            handler.take(ActionCodec.decode(reader, 0, 0), reader.isBodyDropped());
         }
         return bytes + frames;
     }

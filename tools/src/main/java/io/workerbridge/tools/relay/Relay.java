@@ -27,17 +27,17 @@ import org.agrona.concurrent.IdleStrategy;
 /** Drives every route from one thread. */
 final class Relay implements Watched, AutoCloseable {
     private static final long STALL_NS = SECONDS.toNanos(5);
-    private static final long CHORE_INTERVAL_NS = MILLISECONDS.toNanos(1);
+    private static final long TIMER_INTERVAL_NS = MILLISECONDS.toNanos(1);
 
     private final List<Route> routes = new ArrayList<>();
     private final RelaySettings settings;
     private volatile boolean shutdownRequested;
     private boolean shuttingDown;
-    private volatile long choresAtNs;
+    private volatile long timersAtNs;
 
     Relay(RelaySettings settings) {
         this.settings = settings;
-        choresAtNs = settings.clock().getAsLong();
+        timersAtNs = settings.clock().getAsLong();
     }
 
     /** Listens for a worker's controller, and gives the address. */
@@ -69,8 +69,8 @@ final class Relay implements Watched, AutoCloseable {
                 work += routes.get(i).poll(nowNs);
                 serving |= routes.get(i).hasController();
             }
-            if (nowNs >= choresAtNs) {
-                doChores(nowNs);
+            if (nowNs >= timersAtNs) {
+                pollTimers(nowNs);
             }
             (serving ? whileServing : whileAlone).idle(work);
         }
@@ -83,10 +83,10 @@ final class Relay implements Watched, AutoCloseable {
 
     @Override
     public Optional<String> stall() {
-        long stillNs = settings.clock().getAsLong() - choresAtNs;
+        long stillNs = settings.clock().getAsLong() - timersAtNs;
         return stillNs < STALL_NS
                 ? Optional.empty()
-                : Optional.of("the relay's loop has not turned for " + NANOSECONDS.toSeconds(stillNs) + " s");
+                : Optional.of("the relay's loop has been stuck for " + NANOSECONDS.toSeconds(stillNs) + " s");
     }
 
     /** A worker that is away does not fail the relay's health, since bridging that gap is the relay's job. */
@@ -100,8 +100,8 @@ final class Relay implements Watched, AutoCloseable {
         CloseHelper.closeAll(routes);
     }
 
-    private void doChores(long nowNs) {
-        choresAtNs = nowNs + CHORE_INTERVAL_NS;
+    private void pollTimers(long nowNs) {
+        timersAtNs = nowNs + TIMER_INTERVAL_NS;
         if (shutdownRequested && !shuttingDown) {
             shuttingDown = true;
             routes.forEach(route -> route.beginShutdown(nowNs));

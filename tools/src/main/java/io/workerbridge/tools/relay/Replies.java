@@ -31,7 +31,7 @@ final class Replies {
     }
 
     Reply of(Action action, Result result) {
-        Result sent = harmless(action, result);
+        Result sent = safeForClockwork(action, result);
         long nowNs = clock.getAsLong();
         counters.traffic.onResults(
                 1, FrameType.of(sent), sent.status(), action.ref().receivedNs(), nowNs);
@@ -57,7 +57,7 @@ final class Replies {
         return of(action, new Result.Failure(action.ref(), status, message));
     }
 
-    private Result harmless(Action action, Result result) {
+    private Result safeForClockwork(Action action, Result result) {
         if (action instanceof Action.EvictWeights evict && result instanceof Result.Failure failure) {
             if (!isControllerGone) {
                 log.warn(

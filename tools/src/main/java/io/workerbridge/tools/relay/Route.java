@@ -38,7 +38,7 @@ final class Route implements AdmissionPolicy, AutoCloseable {
     private boolean isShuttingDown;
     private long shutdownAtNs;
 
-    private record Served(ControllerLink controller, Forwarder forwarder, ControllerLink.Taker taker) {}
+    private record Served(ControllerLink controller, Forwarder forwarder, ControllerLink.ActionHandler handler) {}
 
     Route(Acceptor acceptor, String worker, Supplier<ClientConfig.Builder> configs, RelaySettings settings, Log log) {
         this.worker = worker;
@@ -87,14 +87,14 @@ final class Route implements AdmissionPolicy, AutoCloseable {
             return upstream.poll(nowNs);
         }
         try {
-            int work = now.controller.read(now.taker);
+            int work = now.controller.read(now.handler);
             now.forwarder.poll(nowNs);
             return work
                     + upstream.poll(nowNs)
                     + now.controller.write(settings.clock().getAsLong());
         } catch (IOException e) {
             now.forwarder.onControllerGone();
-            dismiss(Text.reason(e), nowNs);
+            closeController(Text.reason(e), nowNs);
             return 1;
         }
     }
@@ -108,7 +108,7 @@ final class Route implements AdmissionPolicy, AutoCloseable {
             served.forwarder.onTime(nowNs);
         }
         if (served != null && isShuttingDown && (served.forwarder.isIdle() || nowNs >= shutdownAtNs)) {
-            dismiss("the relay is shutting down", nowNs);
+            closeController("the relay is shutting down", nowNs);
         }
         closingLinks.poll(nowNs);
         log.onTime(nowNs);
@@ -126,13 +126,13 @@ final class Route implements AdmissionPolicy, AutoCloseable {
 
     @Override
     public void close() {
-        dismiss("the relay has failed", settings.clock().getAsLong());
+        closeController("the relay has failed", settings.clock().getAsLong());
         CloseHelper.quietCloseAll(admission, upstream, closingLinks);
         log.summarize();
     }
 
     private void admit(Newcomer admitted, long nowNs) {
-        dismiss("replaced by " + admitted.peer(), nowNs);
+        closeController("replaced by " + admitted.peer(), nowNs);
         ControllerLink controller = new ControllerLink(admitted, settings);
         Forwarder forwarder = new Forwarder(controller, upstream, clearing, settings, log, counters);
         counters.controllerConnected.setRelease(1);
@@ -140,7 +140,7 @@ final class Route implements AdmissionPolicy, AutoCloseable {
         log.info("connected {}: plain, for {}", controller.name, worker);
     }
 
-    private void dismiss(String reason, long nowNs) {
+    private void closeController(String reason, long nowNs) {
         Served old = served;
         if (old != null) {
             served = null;

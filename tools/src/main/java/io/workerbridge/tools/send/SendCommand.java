@@ -98,7 +98,7 @@ public final class SendCommand implements Subcommand {
     @Override
     public Integer call() throws IOException {
         checkOptions();
-        Output.quietenLibraries();
+        Output.silenceLibraryLogs();
         Batches.Batch whole = action.readInput(type);
         Path target = output;
         if (target != null) {

@@ -80,7 +80,7 @@ final class WorkerSession implements AutoCloseable {
     /** Fails at once if the first connection does. After that, the client reconnects until the timeout. */
     private final class FirstConnection implements ClientListener {
         private boolean wasConnected;
-        private boolean toldOfLoss;
+        private boolean hasReportedLoss;
 
         @Override
         public void onConnected(long backlog) {
@@ -92,8 +92,8 @@ final class WorkerSession implements AutoCloseable {
             if (!wasConnected) {
 
                 connected.completeExceptionally(new Failure(Text.address(worker) + ": " + reason));
-            } else if (!toldOfLoss) {
-                toldOfLoss = true;
+            } else if (!hasReportedLoss) {
+                hasReportedLoss = true;
                 Output.error("lost the connection, and trying again until --timeout: " + reason);
             }
         }

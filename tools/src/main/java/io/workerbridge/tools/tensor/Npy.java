@@ -71,12 +71,12 @@ public final class Npy {
     /** The .npy files in a .npz file, by name and in order. */
     public static Map<String, byte[]> unzip(byte[] file) throws IOException {
         Map<String, byte[]> arrays = new LinkedHashMap<>();
-        int room = Prefix.MAX_BODY_BYTES;
+        int remainingBytes = Prefix.MAX_BODY_BYTES;
         try (ZipInputStream zip = new ZipInputStream(new ByteArrayInputStream(file))) {
             for (ZipEntry entry = zip.getNextEntry(); entry != null; entry = zip.getNextEntry()) {
-                byte[] array = zip.readNBytes(room + 1);
-                room -= array.length;
-                if (room < 0) {
+                byte[] array = zip.readNBytes(remainingBytes + 1);
+                remainingBytes -= array.length;
+                if (remainingBytes < 0) {
                     throw new IOException("its arrays come to more than 512MiB");
                 }
                 arrays.put(entry.getName(), array);

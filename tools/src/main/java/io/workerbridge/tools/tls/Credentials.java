@@ -40,8 +40,8 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
             context.getServerSessionContext().setSessionTimeout(SESSION_SECONDS);
             return new Credentials(context, chain, authorities);
         } catch (GeneralSecurityException | IOException e) {
-            String cure = chain.size() > 1 ? "; each certificate there must be followed by its issuer's" : "";
-            throw new Failure("cannot set up TLS with " + chainFile + ": " + Text.reason(e) + cure, e);
+            String hint = chain.size() > 1 ? "; each certificate there must be followed by its issuer's" : "";
+            throw new Failure("cannot set up TLS with " + chainFile + ": " + Text.reason(e) + hint, e);
         }
     }
 
@@ -74,7 +74,7 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
 
     List<String> warnings(Role role, Instant now) {
         return Stream.concat(
-                        trouble(now).or(() -> flaw(role)).stream(),
+                        trouble(now).or(() -> problemInRole(role)).stream(),
                         authorities.stream()
                                 .filter(each -> now.isAfter(each.getNotAfter().toInstant()))
                                 .map(each -> "the authority "
@@ -86,7 +86,7 @@ record Credentials(SSLContext context, List<X509Certificate> chain, List<X509Cer
     }
 
     /** Why peers would refuse the certificate in a role, whatever its dates. */
-    Optional<String> flaw(Role role) {
+    Optional<String> problemInRole(Role role) {
         X509Certificate own = chain.get(0);
         if (own.getPublicKey() instanceof RSAPublicKey key && key.getModulus().bitLength() < 1024) {
             return Optional.of("the TLS certificate's key is too short");

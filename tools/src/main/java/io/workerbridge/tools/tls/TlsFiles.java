@@ -109,8 +109,8 @@ public final class TlsFiles {
         if (!next.isValid(Instant.now())) {
             throw new Failure(files.get(0) + " is valid only from " + next.validFrom() + " to " + next.expiry());
         }
-        if (next.flaw(role).isPresent() && current.flaw(role).isEmpty()) {
-            throw new Failure(files.get(0) + ": " + next.flaw(role).orElseThrow());
+        if (next.problemInRole(role).isPresent() && current.problemInRole(role).isEmpty()) {
+            throw new Failure(files.get(0) + ": " + next.problemInRole(role).orElseThrow());
         }
         if (current.leadsToOwnAuthority() && !next.leadsToOwnAuthority()) {
             LOG.warn(

@@ -125,7 +125,7 @@ record ModelContents(ModelFiles files, ModelSettings settings, SortedMap<String,
     private static long fingerprint(ModelSettings settings, Path model, SortedMap<String, Path> external)
             throws IOException {
         List<Checksum> halves = List.of(new CRC32C(), new CRC32());
-        halves.forEach(half -> half.update(settings.decisive().getBytes(UTF_8)));
+        halves.forEach(half -> half.update(settings.canonicalText().getBytes(UTF_8)));
         byte[] buffer = new byte[BUFFER_BYTES];
         for (Path file :
                 Stream.concat(Stream.of(model), external.values().stream()).toList()) {

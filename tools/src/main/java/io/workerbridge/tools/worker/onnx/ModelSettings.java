@@ -98,7 +98,7 @@ final class ModelSettings {
     }
 
     /** The settings that decide what an input gives, in a form that layout, comments and order do not change. */
-    String decisive() {
+    String canonicalText() {
         return Stream.of(DIMENSIONS, OUTPUTS, AT_MOST, BATCH)
                 .map(key -> get(key).map(JsonValue::plain).orElse(Map.of()))
                 .map(value -> value instanceof Map<?, ?> fields ? new TreeMap<Object, Object>(fields) : value)

@@ -76,7 +76,7 @@ record OnnxSession(
         for (int i = 0; i < tensors.size(); i++) {
             Slot slot = plan.layout().outputs().get(i);
             if (!slot.takes(tensors.get(i))) {
-                throw misfit(slot, tensors.get(i));
+                throw outputMismatch(slot, tensors.get(i));
             }
             slot.write(tensors.get(i), item);
         }
@@ -88,7 +88,7 @@ record OnnxSession(
             Slot slot = plan.layout().outputs().get(i);
             Tensor all = tensors.get(i);
             if (!all.shape().equals(Tensor.with(slot.shape(), axes.get(i), batchSize))) {
-                throw misfit(slot, all);
+                throw outputMismatch(slot, all);
             }
             for (int item = 0; item < batchSize; item++) {
                 Feed.take(
@@ -104,13 +104,13 @@ record OnnxSession(
         return new ActionFailure(Status.RUNTIME_ERROR, "ONNX Runtime failed: " + NativeRuntime.explain(e));
     }
 
-    private ActionFailure misfit(Slot slot, Tensor tensor) {
-        long roomy = 2 * Math.max(slot.capacity(), Tensor.elements(tensor.shape()));
+    private ActionFailure outputMismatch(Slot slot, Tensor tensor) {
+        long suggested = 2 * Math.max(slot.capacity(), Tensor.elements(tensor.shape()));
         return new ActionFailure(
                 Status.RUNTIME_ERROR,
                 "output '" + Text.brief(slot.name()) + "' is " + tensor.shape() + " for this input, and an item holds "
                         + (slot.varies() ? slot.capacity() + " elements" : slot.shape())
                         + "; to deliver it, register the model under a new id after you "
-                        + settings.suggestion(Map.of(ModelSettings.AT_MOST, Map.of(slot.name(), roomy))));
+                        + settings.suggestion(Map.of(ModelSettings.AT_MOST, Map.of(slot.name(), suggested))));
     }
 }

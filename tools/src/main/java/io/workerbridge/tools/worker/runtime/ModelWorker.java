@@ -129,7 +129,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
 
     private void route(Action action) throws ActionFailure {
         if (action instanceof Action.Infer infer) {
-            checkRoom(infer.input().length());
+            checkInputPool(infer.input().length());
             lanes.get(checked(infer.gpuId())).infer.sendActions(List.of(infer));
         } else if (action instanceof Action.LoadWeights load) {
             changeWeights(
@@ -170,7 +170,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
         lanes.get(checked(gpuId)).weights.sendActions(List.of(action));
     }
 
-    private void checkRoom(int input) throws ActionFailure {
+    private void checkInputPool(int input) throws ActionFailure {
         long waiting = 0;
         for (int i = 0; input > 0 && i < lanes.size(); i++) {
             waiting += lanes.get(i).infer.inputBytes();

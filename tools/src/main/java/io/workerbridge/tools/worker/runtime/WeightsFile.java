@@ -64,7 +64,7 @@ final class WeightsFile implements AutoCloseable {
     }
 
     /** Folds old changes into what they left loaded, and catches up after a failure. */
-    void tidy() {
+    void compact() {
         boolean isLong = changes.size() > foldedSize + 2 * RECENT;
         if (isLong) {
             List<WeightsChange> old = changes.subList(0, changes.size() - RECENT);
@@ -86,7 +86,7 @@ final class WeightsFile implements AutoCloseable {
         try {
             file.getFD().sync();
         } catch (IOException e) {
-            LOG.warn("cannot force {} to the disk: {}", path, TextFile.problem(e));
+            LOG.warn("cannot sync {} to the disk: {}", path, TextFile.problem(e));
         }
     }
 

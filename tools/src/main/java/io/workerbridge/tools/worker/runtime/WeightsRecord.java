@@ -102,9 +102,9 @@ final class WeightsRecord implements AutoCloseable {
     synchronized void storeClear(Result result) {
         try {
             store(result, WeightsChange.Kind.CLEAR, 0, 0);
-        } catch (JournalFullException | OutOfMemoryError comesAgain) {
+        } catch (JournalFullException | OutOfMemoryError retriable) {
             unstoredClears.incrementAndGet();
-            throw comesAgain;
+            throw retriable;
         } finally {
             unstoredClears.decrementAndGet();
             notifyAll();
@@ -175,16 +175,16 @@ final class WeightsRecord implements AutoCloseable {
         });
     }
 
-    private void maintain(boolean forces) {
-        boolean hasNews;
+    private void maintain(boolean syncs) {
+        boolean hasNewResults;
         synchronized (this) {
-            hasNews = forces && context.lastSequence() != markedSequence;
-            if (hasNews) {
+            hasNewResults = syncs && context.lastSequence() != markedSequence;
+            if (hasNewResults) {
                 mark();
             }
-            file.tidy();
+            file.compact();
         }
-        if (hasNews) {
+        if (hasNewResults) {
             file.force();
         }
     }

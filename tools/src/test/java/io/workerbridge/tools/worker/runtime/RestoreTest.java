@@ -147,7 +147,7 @@ class RestoreTest extends Cli {
                         : WeightsChange.Kind.values()[random.nextInt(2)];
                 all.add(new WeightsChange(kind, random.nextInt(2), random.nextInt(5000), sequence));
                 file.append(all.get(all.size() - 1));
-                file.tidy();
+                file.compact();
             }
         }
         try (WeightsFile file = new WeightsFile(path)) {

@@ -26,7 +26,7 @@ class WeightsFileTest {
             }
             // With the draft there already, only the rename can account for an fsync of the directory.
             Files.createFile(directory.resolve("weights.new"));
-            assertThat(syncedDuring(file::tidy)).contains(directory.toString());
+            assertThat(syncedDuring(file::compact)).contains(directory.toString());
             assertThat(file.changes()).hasSizeLessThan(10_000);
         }
     }
