@@ -143,6 +143,22 @@ class ChronicleFaultsTest {
         assertGoesOnAfterARestart();
     }
 
+    /** Chronicle finds its place by the last document's length, and may overwrite the word that it lands on. */
+    @ParameterizedTest
+    @ValueSource(ints = {4, 32, 64})
+    void aBadLengthInTheLiveSegmentStopsTheNextAppendBeforeChronicleWrites(int mask) throws IOException {
+        try (Journal journal = Journal.openWithoutBackgroundWork(config(directory, MIB), Disk.REAL)) {
+            append(journal, 3, 930);
+            Journals.Spot last = locate(directory, 3);
+            Journals.flip(last.file(), last.offset(), mask);
+
+            assertThatThrownBy(() -> append(journal, 1, 10)).hasMessageContaining("was damaged");
+        }
+        try (Journal journal = Journal.open(config(directory, MIB))) {
+            assertThat(tail(journal, 1)).isEqualTo(range(1, 3));
+        }
+    }
+
     @Test
     void aFileWhoseNameChronicleCannotReadIsSetAside() throws IOException {
         Journals.write(directory, 3, 10, 0);

@@ -15,6 +15,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Random;
 import java.util.concurrent.atomic.AtomicInteger;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -80,6 +81,30 @@ class LargeBodyTest {
             assertThatThrownBy(() -> Journals.bytesOf(entry))
                     .isInstanceOf(JournalException.class)
                     .hasMessageContainingAll("sequence 1", "cut short");
+        }
+    }
+
+    @Test
+    void aBodyThatIsDamagedWhileItIsBeingSentNeverArrivesWhole() throws IOException {
+        int length = 1 << 20;
+        try (Journal journal = Journal.open(Journals.config(directory, 64 << 20))) {
+            Journals.append(journal, 1, length);
+            Journals.Spot spot = Journals.locate(directory, 1);
+            try (JournalTailer tailer = journal.tailer(1)) {
+                Entry entry = tailer.poll();
+                ByteBuffer sent = ByteBuffer.allocate(length);
+                entry.copyTo(0, sent, 1000);
+                Journals.flip(spot.file(), spot.offset() + 500_000, 1);
+                entry.copyTo(1000, sent, 600_000);
+                // The bad byte has been sent, so mending the file must not help.
+                Journals.flip(spot.file(), spot.offset() + 500_000, 1);
+
+                for (int attempt = 0; attempt < 2; attempt++) {
+                    assertThatThrownBy(() -> entry.copyTo(601_000, sent, length - 601_000))
+                            .hasMessageContainingAll("sequence 1", "changed");
+                    assertThat(sent.position()).isEqualTo(601_000);
+                }
+            }
         }
     }
 

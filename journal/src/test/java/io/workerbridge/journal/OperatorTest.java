@@ -92,6 +92,7 @@ class OperatorTest {
                 "cp backup/identity journal | identity was overwritten",
                 "rm journal/queue/19700101-0010V.cq4 | has unacknowledged results, and was removed",
                 "truncate -s 9000 journal/queue/19700101-0010V.cq4 | has unacknowledged results, and was cut short",
+                "cp $live x; mv x journal/queue/19700101-0010V.cq4 | has unacknowledged results, and was replaced",
                 "rm $live | was removed",
                 "cp $live x; mv x $live | was replaced",
                 "truncate -s 0 $live | was ",
@@ -166,6 +167,22 @@ class OperatorTest {
         Journal.open(Journals.config(directory(), Journals.MIB)).close();
 
         assertThat(Journals.readUndamaged(directory())).hasSize(195).endsWith(200L);
+    }
+
+    @Test
+    void aRestartDoesNotMakeASegmentAsYoungAsTheNext() {
+        JournalConfig config = new JournalConfig(directory(), SyncMode.NEVER, Journals.MIB, Duration.ofHours(1));
+        try (Journal journal = Journal.open(config)) {
+            journal.append(at(System.nanoTime() - HOURS.toNanos(2)));
+        }
+        try (Journal journal = Journal.openWithoutBackgroundWork(config, Disk.REAL)) {
+            journal.acknowledge(Journals.append(journal, 1, 10));
+        }
+        try (Journal journal = Journal.open(config)) {
+            await().until(() ->
+                    Files.notExists(new JournalFiles(directory()).cycle(1).path()));
+            assertThat(Journals.tail(journal, 1)).containsExactly(2L);
+        }
     }
 
     @Test

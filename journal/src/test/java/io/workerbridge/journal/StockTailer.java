@@ -28,6 +28,17 @@ final class StockTailer implements AutoCloseable {
         }
     }
 
+    StockTailer toEnd() {
+        tailer.toEnd();
+        return this;
+    }
+
+    /** Moves to where another stopped, as a reader does that has saved its index. */
+    StockTailer resume(StockTailer earlier) {
+        tailer.moveToIndex(earlier.tailer.index());
+        return this;
+    }
+
     /** The sequences that it can read now. It checks that each has its bytes. */
     static List<Long> drain(ExcerptTailer tailer) {
         List<Long> sequences = new ArrayList<>();

@@ -118,17 +118,25 @@ public final class FileMonitor implements AutoCloseable {
         nextSequence = some.size() < CLOSED_SEGMENTS_PER_ROUND ? 0 : some.get(some.size() - 1).firstSequence;
         for (Segment segment : some) {
             if (segment.open == null && !segment.isMissing) {
-                BasicFileAttributes now = files.disk().stat(segment.file().path());
-                boolean isNeeded = identity.skipLost(Math.max(segment.firstSequence, progress.acknowledged() + 1))
-                        <= segment.lastSequence;
-                require(
-                        !isNeeded || (now != null && now.size() >= segment.end),
-                        segment.file().path(),
-                        "has unacknowledged results, and was " + (now == null ? "removed or moved" : "cut short"));
-                if (now == null) {
-                    catalog.onMissing(segment);
-                }
+                checkClosed(segment);
             }
+        }
+    }
+
+    private void checkClosed(Segment segment) throws IOException {
+        Path path = segment.file().path();
+        BasicFileAttributes now = files.disk().stat(path);
+        if (now != null && segment.fileKey == null) {
+            segment.fileKey = now.fileKey();
+        }
+        if (identity.skipLost(Math.max(segment.firstSequence, progress.acknowledged() + 1)) <= segment.lastSequence) {
+            String change = WatchedFile.change(now, segment.fileKey, segment.end);
+            if (change != null) {
+                throw fail(path + " has unacknowledged results, and " + change);
+            }
+        }
+        if (now == null) {
+            catalog.onMissing(segment);
         }
     }
 

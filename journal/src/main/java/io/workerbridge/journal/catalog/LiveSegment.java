@@ -53,7 +53,7 @@ public final class LiveSegment {
     }
 
     /**
-     * Appends a batch and gives its last sequence, or appends nothing and gives {@link #NOT_PREPARED}.
+     * Appends a batch and returns its last sequence, or appends nothing and returns {@link #NOT_PREPARED}.
      *
      * @param bytes the most that its entries take
      * @param mayRollEarly whether to use the spare segment even though the live one is not full
@@ -76,7 +76,9 @@ public final class LiveSegment {
         }
     }
 
-    /** Commits what is uncommitted, and says whether it did. It does not wait for another thread that is appending. */
+    /**
+     * Commits what is uncommitted, and returns whether it did. It does not wait for another thread that is appending.
+     */
     public boolean tryCommit() {
         if (progress.committed() == progress.last() || !lock.tryLock()) {
             return false;

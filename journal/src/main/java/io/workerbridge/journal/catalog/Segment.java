@@ -38,6 +38,10 @@ public final class Segment {
     @Nullable
     DiskFile unsynced;
 
+    /** Which file the monitor first found under its name, once it was closed. */
+    @Nullable
+    Object fileKey;
+
     /** One that an earlier run wrote. */
     public Segment(SegmentFile file, SequenceRange sequences, long end, long sealedNs) {
         this.file = file;

@@ -99,7 +99,7 @@ public final class JournalFiles {
                 .toList();
     }
 
-    /** Opens a segment, or gives null if retention or an accident has removed it. */
+    /** Opens a segment, or returns null if retention or an accident has removed it. */
     public @Nullable SegmentScanner scan(SegmentFile segment, EntryDecoder decoder) throws IOException {
         try {
             return new SegmentScanner(disk.openToRead(segment.path()), segment.format(), decoder);

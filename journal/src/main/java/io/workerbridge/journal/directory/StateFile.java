@@ -120,9 +120,11 @@ public final class StateFile implements AutoCloseable {
     /** Writes a record of any size so that one whole copy is on the disk at every instant. */
     private void writeAndForce(ByteBuffer record) throws IOException {
         byte[] copy = withHeader(record);
-        writeAt(0, copy);
+        // The copy that a reader would use now is overwritten last.
+        long inUse = open(file.path(), file.read(0, (int) half)) != null ? 0 : half;
+        writeAt(half - inUse, copy);
         force();
-        writeAt(half, copy);
+        writeAt(inUse, copy);
         force();
     }
 

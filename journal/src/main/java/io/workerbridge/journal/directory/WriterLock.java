@@ -54,7 +54,7 @@ public final class WriterLock implements AutoCloseable {
         return HELD_HERE.contains(files.directory().toRealPath()) || isLocked(files.disk(), files.lock());
     }
 
-    /** Locks the file again, and makes it anew if it was removed. Says false if someone else keeps it. */
+    /** Locks the file again, and makes it anew if it was removed. Returns false if someone else keeps it. */
     public boolean renew() throws IOException {
         if (file.watched().change(0) != null) {
             LockableFile fresh = new LockableFile(files.disk(), files.disk().create(files.lock()));

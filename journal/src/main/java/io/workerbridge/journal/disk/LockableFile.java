@@ -29,7 +29,7 @@ public final class LockableFile implements AutoCloseable {
         return watched;
     }
 
-    /** Locks it, or says false if someone else has. */
+    /** Locks it, or returns false if someone else has. */
     public boolean lock() throws IOException {
         if (lock == null) {
             lock = file.tryLock(0, Long.MAX_VALUE, false);

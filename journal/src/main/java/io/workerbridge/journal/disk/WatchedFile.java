@@ -29,7 +29,11 @@ public final class WatchedFile {
 
     /** What has been done to a file that was at least so long, or null if nothing has. Any thread may ask. */
     public @Nullable String change(long leastBytes) throws IOException {
-        BasicFileAttributes now = disk.stat(path);
+        return change(disk.stat(path), key, leastBytes);
+    }
+
+    /** The same, from a file's attributes now and the key that it had. */
+    public static @Nullable String change(@Nullable BasicFileAttributes now, @Nullable Object key, long leastBytes) {
         if (now == null) {
             return "was removed or moved";
         }

@@ -82,6 +82,7 @@ public final class Entry {
                 throw new EOFException("the segment was cut short while it was being read");
             }
         } catch (IOException e) {
+            target.position(targetEnd - length);
             throw JournalErrors.failure("cannot read sequence " + sequence, e);
         }
     }

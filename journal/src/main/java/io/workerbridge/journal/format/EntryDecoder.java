@@ -13,6 +13,7 @@ public final class EntryDecoder implements AutoCloseable {
     private final CRC32C checksum = new CRC32C();
     private final ReadBuffer buffer = new ReadBuffer();
     private final Entry entry = new Entry(buffer);
+    private final RecheckedBytes rechecked = new RecheckedBytes(buffer, entry);
     private final long salt;
 
     public EntryDecoder(long salt) {
@@ -29,12 +30,12 @@ public final class EntryDecoder implements AutoCloseable {
         buffer.invalidate();
     }
 
-    /** Decodes the entry at a position, and says whether a whole one is there. */
+    /** Decodes the entry at a position, and returns whether a whole one is there. */
     public boolean decode(EntryFormat format, SegmentBytes source, long position) throws IOException {
         return parse(format, source, position, salt) && digest() && (int) checksum.getValue() == entry.checksum;
     }
 
-    /** Decodes an event in place, without its checksum, and says whether its stamp is right. */
+    /** Decodes an event in place, without its checksum, and returns whether its stamp is right. */
     public boolean decodeUnchecked(DirectBuffer mapping, int position) {
         return EventFormat.INSTANCE.parse(mapping, position, position, salt, entry);
     }
@@ -73,7 +74,6 @@ public final class EntryDecoder implements AutoCloseable {
     }
 
     private boolean parse(EntryFormat format, SegmentBytes source, long position, long withSalt) throws IOException {
-        entry.source = buffer;
         return bufferOf(source).load(position, format.prefixBytes())
                 && format.parse(buffer.bytes(), buffer.offsetOf(position), position, withSalt, entry);
     }
@@ -81,6 +81,7 @@ public final class EntryDecoder implements AutoCloseable {
     private boolean digest() throws IOException {
         checksum.reset();
         int count = (int) (entry.bodyPosition + entry.bodyLength - entry.checkedFrom);
+        entry.source = count <= ReadBuffer.CAPACITY ? buffer : rechecked.reset();
         return buffer.digest(entry.checkedFrom, count, checksum);
     }
 }

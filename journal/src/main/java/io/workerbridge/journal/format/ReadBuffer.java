@@ -33,7 +33,7 @@ final class ReadBuffer implements SegmentBytes, AutoCloseable {
         length = 0;
     }
 
-    /** Brings a range into the buffer, and says whether the segment has it all. */
+    /** Brings a range into the buffer, and returns whether the segment has it all. */
     boolean load(long position, int count) throws IOException {
         if (!holds(position, count)) {
             invalidate();
@@ -63,7 +63,7 @@ final class ReadBuffer implements SegmentBytes, AutoCloseable {
         return load(position, Framing.WORD) ? bytes.getInt(offsetOf(position), LITTLE_ENDIAN) : 0;
     }
 
-    /** Adds a range of any length to a checksum, and says whether the segment has it all. */
+    /** Adds a range of any length to a checksum, and returns whether the segment has it all. */
     boolean digest(long position, int count, CRC32C checksum) throws IOException {
         for (int done = 0; done < count; ) {
             int part = Math.min(count - done, CAPACITY);

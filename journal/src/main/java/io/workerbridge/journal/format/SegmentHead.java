@@ -17,8 +17,10 @@ public final class SegmentHead {
     /** Slot n holds the position of document n times this. */
     public static final int INDEX_SPACING = 4096;
 
-    // The values that change as documents are appended. All else is the same in every segment.
-    private static final int LAST_WORD = 64;
+    /** Where the header keeps the position of the last committed document. */
+    public static final int LAST_WORD = 64;
+
+    // The other values that change as documents are appended. All else is the same in every segment.
     private static final int LAST_WORD_AND_NUMBER = 72;
     private static final int NEXT_TO_INDEX = 176;
     private static final int SLOTS_USED = 2312;

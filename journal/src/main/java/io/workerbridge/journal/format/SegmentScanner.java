@@ -89,7 +89,7 @@ public final class SegmentScanner implements AutoCloseable {
         return stop == Stop.AT_END_OF_FILE;
     }
 
-    /** Finds and accepts the next whole entry, and says whether there was one. */
+    /** Finds and accepts the next whole entry, and returns whether there was one. */
     public boolean next() throws IOException {
         if (!walk() && !search()) {
             return false;
@@ -126,7 +126,7 @@ public final class SegmentScanner implements AutoCloseable {
         return search(position, file.size());
     }
 
-    /** Accepts the last entry below a sequence, by bisection, and gives its sequence, or 0 if there is none. */
+    /** Accepts the last entry below a sequence, by bisection, and returns its sequence, or 0 if there is none. */
     public long seek(long sequence) throws IOException {
         return seek(sequence, file.size());
     }
@@ -177,11 +177,8 @@ public final class SegmentScanner implements AutoCloseable {
             return file.size() - Framing.WORD;
         }
         long hint = format.lastWordHint(file);
-        if (hint > 0 && hint < file.size() && decode(hint + Framing.WORD)) {
-            moveTo(hint);
-        } else {
-            seek(Long.MAX_VALUE);
-        }
+        // Only a walk from a document's start learns where its length word is, and an open one needs that to be ended.
+        moveTo(hint > 0 && hint < file.size() && decode(hint + Framing.WORD) ? hint : 0);
         while (walk() || (!isAtEndOfFile() && search())) {
             accept();
         }

@@ -26,7 +26,7 @@ final class EventWriter {
     }
 
     /**
-     * Writes an event over zeros in a mapped segment, and gives its length. If the batch throws, the zeros are left.
+     * Writes an event over zeros in a mapped segment, and returns its length. If the batch throws, the zeros are left.
      */
     int write(UnsafeBuffer block, OpenSegment segment, int start, long sequence, long timeNs, Batch batch, int index) {
         int headerLength = batch.headerLength(index);

@@ -44,7 +44,7 @@ public final class OpenSegment implements AutoCloseable {
     private final SingleChronicleQueueStore store;
     private final SingleChronicleQueueStore tailersStore;
 
-    /** For the appending threads, which a worker may interrupt. */
+    /** Chronicle's channel, which an interrupt of an appending thread does not close. */
     private final DiskFile uninterruptible;
 
     private final AtomicLong position = new AtomicLong(SegmentHead.BYTES);
@@ -192,7 +192,7 @@ public final class OpenSegment implements AutoCloseable {
         lastWord.setRelease(word);
     }
 
-    /** Writes all that remains, and says whether it could. The mapping will do if not. The buffer's position stays. */
+    /** Writes the buffer without moving its position. If this returns false, write through the mapping. */
     boolean tryWrite(long to, ByteBuffer source) {
         try {
             uninterruptible.write(to, source.slice());

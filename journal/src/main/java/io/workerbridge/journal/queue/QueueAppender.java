@@ -1,11 +1,13 @@
 package io.workerbridge.journal.queue;
 
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.journal.Batch;
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.journal.format.Framing;
+import io.workerbridge.journal.format.SegmentHead;
 import io.workerbridge.journal.format.TimeMark;
 import net.openhft.chronicle.bytes.Bytes;
 import net.openhft.chronicle.core.threads.InterruptedRuntimeException;
@@ -31,7 +33,7 @@ public final class QueueAppender {
     private @Nullable ExcerptAppender appender;
     private @Nullable OpenSegment segment;
     private @Nullable DocumentContext document;
-    private long word;
+    private long wordPosition;
 
     /** The mapping of the live segment, as Chronicle gave it with the first document. */
     private final UnsafeBuffer block = new UnsafeBuffer();
@@ -53,7 +55,7 @@ public final class QueueAppender {
             block.wrap(bytesOf(metadata).addressForWrite(0), queue.writeBlockBytes());
             bytesOf(metadata).write(mark.encode().array(), Framing.WORD, TimeMark.BYTES - Framing.WORD);
         }
-        next.onWritten(word + TimeMark.BYTES);
+        next.onWritten(wordPosition + TimeMark.BYTES);
     }
 
     /**
@@ -63,13 +65,14 @@ public final class QueueAppender {
      */
     public void append(long sequence, long timeNs, Batch batch, int index) {
         OpenSegment target = requireNonNull(segment);
-        if (target.position() - word >= FULL_DOCUMENT_BYTES) {
+        if (target.position() - wordPosition >= FULL_DOCUMENT_BYTES) {
             commit();
         }
         if (document == null) {
+            checkLastDocument(target);
             document = openDocument(target, false);
         }
-        int start = (int) Math.max(target.position(), word + Framing.WORD);
+        int start = (int) Math.max(target.position(), wordPosition + Framing.WORD);
         target.onWritten((long) start + events.write(block, target, start, sequence, timeNs, batch, index));
     }
 
@@ -81,10 +84,10 @@ public final class QueueAppender {
         }
         document = null;
         OpenSegment target = requireNonNull(segment);
-        if (target.position() > word) {
-            bytesOf(open).writeSkip(target.position() - word - Framing.WORD);
+        if (target.position() > wordPosition) {
+            bytesOf(open).writeSkip(target.position() - wordPosition - Framing.WORD);
             open.close();
-            target.onCommitted(word);
+            target.onCommitted(wordPosition);
         } else {
             rollBack(open);
         }
@@ -105,6 +108,22 @@ public final class QueueAppender {
         }
     }
 
+    /**
+     * Chronicle finds its place from the header's pointer to the last document, and that document's length word. If
+     * either is damaged it lands inside a stored entry, and may overwrite four bytes there.
+     */
+    private void checkLastDocument(OpenSegment target) {
+        long last = target.lastDocument();
+        if (last == 0
+                || (block.getLong(SegmentHead.LAST_WORD, LITTLE_ENDIAN) == last
+                        && block.getInt((int) last, LITTLE_ENDIAN) == target.position() - last - Framing.WORD)) {
+            return;
+        }
+        throw block.getInt((int) Framing.align(target.position())) != Framing.UNCOMMITTED
+                ? foreignAppend()
+                : JournalErrors.failure(target.file().path() + " was damaged while the journal was open");
+    }
+
     private DocumentContext openDocument(OpenSegment target, boolean isMetadata) {
         DocumentContext opened;
         try {
@@ -113,9 +132,9 @@ public final class QueueAppender {
             // Someone has ended the segment, or holds the write lock.
             throw foreignAppend();
         }
-        word = Framing.align(target.position());
+        wordPosition = Framing.align(target.position());
         Bytes<?> bytes = bytesOf(opened);
-        if (bytes.writePosition() != word + Framing.WORD) {
+        if (bytes.writePosition() != wordPosition + Framing.WORD) {
             rollBack(opened);
             throw foreignAppend();
         }

@@ -20,6 +20,7 @@ import net.openhft.chronicle.queue.impl.single.SingleChronicleQueue;
 public final class QueueMetadata {
     static final int PAGE_BYTES = 4096;
 
+    private static final int HIGHEST_CYCLE = 184;
     private static final int LOWEST_CYCLE = 224;
     private static final int NO_CYCLE = Integer.MAX_VALUE;
 
@@ -30,7 +31,7 @@ public final class QueueMetadata {
     private static final int APPEND_LOCK = 336;
     private static final long UNLOCKED = Long.MIN_VALUE;
     private static final FixedBytes FIXED = new FixedBytes(
-            496, 0xF6A7_22A1, 184, LOWEST_CYCLE, LISTING_CHANGES, WRITE_LOCK, APPEND_LOCK, 384, 440, 488);
+            496, 0xF6A7_22A1, HIGHEST_CYCLE, LOWEST_CYCLE, LISTING_CHANGES, WRITE_LOCK, APPEND_LOCK, 384, 440, 488);
 
     private QueueMetadata() {}
 
@@ -65,6 +66,11 @@ public final class QueueMetadata {
         try (DiskFile file = files.disk().openToWrite(pathIn(files.queue()))) {
             if (FIXED.matches(file.read(0, PAGE_BYTES))) {
                 file.changeMapped(0, LISTING_CHANGES + Long.BYTES, values -> {
+                    // The first cycle may be the spare, which has been hidden until now.
+                    long highest = values.getLongVolatile(HIGHEST_CYCLE);
+                    if (cycle.isPresent() && highest < cycle.getAsLong()) {
+                        values.compareAndSetLong(HIGHEST_CYCLE, highest, cycle.getAsLong());
+                    }
                     values.putLongVolatile(LOWEST_CYCLE, cycle.orElse(NO_CYCLE));
                     values.getAndAddLong(LISTING_CHANGES, 1);
                 });

@@ -55,7 +55,7 @@ public final class QueueTailer implements AutoCloseable {
         this.decoder = decoder;
     }
 
-    /** Moves to an entry in a segment that is still open, and says whether it could. */
+    /** Moves to an entry in a segment that is still open, and returns whether it could. */
     public boolean moveTo(OpenSegment segment, SeekPoint point) {
         open = segment;
         return moveTo(segment.cycle(), point);
@@ -73,7 +73,7 @@ public final class QueueTailer implements AutoCloseable {
         return open != null && open.position() - position <= bytes;
     }
 
-    /** Decodes the next entry, which must be committed, and says whether it could. */
+    /** Decodes the next entry, which must be committed, and returns whether it could. */
     public boolean next(boolean isChecked) throws IOException {
         while (position == documentEnd) {
             if (!nextDocument()) {
@@ -173,10 +173,7 @@ public final class QueueTailer implements AutoCloseable {
         }
     }
 
-    /**
-     * A large entry is read again while it is sent, after its checksum was checked. If the file is cut short meanwhile,
-     * a read says so, where the mapping would give zeros.
-     */
+    /** For large entries. If the file is truncated while one is being sent, a mapping would give zeros. */
     private void readFile(long from, ByteBuffer target, int wanted) throws IOException {
         ByteBuffer part = target.slice(target.position(), (int) Math.max(0, Math.min(wanted, end() - from)));
         try {

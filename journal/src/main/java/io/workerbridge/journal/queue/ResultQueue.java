@@ -13,6 +13,7 @@ import net.openhft.chronicle.bytes.Bytes;
 import net.openhft.chronicle.bytes.MappedBytes;
 import net.openhft.chronicle.bytes.MappedFile;
 import net.openhft.chronicle.core.io.BackgroundResourceReleaser;
+import net.openhft.chronicle.core.values.LongValue;
 import net.openhft.chronicle.queue.ExcerptAppender;
 import net.openhft.chronicle.queue.ExcerptTailer;
 import net.openhft.chronicle.queue.RollCycles;
@@ -41,7 +42,12 @@ public final class ResultQueue implements AutoCloseable {
     private volatile @Nullable Opened opened;
     private volatile long lastCycle;
 
-    private record Opened(SingleChronicleQueue writable, SingleChronicleQueue readOnly, WatchedFile metadata) {}
+    /** @param highestCycle the cycle that Chronicle's metadata tells every tailer is the last */
+    private record Opened(
+            SingleChronicleQueue writable,
+            SingleChronicleQueue readOnly,
+            WatchedFile metadata,
+            LongValue highestCycle) {}
 
     /** @param maxEntriesBytes the most that the entries of one segment can take */
     public ResultQueue(JournalFiles files, long maxEntriesBytes) {
@@ -74,6 +80,17 @@ public final class ResultQueue implements AutoCloseable {
         }
     }
 
+    /**
+     * Hides the spare from tailers until the roll. Chronicle publishes each cycle as it is made, and a tailer that is
+     * moved to the end of an earlier one takes that for finished, and skips whatever is appended to it.
+     */
+    public void publishLastCycle(long liveCycle) {
+        Opened queues = opened;
+        if (queues != null) {
+            queues.highestCycle.setOrderedValue(liveCycle);
+        }
+    }
+
     /** What another program has done to the queue that keeps it from being appended to, or null if none has. */
     public @Nullable String interference() throws IOException {
         Opened queues = opened;
@@ -98,7 +115,7 @@ public final class ResultQueue implements AutoCloseable {
     public void close() {
         Opened queues = opened;
         if (queues != null) {
-            CloseHelper.closeAll(queues.readOnly, queues.writable);
+            CloseHelper.closeAll(queues.highestCycle, queues.readOnly, queues.writable);
             awaitReleases();
             opened = null;
         }
@@ -172,12 +189,13 @@ public final class ResultQueue implements AutoCloseable {
                 throw new IOException("Chronicle cannot open " + metadata.path());
             }
             lastCycle = writable.lastCycle();
+            Opened queues = new Opened(
+                    writable, readOnly, metadata, writable.metaStore().acquireValueFor("listing.highestCycle"));
+            opened = queues;
+            return queues;
         } catch (IOException | RuntimeException e) {
             CloseHelper.quietCloseAll(readOnly, writable);
             throw e;
         }
-        Opened queues = new Opened(writable, readOnly, metadata);
-        opened = queues;
-        return queues;
     }
 }

@@ -154,7 +154,7 @@ public final class JournalRepair {
         }
         for (SegmentFile segment : files.segments()) {
             if (isDamaged(segment, identity)) {
-                // Earlier releases must refuse the journal before it has a segment that they would not find.
+                // Store format 2 first, since releases 1.0 and 1.1 would miss the rewritten segment.
                 store(identity);
                 rewrite(segment, identity);
             }

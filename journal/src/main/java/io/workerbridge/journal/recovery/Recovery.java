@@ -73,7 +73,7 @@ public record Recovery(
         return position == null || position.equals(Position.START);
     }
 
-    /** The directory's own name is synced before the identity is there, since only a start without one comes here. */
+    /** Syncs the parent directories before it writes the identity, since a start that finds one skips this. */
     private static void create(JournalFiles files) throws IOException {
         Position.START.store(files);
         for (Path parent = files.directory().toAbsolutePath().getParent();
@@ -134,16 +134,24 @@ public record Recovery(
             Inventory.Item next = i + 1 < items.size() ? items.get(i + 1) : null;
             SequenceRange sequences =
                     new SequenceRange(item.firstSequence(), next == null ? last : next.firstSequence() - 1);
-            long lastTimeNs = Math.max(item.firstTimeNs(), next == null ? scan.lastTimeNs() : next.firstTimeNs());
+            long lastTimeNs = Math.max(item.firstTimeNs(), next == null ? scan.lastTimeNs() : lastTimeNsBefore(next));
             long end = endSegment(files.disk(), item, sequences.last(), scan);
             segments.add(new Segment(item.file(), sequences, end, System.nanoTime() - Math.max(0, nowNs - lastTimeNs)));
         }
         return segments;
     }
 
+    /** An upper bound for the time of the entry that precedes a segment. */
+    private static long lastTimeNsBefore(Inventory.Item segment) {
+        TimeMark mark = segment.mark();
+        return mark != null && mark.fromSequence() < segment.firstSequence()
+                ? Math.min(mark.latestNs(), segment.firstTimeNs())
+                : segment.firstTimeNs();
+    }
+
     /**
      * Commits what is whole in an open document, removes whatever follows the journal's last entry, so that no later
-     * run can mistake it for one of its own, and sees that it is all on the disk. Gives where the entries end.
+     * run can mistake it for one of its own, and sees that it is all on the disk. Returns where the entries end.
      */
     private static long endSegment(Disk disk, Inventory.Item item, long lastSequence, RecoveryScan scan)
             throws IOException {

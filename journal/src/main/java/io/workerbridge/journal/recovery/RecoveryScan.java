@@ -62,7 +62,9 @@ final class RecoveryScan {
         return timeMark;
     }
 
-    /** What a power cut took from among the acknowledged entries. An empty range is a place that lost none. */
+    /**
+     * What a power cut took from among the acknowledged entries. An empty range marks bad bytes between whole entries.
+     */
     List<SequenceRange> holes() {
         return holes;
     }
@@ -123,8 +125,8 @@ final class RecoveryScan {
         if (firstUnacknowledged <= Math.min(lost.last(), stored.synced())) {
             throw JournalErrors.damaged(files.directory(), damage.toString());
         }
-        // A lost entry that was acknowledged is no longer needed, so keep the entries behind it.
-        if (lost.last() > Math.max(stored.synced(), stored.acknowledged())) {
+        // Keep the later entries if the damage cost none, or only acknowledged ones.
+        if (!lost.isEmpty() && lost.last() > Math.max(stored.synced(), stored.acknowledged())) {
             tornWrite = tornWrite == null ? damage : tornWrite;
         } else if (damage.unsynced()) {
             holes.add(lost);

@@ -169,13 +169,25 @@ final class Preallocator {
         // Even after a failure Chronicle may have the file mapped, here or in another process, so no number is reused.
         progress.nextSegment(file.number() + 1);
         try {
-            catalog.addSpare(file, queue.createSegment(file, budget.segmentBytes()), sync != SyncMode.NEVER);
+            catalog.addSpare(file, createUnpublished(file, budget), sync != SyncMode.NEVER);
         } catch (FileAlreadyExistsException foreignFile) {
             throw foreignFile;
         } catch (IOException e) {
             CloseHelper.quietClose(() -> QueueMetadata.publishFirstCycle(files, catalog.firstCycle()));
             CloseHelper.quietClose(() -> files.delete(file));
             throw e;
+        }
+    }
+
+    /** No roll can come meanwhile, since there is no spare to roll to. */
+    private OpenSegment createUnpublished(SegmentFile file, Budget budget) throws IOException {
+        Segment live = catalog.live();
+        try {
+            return queue.createSegment(file, budget.segmentBytes());
+        } finally {
+            if (live != null) {
+                queue.publishLastCycle(live.file().number());
+            }
         }
     }
 

@@ -60,8 +60,8 @@ final class Retention {
             return;
         }
         boolean isOld = System.nanoTime() - newest.begunNs() > Math.max(retentionNs / 4, SHORTEST_SEGMENT_NS);
-        boolean isOnlyOneToDelete = progress.acknowledged() == progress.last() && catalog.count() == 1;
-        if (isOld || (isOnlyOneToDelete && space.bytes() <= budget.reserveBytes() + neededBytes)) {
+        boolean isAloneAndAcknowledged = progress.acknowledged() == progress.last() && catalog.count() == 1;
+        if (isOld || (isAloneAndAcknowledged && space.bytes() <= budget.reserveBytes() + neededBytes)) {
             sealLive();
             deleteOld(budget, neededBytes);
         }
@@ -120,7 +120,7 @@ final class Retention {
         }
     }
 
-    /** Says whether they are all gone. */
+    /** Returns whether they are all gone. */
     private boolean deletePending() {
         try {
             while (!toDelete.isEmpty()) {

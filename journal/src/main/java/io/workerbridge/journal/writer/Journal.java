@@ -258,7 +258,7 @@ public final class Journal implements AutoCloseable {
     }
 
     /**
-     * Appends entries with consecutive sequences, commits them, and gives the last of them.
+     * Appends entries with consecutive sequences, commits them, and returns the last of them.
      *
      * @throws NoSpaceException if they do not all fit; none was appended
      * @throws IllegalArgumentException if they could never all fit; none was appended

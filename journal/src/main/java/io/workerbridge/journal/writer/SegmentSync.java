@@ -16,34 +16,35 @@ final class SegmentSync {
     private static final int SMALL_BYTES = 64 << 10;
     private static final int WINDOW_BYTES = 1 << 20;
 
-    private @Nullable OpenSegment last;
+    private @Nullable OpenSegment lastSynced;
 
-    /** Every document before this position was committed, and then synced. */
-    private long syncedTo;
+    /** The start of the last committed document that was synced. */
+    private long nextSyncFrom;
 
     private @Nullable SyncWindow window;
 
     /** The segment is null if it has been closed. */
     void force(DiskFile file, @Nullable OpenSegment segment) throws IOException {
-        long from = syncedTo;
-        syncedTo = segment == null ? 0 : segment.lastDocument();
+        long from = nextSyncFrom;
+        nextSyncFrom = segment == null ? 0 : segment.lastDocument();
         long to = segment == null ? 0 : segment.position();
-        SyncWindow range =
-                segment != null && segment.equals(last) && to - from <= SMALL_BYTES ? windowOver(file, from, to) : null;
+        SyncWindow range = segment != null && segment.equals(lastSynced) && to - from <= SMALL_BYTES
+                ? windowOver(file, from, to)
+                : null;
         if (range != null) {
             range.force(from, to);
         } else {
             reset();
             file.force();
         }
-        last = segment;
+        lastSynced = segment;
     }
 
     /** Has the next sync take the whole file, and unmaps the window, which would keep a deleted file's space. */
     void reset() {
         CloseHelper.close(window);
         window = null;
-        last = null;
+        lastSynced = null;
     }
 
     private @Nullable SyncWindow windowOver(DiskFile file, long from, long to) {

@@ -38,8 +38,8 @@ final class Syncer implements AutoCloseable {
     private final LongConsumer onSynced;
     private final RetryTimer retries;
     private final Thread thread = Daemons.named("sync").newThread(this::run);
-    private final SegmentSync segments = new SegmentSync();
-    private long lastNamedSegment = -1;
+    private final SegmentSync segmentSync = new SegmentSync();
+    private long lastSegmentWithSyncedName = -1;
     private volatile boolean running = true;
 
     Syncer(
@@ -75,7 +75,7 @@ final class Syncer implements AutoCloseable {
         running = false;
         LockSupport.unpark(thread);
         Uninterruptibly.await(thread::join);
-        segments.reset();
+        segmentSync.reset();
         try {
             if (progress.failure() == null && !syncEntries()) {
                 throw new IOException("the last results could not be synced, since their files would not open");
@@ -98,7 +98,7 @@ final class Syncer implements AutoCloseable {
                 boolean due = mode != SyncMode.NEVER && System.nanoTime() - syncAtNs >= 0;
                 if (due) {
                     syncAtNs = System.nanoTime() + SYNC_INTERVAL_NS;
-                    segments.reset();
+                    segmentSync.reset();
                     syncEntries();
                     catalog.takeDescriptors(progress.synced()).forEach(DiskFile::close);
                     progress.force();
@@ -118,7 +118,7 @@ final class Syncer implements AutoCloseable {
         }
     }
 
-    /** Says false if something would not open, which is no failed fsync, and is tried again. */
+    /** Returns false if something would not open, which is no failed fsync, and is tried again. */
     private boolean syncEntries() throws IOException {
         long last = progress.committed();
         if (last > progress.synced()) {
@@ -138,16 +138,16 @@ final class Syncer implements AutoCloseable {
     private boolean force(Segment segment) throws IOException {
         try (DiskFile kept = catalog.shareUnsynced(segment)) {
             if (kept != null) {
-                segments.force(kept, segment.openOrNull());
+                segmentSync.force(kept, segment.openOrNull());
             } else if (!force(segment.file().path(), segment)) {
                 return false;
             }
         }
-        if (segment.file().number() > lastNamedSegment) {
+        if (segment.file().number() > lastSegmentWithSyncedName) {
             if (!force(segment.file().directory(), segment) || !force(files.directory(), segment)) {
                 return false;
             }
-            lastNamedSegment = segment.file().number();
+            lastSegmentWithSyncedName = segment.file().number();
         }
         return true;
     }
