@@ -36,9 +36,9 @@ public interface ClientListener {
     default void onUnanswered(Action action, UnansweredException cause) {}
 
     /**
-     * The callback has thrown on a result, for the given time in a row. Say true to skip that result, which is then
-     * acknowledged and completes its future. Otherwise the client reconnects and tries it again, and no later result is
-     * delivered meanwhile.
+     * The callback has thrown on a result, {@code failures} times in a row. Return true to skip that result, which is
+     * then acknowledged and completes its future. Otherwise the client reconnects and tries it again, and no later
+     * result is delivered meanwhile.
      */
     default boolean onCallbackFailed(Result result, int failures, Throwable thrown) {
         return false;

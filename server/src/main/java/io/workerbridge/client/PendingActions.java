@@ -18,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * The actions that have no result yet, in the order of their sequences. Any thread may {@link #admit} and cancel; the
- * rest is for whoever holds the session.
+ * other methods need the session's lock.
  */
 final class PendingActions {
     private final ClientConfig config;
@@ -36,7 +36,7 @@ final class PendingActions {
 
     private final AtomicLong removed = new AtomicLong();
     private final AtomicLong bytes = new AtomicLong();
-    /** Filled only when a result comes out of turn, since most answer the oldest action. */
+    /** Filled only when a result comes out of order, since most answer the oldest action. */
     private final Long2ObjectHashMap<PendingAction> bySequence = new Long2ObjectHashMap<>();
 
     private volatile @Nullable UnansweredException ended;
@@ -176,7 +176,7 @@ final class PendingActions {
         return bySequence.get(sequence);
     }
 
-    /** The oldest action that was sent with an id and a type, for a result that names no more. */
+    /** The oldest action that was sent with an id and a type, for a result that has no action sequence. */
     @Nullable
     PendingAction find(int id, ActionType type) {
         for (PendingAction item = oldest; item != null && item.sequence <= lastSentSequence; item = item.next) {

@@ -117,7 +117,7 @@ final class Quarantine {
         running.clear();
     }
 
-    /** Whatever the crashed run was sent, was due and has no result by now can have been running when it died. */
+    /** After the replay, suspects each action that was sent to the crashed run, was due, and has no result. */
     void onCaughtUp() {
         List<PendingAction> started = pendingActions.upTo(crashedUpTo).stream()
                 .filter(item -> isDue(item, endedNs) && item.withheld == null)

@@ -174,7 +174,7 @@ final class ResultStream {
         if (frame.isBodyDropped()) {
             onNoHeap(frame, item);
         } else if (item != null && config.resendsAfterShutdown && result.status() == Status.SHUTTING_DOWN) {
-            // It keeps its place among the unanswered, and so goes to the next run in its order.
+            // The action stays pending, so it is resent in order to the next run.
             withheld.add(item, result, nowNs);
             advance(sequence, true);
         } else {
@@ -190,7 +190,7 @@ final class ResultStream {
         }
     }
 
-    /** Delivers a result with status 3 after which the worker has not restarted, if there is one. */
+    /** Delivers a withheld SHUTTING_DOWN result if the worker turns out not to be stopping. */
     void deliverOverdue(long nowNs) throws IOException {
         PendingAction item = withheld.overdue(nowNs);
         if (item != null) {

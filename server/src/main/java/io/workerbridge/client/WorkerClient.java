@@ -138,7 +138,7 @@ public final class WorkerClient implements Worker, AutoCloseable {
         session.close();
     }
 
-    /** Gives its length. A borrowed input would be gone before it was sent. */
+    /** Copies a borrowed input, which would be invalid by the time it is sent. Returns the input's length. */
     private static int keepInput(Action action) {
         Payload input = ActionCodec.bodyOf(action);
         input.keep();

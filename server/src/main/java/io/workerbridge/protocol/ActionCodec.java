@@ -7,7 +7,7 @@ import io.workerbridge.api.Payload;
 
 /** Actions to and from their headers. The field numbers are those of {@code workerbridge.proto}. */
 public final class ActionCodec {
-    /** The limits on the number of actions allow this much for each one's header. */
+    /** The heap for a header that the limit on actions covers. Any more counts against the limit on bytes. */
     private static final int USUAL_HEADER_HEAP_BYTES = 1024;
 
     /** A boxed number, and a reference to it. */

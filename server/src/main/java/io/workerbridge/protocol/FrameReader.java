@@ -62,7 +62,7 @@ public final class FrameReader implements AutoCloseable {
         readNs = nowNs;
     }
 
-    /** Reads once, unless frames are still waiting, and gives the count of bytes. */
+    /** Reads once, unless frames are still waiting, and returns the count of bytes. */
     public int fill(Link link, LongSupplier clock) throws IOException {
         if (buffer.remaining() >= Prefix.LENGTH) {
             return 0;
@@ -81,7 +81,7 @@ public final class FrameReader implements AutoCloseable {
         return count;
     }
 
-    /** Moves to the next frame, and says whether all of it has arrived. */
+    /** Moves to the next frame, and returns whether all of it has arrived. */
     public boolean next() throws ProtocolException {
         if (!inFrame) {
             takeBack();

@@ -99,7 +99,7 @@ public final class FrameWriter implements AutoCloseable {
         copyContent();
     }
 
-    /** Writes what the link will take, up to a bound, and gives the count of bytes. */
+    /** Writes what the link will take, up to a bound, and returns the count of bytes. */
     public int flush(Link link) throws IOException {
         long before = writtenBytes;
         for (int i = 0; i < WRITES_PER_FLUSH && !isFlushed(); i++) {

@@ -155,7 +155,7 @@ public final class HeaderReader {
         list.add(item);
     }
 
-    /** A message that is given in parts means what they would mean one after another. */
+    /** Protobuf merges repeated occurrences of a nested message, as if they were one. */
     private HeaderReader merged(int number) throws ProtocolException {
         ByteArrayOutputStream whole = new ByteArrayOutputStream();
         for (position = start; position < end; ) {

@@ -10,7 +10,7 @@ public interface Link extends AutoCloseable {
     /** The count of bytes read, which may be 0, or -1 at the end. */
     int read(ByteBuffer target) throws IOException;
 
-    /** Writes what it can, and says whether all is now with the kernel. If not, call again, with or without more. */
+    /** Writes what it can, and returns whether all is now with the kernel. If not, call again, with or without more. */
     boolean write(ByteBuffer source) throws IOException;
 
     /**

@@ -54,7 +54,7 @@ public final class ResultEncoder {
         };
     }
 
-    /** Clockwork declares those two differently in its last two results. */
+    /** In result types 105 and 106, Clockwork declares those two as varints. */
     static boolean hasVarintInstants(int type) {
         return type >= 105;
     }

@@ -5,9 +5,11 @@ import java.nio.ByteBuffer;
 import java.nio.channels.ClosedChannelException;
 import java.nio.channels.SocketChannel;
 import java.security.cert.CertPathBuilderException;
+import java.security.cert.CertPathValidatorException;
 import java.security.cert.CertificateException;
 import java.security.cert.CertificateExpiredException;
 import java.security.cert.CertificateNotYetValidException;
+import java.security.cert.PKIXReason;
 import java.util.function.Supplier;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.SSLEngine;
@@ -86,7 +88,9 @@ final class TlsLink implements Link {
             root = root.getCause();
         }
         String reason = Text.reason(root);
-        if (root instanceof CertPathBuilderException) {
+        if (root instanceof CertPathBuilderException
+                || (root instanceof CertPathValidatorException invalid
+                        && invalid.getReason() == PKIXReason.NO_TRUST_ANCHOR)) {
             return "the peer's certificate was not signed by a trusted authority";
         }
         if (root instanceof CertificateExpiredException || root instanceof CertificateNotYetValidException) {

@@ -32,7 +32,7 @@ final class TlsTransport implements ByteChannel {
         keepsSurplus = keeps;
     }
 
-    /** Says whether nothing waits any longer. */
+    /** Returns whether nothing waits any longer. */
     boolean flush() throws IOException {
         for (ByteBuffer first = waiting.peek(); first != null; first = waiting.peek()) {
             waitingBytes -= channel.write(first);

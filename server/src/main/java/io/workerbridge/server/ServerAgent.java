@@ -33,7 +33,7 @@ final class ServerAgent implements Agent {
     interface Owner {
         boolean isShutdownRequested();
 
-        /** Called about once a millisecond, to show that the loop still turns. */
+        /** Called about once a millisecond, to show that the loop is not stuck. */
         void onTurn();
 
         void onFailure(Throwable failure);
@@ -46,7 +46,7 @@ final class ServerAgent implements Agent {
     private final LongSupplier clock;
 
     /**
-     * The worker, if it is a ThreadedWorker. It is woken once for each turn, since a wake-up for each action would
+     * The worker, if it is a ThreadedWorker. It is woken once in each duty cycle, since a wake-up for each action would
      * preempt this thread each time.
      */
     private final @Nullable ThreadedWorker threaded;
@@ -170,9 +170,9 @@ final class ServerAgent implements Agent {
     private void pollJournal(long nowNs) {
         journal.checkHealth();
         dispatcher.onTime(nowNs);
-        String overflow = results.takeOverflow();
-        if (overflow != null) {
-            connection.onJournalFull(overflow);
+        String fullReason = results.takeJournalFullReason();
+        if (fullReason != null) {
+            connection.onJournalFull(fullReason);
         }
     }
 

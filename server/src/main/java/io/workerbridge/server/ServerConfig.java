@@ -23,7 +23,7 @@ public final class ServerConfig {
     /** The port on which Clockwork's workers listen. */
     public static final int DEFAULT_PORT = 12345;
 
-    /** A waiting action takes about an eighth of this besides its input, here and in a worker's queue. */
+    /** Heap per action, for the default maxHeldActions. A queued action uses about an eighth of it, plus its input. */
     private static final int HEAP_BYTES_PER_ACTION = 4096;
 
     final InetSocketAddress address;

@@ -63,7 +63,7 @@ final class Shutdown {
         }
     }
 
-    /** Takes the next step if it is due, and says whether it is time to say GOODBYE. */
+    /** Takes the next step if it is due, and returns whether it is time to say GOODBYE. */
     boolean advance(long nowNs) {
         boolean late = nowNs >= deadlineNs;
         long last = journal.lastStoredSequence();

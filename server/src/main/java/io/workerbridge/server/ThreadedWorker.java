@@ -269,7 +269,7 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
         return Results.withRef(result, action.ref());
     }
 
-    /** Says false if the journal has no room now. */
+    /** Returns false if the journal has no room now. */
     private boolean trySend(Result result) {
         try {
             sendOrFail(result);

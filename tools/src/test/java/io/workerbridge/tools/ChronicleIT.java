@@ -9,6 +9,8 @@ import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.WorkerClient;
+import io.workerbridge.server.ServerConfig;
+import io.workerbridge.server.WorkerServer;
 import io.workerbridge.tools.testing.Cli;
 import io.workerbridge.tools.testing.Proxy;
 import java.io.IOException;
@@ -21,6 +23,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import net.openhft.chronicle.queue.ChronicleQueue;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Chronicle's own tools, in processes that have no class of ours, against a real worker. */
@@ -88,6 +91,22 @@ class ChronicleIT extends Cli {
                 .containsSubsequence("sequence: 2,", "sequence: 3,", "body: !!binary /wA=");
         assertThat(printed.err().lines().filter(line -> !line.contains("Overriding roll length from existing")))
                 .noneMatch(line -> line.contains("Exception") || line.contains("WARN"));
+    }
+
+    /** By default Chronicle maps 64 MiB at a time, and 16 MiB beyond. */
+    @Test
+    @Tag("long")
+    void chronicleReaderMainReadsALargeResultAcrossTheEndOfADefaultBlock() {
+        byte[] text = "x".repeat(30 << 20).getBytes(UTF_8);
+        try (WorkerServer server =
+                WorkerServer.launch(ServerConfig.builder(journal()).port(0).build(), controller -> actions -> {})) {
+            server.sendResults(List.of(output(1, text), output(2, text), output(3, text)));
+        }
+
+        Outcome counted = shell(manualBlock("chronicle.md", "bash") + "\nset -o pipefail\n"
+                        + command("ChronicleReaderMain") + " | grep -c sequence:")
+                .ok();
+        assertThat(counted.out()).isEqualTo("3\n");
     }
 
     @Test

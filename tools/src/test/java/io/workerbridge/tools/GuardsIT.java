@@ -23,6 +23,8 @@ class GuardsIT extends Cli {
         shell(manualBlock("operations.md", "bash").replace(",IP:127.0.0.1", "")).ok();
         shell(AUTHORITY + " -subj /CN=stranger -keyout stranger.key -out stranger.pem")
                 .ok();
+        shell(AUTHORITY + " -subj /CN=workers -keyout namesake.key -out namesake.pem")
+                .ok();
         store(Stream.of(output(1, new byte[1])));
         Running worker = serve(
                 "--worker", "echo", "--tls-cert", "worker.pem", "--tls-key", "worker.key", "--tls-client-ca", "ca.pem");
@@ -34,8 +36,10 @@ class GuardsIT extends Cli {
         assertThat(run("send", address, "clear-cache").complaint(1)).contains("TLS");
         assertThat(sendAs("stranger", "ca.pem", address, "clear-cache").status())
                 .isEqualTo(1);
-        assertThat(sendAs("controller", "stranger.pem", address, "clear-cache").complaint(1))
-                .contains("not signed by a trusted authority");
+        for (String authority : new String[] {"stranger.pem", "namesake.pem"}) {
+            assertThat(sendAs("controller", authority, address, "clear-cache").complaint(1))
+                    .contains("not signed by a trusted authority");
+        }
         assertThat(sendAs("controller", "ca.pem", worker.address(), "clear-cache")
                         .complaint(1))
                 .contains("subject alternative name");

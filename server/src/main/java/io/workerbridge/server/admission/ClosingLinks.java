@@ -24,7 +24,7 @@ public final class ClosingLinks implements AutoCloseable {
 
     /** What a connection has yet to write. It is closed as soon as the writer has no more need of it. */
     public interface Remainder extends AutoCloseable {
-        /** Gives the writer what it will take, and says whether that was all. */
+        /** Gives the writer what it will take, and returns whether that was all. */
         default boolean queueRest(long nowNs) {
             return true;
         }
@@ -41,7 +41,7 @@ public final class ClosingLinks implements AutoCloseable {
     private final List<ClosingLink> links = new ArrayList<>();
     private final ByteBuffer discarded = ByteBuffer.allocateDirect(64 << 10);
 
-    /** The limits are on the time until the FIN has been sent, and on the wait for the peer's after that. */
+    /** The two timeouts are for sending our FIN, and for then receiving the peer's. */
     public ClosingLinks(long sendLimitNs, long drainLimitNs) {
         this.sendLimitNs = sendLimitNs;
         this.drainLimitNs = drainLimitNs;
@@ -109,7 +109,7 @@ public final class ClosingLinks implements AutoCloseable {
             deadlineNs = nowNs + (wasReplaced ? Liveness.SILENCE_LIMIT_NS : sendLimitNs);
         }
 
-        /** Says whether there is more to do. */
+        /** Returns whether there is more to do. */
         boolean poll(long nowNs) {
             try {
                 int progress = sentFin ? 0 : send(nowNs);

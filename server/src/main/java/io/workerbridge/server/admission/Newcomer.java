@@ -60,7 +60,7 @@ public final class Newcomer {
         return peer;
     }
 
-    /** Its place among the sockets that were accepted. */
+    /** The order in which its socket was accepted. Higher is newer. */
     public long arrival() {
         return arrival;
     }

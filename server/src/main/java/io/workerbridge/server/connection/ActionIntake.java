@@ -59,7 +59,7 @@ final class ActionIntake {
         dispatcher.commitResults();
     }
 
-    /** About when the worker last returned. */
+    /** Roughly when sendActions last returned. */
     long returnedNs() {
         return dispatcher.returnedNs();
     }
@@ -76,7 +76,7 @@ final class ActionIntake {
         }
     }
 
-    /** Sees that the action which the reader holds gets a result, or says false if the journal has no room for one. */
+    /** Dispatches or refuses the action that was just read. Returns false if not even a refusal fits the journal. */
     boolean take(Action action) {
         if (!runOrRefuse(action)) {
             onJournalFull(requireNonNullElse(journal.shortage(), "the journal is full"));

@@ -16,7 +16,7 @@ import org.agrona.CloseHelper;
 
 /** The current controller, and all the state that dies with it. It is plain unless its first frame is HELLO. */
 final class Connection {
-    /** Limits a turn, so that results start to go back while a pipelining controller's later actions still run. */
+    /** Limits one poll, so that results start to go back while a pipelining controller's later actions still run. */
     private static final int FRAMES_PER_POLL = 128;
 
     /** Slow calls would otherwise add up, while results and heartbeats wait. */
@@ -66,7 +66,7 @@ final class Connection {
         return conversation instanceof ResumableConversation;
     }
 
-    /** Its place among the sockets that were accepted. */
+    /** The order in which its socket was accepted. Higher is newer. */
     long arrival() {
         return wire.arrival;
     }

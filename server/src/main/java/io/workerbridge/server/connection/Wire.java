@@ -22,7 +22,7 @@ final class Wire {
     final ClockSync clockSync = new ClockSync();
     final Counters counters;
 
-    /** Its place among the sockets that were accepted. */
+    /** The order in which its socket was accepted. Higher is newer. */
     final long arrival;
 
     private final LongSupplier clock;

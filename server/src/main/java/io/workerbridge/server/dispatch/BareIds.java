@@ -63,7 +63,7 @@ final class BareIds {
         return Arrays.stream(answered).anyMatch(key -> key == keyOf(bare));
     }
 
-    /** An action with this id is unanswered and no longer in the table, so its answer must not pass for a second. */
+    /** Forgets earlier answers for this id, so that an expired action's late result is not dropped as a duplicate. */
     void forgetAnswers(ActionRef ref) {
         Arrays.setAll(answered, i -> answered[i] == keyOf(ref) ? 0 : answered[i]);
     }

@@ -68,14 +68,14 @@ public final class Dispatcher {
         return bodyBuffer;
     }
 
-    /** About when the worker last returned. */
+    /** Roughly when sendActions last returned. */
     public long returnedNs() {
         return returnedNs;
     }
 
-    /** Sees that an action gets a result, or says false if there is no room for one and nothing was done. */
+    /** Sees that an action gets a result, or returns false if there is no room for one and nothing was done. */
     public boolean dispatch(Action action, int actionBytes) {
-        if (!storeError()) {
+        if (!retryUnstoredError()) {
             return false;
         }
         String reason = checkSpace();
@@ -91,7 +91,7 @@ public final class Dispatcher {
         return spentOnRefusals < journal.freeBytes() && refuse(action, Status.RUNTIME_ERROR, reason);
     }
 
-    /** Answers an action without the worker, and says whether there was room to. */
+    /** Answers an action without the worker, and returns whether there was room to. */
     public boolean refuse(Action action, int status, String reason) {
         boolean stored = results.tryRefuse(new Result.Failure(action.ref(), status, "not run: " + reason));
         if (stored) {
@@ -102,7 +102,7 @@ public final class Dispatcher {
 
     public void onTime(long nowNs) {
         log.onTime(nowNs);
-        storeError();
+        retryUnstoredError();
         if (nowNs >= expiryAtNs && held.count() > 0) {
             expiryAtNs = nowNs + EXPIRY_INTERVAL_NS;
             onExpired(held.expire(nowNs));
@@ -129,8 +129,8 @@ public final class Dispatcher {
         }
     }
 
-    /** Stores the error result that there was no room for, if there is one, and says whether none is left. */
-    private boolean storeError() {
+    /** Retries an error result that did not fit, if there is one. Returns false if the journal is still full. */
+    private boolean retryUnstoredError() {
         if (unstoredError != null && results.tryAnswerForWorker(unstoredError)) {
             unstoredError = null;
         }
@@ -187,6 +187,6 @@ public final class Dispatcher {
                     Text.withOrigin(thrown));
         }
         unstoredError = new Result.Failure(action.ref(), Status.RUNTIME_ERROR, error);
-        storeError();
+        retryUnstoredError();
     }
 }

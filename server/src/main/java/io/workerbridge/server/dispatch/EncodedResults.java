@@ -41,7 +41,7 @@ final class EncodedResults implements Batch {
     private int size;
     private long encodedNs;
 
-    /** Adds a result and gives its index. */
+    /** Adds a result and returns its index. */
     int add(Result result, ActionRef ref, long nowNs) {
         if (size > 0 && size == slots.size()) {
             slots.add(new Slot());

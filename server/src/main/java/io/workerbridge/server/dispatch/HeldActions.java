@@ -12,8 +12,12 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The actions that the worker has been given and has not answered. They bound what more it is given, and tell a first
+ * The actions that the worker has been given and has not answered. They are used for flow control, and to tell a first
  * answer from a second. An action that is answered inside {@code sendActions} never enters the table or takes its lock.
+ *
+ * <p>An action is answered in one of three ways: inside {@code sendActions} on the I/O thread ({@code answeredInline}),
+ * by another thread before {@code sendActions} returns ({@code answeredEarly} covers both), or later, from the table. A
+ * <i>bare id</i> is a reference that has only an id and a type.
  *
  * <p>The I/O thread calls {@link #begin} and {@link #end}. Answers are judged under the {@link ResultStore}'s lock.
  */
@@ -60,7 +64,7 @@ public final class HeldActions {
     private final BareIds bareIds = new BareIds();
 
     /** An action that arrived at or after this time, and is not in the table, has been answered. */
-    private long completeFromNs;
+    private long trackedSinceNs;
 
     private long arrivals;
     private long oldestAnsweredArrival = Long.MAX_VALUE;
@@ -80,7 +84,7 @@ public final class HeldActions {
     public HeldActions(int maxActions, long maxBytes, long nowNs) {
         this.maxActions = maxActions;
         this.maxBytes = maxBytes;
-        completeFromNs = nowNs;
+        trackedSinceNs = nowNs;
     }
 
     public int maxActions() {
@@ -130,7 +134,7 @@ public final class HeldActions {
         answeredInline = false;
     }
 
-    /** Holds the action if it is still unanswered, and says whether it was answered on the I/O thread. */
+    /** Holds the action if it is still unanswered, and returns whether it was answered on the I/O thread. */
     boolean end(Action action, int actionBytes) {
         if (answeredInline) {
             dispatching = null;
@@ -187,7 +191,7 @@ public final class HeldActions {
         while (expired.size() > REMEMBERED_EXPIRED) {
             ActionRef forgotten = expired.iterator().next().ref;
             remove(forgotten);
-            completeFromNs = Math.max(completeFromNs, forgotten.receivedNs() + 1);
+            trackedSinceNs = Math.max(trackedSinceNs, forgotten.receivedNs() + 1);
             bareIds.forgetAnswers(forgotten);
         }
         return before - count;
@@ -216,10 +220,13 @@ public final class HeldActions {
         }
         return isSameAction(ref, dispatching)
                 ? isSameAction(ref, answeredEarly)
-                : ref.answeredNs() == 0 && ref.receivedNs() >= completeFromNs;
+                : ref.answeredNs() == 0 && ref.receivedNs() >= trackedSinceNs;
     }
 
-    /** A bare id names the oldest action that has it. An expired one comes last, or it would take another's result. */
+    /**
+     * A bare id names the oldest action that has it. Expired actions match last, so that they take no live action's
+     * result.
+     */
     private synchronized @Nullable ActionRef resolveBareId(ActionRef bare, Set<ActionRef> listed) {
         if (!bareIds.isIndexing()) {
             bareIds.index(table.values().stream()

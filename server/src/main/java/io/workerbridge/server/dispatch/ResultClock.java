@@ -41,7 +41,7 @@ final class ResultClock {
         return read();
     }
 
-    /** The latest time that a result is known to follow. Only the two kinds that can be this quick are asked. */
+    /** The latest timestamp in an Infer's or a ClearCache's result, or Long.MAX_VALUE for the slower types. */
     private static long latestInstant(Result result) {
         long receivedNs = result.ref().receivedNs();
         if (receivedNs != 0 && result instanceof Result.Infer infer) {

@@ -35,12 +35,14 @@ public final class ResultStore {
     private final int maxOutputBytes;
     private final EncodedResults batch = new EncodedResults();
     private final ByteBuffer emptyBuffer = ByteBuffer.allocate(0);
-    private volatile @Nullable String overflow;
+    private volatile @Nullable String journalFullReason;
     private @Nullable Thread ioThread;
     private boolean closed;
     private long storedNs;
 
-    /** The last action that the server answered in its worker's place. The worker may well try too. */
+    /**
+     * The last action that the server answered in its worker's place. The worker's own answer to it is no duplicate.
+     */
     private @Nullable ActionRef answeredForWorker;
 
     public ResultStore(
@@ -88,19 +90,19 @@ public final class ResultStore {
             }
         } catch (JournalFullException e) {
             failWhatCanNeverFit();
-            overflow = e.getMessage();
+            journalFullReason = e.getMessage();
             throw e;
         } finally {
             batch.clear();
         }
     }
 
-    /** Answers an action that the worker was not given, and says whether there was room. */
+    /** Answers an action that the worker was not given, and returns whether there was room. */
     synchronized boolean tryRefuse(Result.Failure failure) {
         return tryStore(failure, true);
     }
 
-    /** Answers an action in its worker's place, unless it has its result, and says whether it has one now. */
+    /** Stores this error, unless the action is already answered. Returns false if the journal is full. */
     synchronized boolean tryAnswerForWorker(Result.Failure failure) {
         if (held.resolve(failure.ref(), Set.of()) == null) {
             return true;
@@ -113,7 +115,7 @@ public final class ResultStore {
         return true;
     }
 
-    /** Ends a burst of the I/O thread's results: they are counted, and tailers see them. For that thread. */
+    /** Ends a burst of the I/O thread's results: they are counted, and tailers see them. I/O thread only. */
     public void commit() {
         if (!tally.isFlushed()) {
             synchronized (this) {
@@ -124,10 +126,10 @@ public final class ResultStore {
     }
 
     /** Why a worker's results were refused since this was last called, if any were. */
-    public @Nullable String takeOverflow() {
-        String reason = overflow;
+    public @Nullable String takeJournalFullReason() {
+        String reason = journalFullReason;
         if (reason != null) {
-            overflow = null;
+            journalFullReason = null;
         }
         return reason;
     }
@@ -154,7 +156,7 @@ public final class ResultStore {
         }
     }
 
-    /** Puts first answers in the batch, and gives the actions of the rest. */
+    /** Adds the results to the batch, except duplicates, whose references it returns. */
     private List<ActionRef> encode(List<Result> results) {
         List<ActionRef> repeats = List.of();
         Set<ActionRef> listed = results.size() > 1 ? new HashSet<>() : Set.of();
@@ -253,7 +255,7 @@ public final class ResultStore {
 
     private void append() {
         try {
-            // The I/O thread commits once for all the results of a turn.
+            // The I/O thread commits once for all the results of a duty cycle.
             if (isIoThread()) {
                 journal.appendUncommitted(batch);
             } else {

@@ -47,7 +47,7 @@ public final class Schedule<T> {
     private volatile boolean needsWake;
     private volatile boolean closed;
 
-    /** Says false if the schedule has closed. A waiting thread may not see the task until {@link #wake}. */
+    /** Returns false if the schedule has closed. A waiting thread may not see the task until {@link #wake}. */
     public synchronized boolean add(long earliestNs, long latestNs, T task) {
         if (closed) {
             return false;

@@ -84,7 +84,7 @@ public final class WarmUp implements AutoCloseable {
         pollUntil(() -> answered >= sent && unacknowledged == 0 && writer.isFlushed());
     }
 
-    /** Says false if the time ran out first. */
+    /** Returns false if the time ran out first. */
     private boolean pollUntil(BooleanSupplier condition) throws IOException {
         while (EpochClock.nowNs() < endNs) {
             if (condition.getAsBoolean()) {

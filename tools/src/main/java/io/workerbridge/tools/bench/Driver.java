@@ -46,7 +46,7 @@ final class Driver {
         side.addTurn(driver.latencies, driver.answered, Math.max(pacedNs, System.nanoTime() - beginNs));
     }
 
-    /** Says whether there is more to send later. */
+    /** Returns whether there is more to send later. */
     private boolean sendWhatIsDue(long beginNs, long durationNs, int limit) throws IOException {
         int inFlight = workload.inFlight();
         if (sent - answered >= inFlight) {

@@ -125,7 +125,7 @@ public final class ExportCommand implements Subcommand {
             Thread exporting = Thread.currentThread();
             service.ready(List.of(), () -> {
                 if (follow) {
-                    LOG.info("stopping, once what the worker still stores is exported");
+                    LOG.info("stopping after exporting the worker's last results");
                 }
                 timer.schedule(exporting::interrupt, shutdown.request().toNanos(), NANOSECONDS);
             });

@@ -37,12 +37,12 @@ final class ExportShutdown {
         return System.nanoTime() - requestedNs < timeout.toNanos();
     }
 
-    /** Says whether the request came. */
+    /** Returns whether the request came. */
     boolean awaitRequest(Duration time) throws InterruptedException {
         return requested.await(time.toNanos(), NANOSECONDS);
     }
 
-    /** Pauses, and says whether there is still time to go on. */
+    /** Pauses, and returns whether there is still time to go on. */
     boolean pauseAndGoOn(Duration pause) throws InterruptedException {
         if (!isRequested()) {
             return !awaitRequest(pause) || follows;

@@ -77,7 +77,7 @@ final class Exporter {
         } while (shutdown.pauseAndGoOn(RETRY));
     }
 
-    /** Says false if the broker has refused a record as too large. */
+    /** Returns false if the broker has refused a record as too large. */
     private boolean exportOrLearnLimit(Topic topic) throws IOException, InterruptedException {
         try {
             export(topic);

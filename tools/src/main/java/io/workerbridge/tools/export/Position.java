@@ -8,7 +8,7 @@ import java.util.stream.Stream;
 
 /**
  * How far each of a journal's latest runs has been exported. A sequence alone would not do, since a power cut or a
- * restore has sequences used again.
+ * restore causes sequences to be reused.
  *
  * @param marks one for each run, with the one that was last moved at the end
  */

@@ -155,17 +155,17 @@ final class Source {
                 sendResult(hasOutput ? values.withOutput(value, rows.entry()) : value);
                 return true;
             }
-            String problem = "the record of sequence " + next + " has " + length + " bytes, which is too large";
+            String reason = "the record of sequence " + next + " has " + length + " bytes, which is too large";
             if (tooLarge == TooLarge.STOP) {
-                problem = problem + "; " + limit.advice() + ", or go on with --too-large mark";
+                problem = reason + "; " + limit.advice() + ", or go on with --too-large mark";
                 return false;
             }
             byte[] bare = values.withOutputOmitted(row);
             if (hasOutput && bare.length <= limit.bytes()) {
-                omissionLog.warn("leaving out an output: {}", problem);
+                omissionLog.warn("leaving out an output: {}", reason);
                 sendResult(bare);
             } else {
-                miss(next, problem);
+                miss(next, reason);
             }
             return true;
         }

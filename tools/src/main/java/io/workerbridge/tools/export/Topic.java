@@ -20,8 +20,8 @@ import org.apache.kafka.common.errors.TimeoutException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One turn at writing a journal to its partition of a topic, until something fails. The position is the metadata of a
- * consumer group's offset, which is committed in the transaction of the records that it counts.
+ * One producer session, which writes a journal to its partition until something fails. The position is the metadata of
+ * a consumer group's offset, which is committed in the transaction of the records that it counts.
  */
 final class Topic implements AutoCloseable {
     private static final Duration GREETING_TIMEOUT = Duration.ofSeconds(10);

@@ -16,7 +16,7 @@ public final class MetricsOptions {
             description = "The address for those; by default the one that the command listens on, or loopback.")
     private @Nullable String bind;
 
-    /** Takes the port, or gives null if none was asked for. */
+    /** Takes the port, or returns null if none was asked for. */
     public @Nullable MetricsServer open(String usualBind) {
         return port == null
                 ? null

@@ -55,7 +55,7 @@ final class CacheClearing {
         }
     }
 
-    /** Takes the next step, and says whether actions may be forwarded. */
+    /** Takes the next step, and returns whether actions may be forwarded. */
     boolean poll(long nowNs) {
         if (state == State.CLEARING && clearing.isDone()) {
             onCleared();

@@ -36,7 +36,10 @@ final class Forwarder {
      */
     private static final long UNDO_WAIT_NS = SECONDS.toNanos(15);
 
-    /** A worker before 1.2 does not mark its refusals, so an eviction is repeated a little on their statuses. */
+    /**
+     * A worker before 1.2 does not mark its refusals, so an eviction that gets status 2 or 3 is tried up to this many
+     * times.
+     */
     private static final int EVICTION_ATTEMPTS = 3;
 
     private final ControllerLink controller;
@@ -242,7 +245,8 @@ final class Forwarder {
 
     @SuppressWarnings("FutureReturnValueIgnored") // The outcome is all in the arguments.
     private void forward(OpenAction item) {
-        // A late eviction does no harm, and a refused one leaves the cache fuller than the controller believes.
+        // Removes an eviction's deadline. Running late is harmless, but failing leaves pages that the controller thinks
+        // are free.
         Action action = item.action instanceof Action.EvictWeights evict
                 ? new Action.EvictWeights(
                         evict.ref(), evict.modelId(), evict.gpuId(), evict.earliestNs(), Action.NO_DEADLINE)
@@ -283,7 +287,7 @@ final class Forwarder {
         }
     }
 
-    /** Withdraws an eviction whose result was lost in a gap, which a restart would resend behind the load. */
+    /** Cancels an earlier eviction whose result may be lost. A restart would resend it, and undo the later load. */
     private void onOvertaken(OpenAction earlier) {
         earlier.isOvertaken = true;
         if (earlier.isEviction() && earlier.future != null && earlier.gapsBefore != upstream.gaps()) {
@@ -317,7 +321,7 @@ final class Forwarder {
         }
     }
 
-    /** Forgets an action, and says whether the controller still awaits its reply. */
+    /** Forgets an action, and returns whether the controller still awaits its reply. */
     private boolean close(OpenAction item) {
         open.remove(item);
         openBytes -= OpenAction.bytesOf(item.action);

@@ -117,7 +117,7 @@ final class AllowList implements Predicate<InetAddress> {
         } catch (AddressStringException | IncompatibleAddressException e) {
             throw new IllegalArgumentException(
                     "'" + Text.brief(text) + "' is not an address or a range like 10.0.0.0/24"
-                            + " or fd00::/8; names are not looked up, and a file goes after --allow-file",
+                            + " or fd00::/8; names are not looked up, and --allow takes no file",
                     e);
         }
     }

@@ -128,7 +128,7 @@ final class ExternalData {
         position = next;
     }
 
-    /** Reads a field's length, and gives where the field ends. */
+    /** Reads a field's length, and returns where the field ends. */
     private long readEnd(long limit) throws IOException {
         long length = readVarint();
         if (length < 0 || length > limit - position) {

@@ -92,7 +92,10 @@ record ModelContents(ModelFiles files, ModelSettings settings, SortedMap<String,
         }
     }
 
-    /** External files must lie under the model's directory. ONNX Runtime checks that too, but it sees only our copy. */
+    /**
+     * External files must lie under the model's directory, or that of the file it links to. ONNX Runtime checks that
+     * too, but it sees only our copy.
+     */
     private static SortedMap<String, Path> findExternal(ModelFiles files, Path model)
             throws IOException, ActionFailure {
         Path directory = requireNonNull(model.getParent()).toRealPath();

@@ -48,7 +48,7 @@ final class Trial {
         this.settings = settings;
     }
 
-    /** Gives null if there are {@link #needs}. */
+    /** Returns null if there are {@link #needs}. */
     @Nullable
     Plan plan(@Nullable ByteBuffer sample) {
         List<Outcome> runs = runEach(sample != null ? List.of(sample) : Probes.madeUp(signature.inputs));

@@ -86,7 +86,7 @@ final class ChildPool implements AutoCloseable {
                 : Optional.of("no child process can run" + lastEnd);
     }
 
-    /** Waits for a free child. Gives null if there is none by a deadline, or when the pool is stopping. */
+    /** Waits for a free child. Returns null if there is none by a deadline, or when the pool is stopping. */
     @Nullable
     Child acquire(long latestNs) {
         lock.lock();
@@ -190,7 +190,7 @@ final class ChildPool implements AutoCloseable {
         }
     }
 
-    /** Waits until the child has ended, and says whether the next may start without a backoff. */
+    /** Waits until the child has ended, and returns whether the next may start without a backoff. */
     private boolean awaitEnd(Child child, int number) {
         String how = child.awaitEnd();
         running.remove(child);

@@ -66,7 +66,7 @@ final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
         }
     }
 
-    /** Says false if none has been answered. */
+    /** Runs the batch in one call. Returns false, having answered nothing, if that fails. */
     private boolean tryTogether(List<Action.Infer> batch, Controller results) {
         Child child = pool.acquire(
                 batch.stream().mapToLong(Action.Infer::latestNs).min().orElseThrow());

@@ -23,7 +23,7 @@ import java.util.stream.IntStream;
 final class Catalogue implements AutoCloseable {
     private static final Log LOG = Log.of(Catalogue.class);
 
-    /** So many that the worker's state still fits in one result. */
+    /** Few enough that GetWorkerState still fits in one result. */
     private static final int MAX_MODELS = 50_000;
 
     private final NavigableMap<Integer, Model> models = new ConcurrentSkipListMap<>();
@@ -32,7 +32,7 @@ final class Catalogue implements AutoCloseable {
     private final NavigableMap<Integer, Registration> registrations = new ConcurrentSkipListMap<>();
 
     /** The first ids of earlier runs' registrations, whose results may have died with the worker. */
-    private final Set<Integer> unclaimed = new HashSet<>();
+    private final Set<Integer> registeredByEarlierRuns = new HashSet<>();
 
     private final Engine engine;
     private final CatalogueFile file;
@@ -41,7 +41,7 @@ final class Catalogue implements AutoCloseable {
         this.engine = engine;
         file = new CatalogueFile(directory, restore != Restore.NOTHING);
         file.restored().forEach(this::add);
-        unclaimed.addAll(registrations.keySet());
+        registeredByEarlierRuns.addAll(registrations.keySet());
     }
 
     Map<Integer, Model> models() {
@@ -86,7 +86,8 @@ final class Catalogue implements AutoCloseable {
      * @param unload is given each id whose model is about to be replaced
      */
     Model register(Action.LoadModelFromDisk load, IntConsumer unload) throws ActionFailure {
-        Registration earlier = unclaimed.contains(load.modelId()) ? registrations.get(load.modelId()) : null;
+        Registration earlier =
+                registeredByEarlierRuns.contains(load.modelId()) ? registrations.get(load.modelId()) : null;
         if (earlier == null
                 || earlier.copies() != load.copies()
                 || !earlier.model().source().equals(load.modelPath())) {
@@ -105,7 +106,7 @@ final class Catalogue implements AutoCloseable {
                         load.modelId());
             }
         }
-        unclaimed.remove(load.modelId());
+        registeredByEarlierRuns.remove(load.modelId());
         return model.limitedTo(load.maxBatchSize(), load.maxExecDurationNs());
     }
 

@@ -30,7 +30,10 @@ final class Device {
         cache = new WeightsCache(settings.cachePages());
     }
 
-    /** Puts weights back at a start, without taking their profiled time. Gives the reason if they have to wait. */
+    /**
+     * Puts weights back at a start, without taking their profiled time. Returns the failure if the load is deferred to
+     * the next Infer.
+     */
     Optional<ActionFailure> restore(int modelId) throws ActionFailure {
         Model model = catalogue.find(modelId, Status.LOAD_WEIGHTS_UNKNOWN_MODEL);
         WeightsCache.Slot slot = requireNonNull(cache.reserve(modelId, settings.pagesOf(model)));
@@ -47,7 +50,7 @@ final class Device {
         }
     }
 
-    /** Says whether the model was loaded. */
+    /** Returns whether the model was loaded. */
     boolean unload(int modelId) {
         WeightsCache.Slot slot = cache.remove(modelId);
         if (slot != null) {

@@ -105,7 +105,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
         }
     }
 
-    /** Gives null, or why it failed. */
+    /** Returns null, or why it failed. */
     private @Nullable String restore(WeightsChange.Place place) {
         try {
             return devices.get(checked(place.gpuId()))
@@ -134,7 +134,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
         } else if (action instanceof Action.LoadWeights load) {
             changeWeights(
                     load.gpuId(),
-                    !record.wasCarriedOut(load)
+                    !record.claimEarlierAttempt(load)
                             ? load
                             : new Action.LoadWeights(
                                     load.ref(),
@@ -146,7 +146,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
         } else if (action instanceof Action.EvictWeights evict) {
             changeWeights(
                     evict.gpuId(),
-                    !record.wasCarriedOut(evict)
+                    !record.claimEarlierAttempt(evict)
                             ? evict
                             : new Action.EvictWeights(
                                     evict.ref(),

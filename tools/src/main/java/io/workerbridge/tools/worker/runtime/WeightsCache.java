@@ -40,7 +40,7 @@ final class WeightsCache {
         freePages = pages;
     }
 
-    /** Takes pages for weights that are about to load, or gives null if they are here already. */
+    /** Takes pages for weights that are about to load, or returns null if they are here already. */
     synchronized @Nullable Slot reserve(int modelId, int pages) throws ActionFailure {
         if (slots.containsKey(modelId)) {
             return null;

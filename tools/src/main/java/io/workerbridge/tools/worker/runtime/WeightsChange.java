@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * One record of the {@link WeightsFile}.
  *
- * @param sequence that of the result which told of it
+ * @param sequence the sequence of the result that reported it
  * @param controllerId with {@code actionSequence}, the action that asked for it, or 0
  */
 record WeightsChange(Kind kind, int gpuId, int modelId, long sequence, long controllerId, long actionSequence) {

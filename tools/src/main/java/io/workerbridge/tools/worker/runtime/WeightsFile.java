@@ -16,8 +16,8 @@ import org.agrona.CloseHelper;
 
 /**
  * The changes to the caches, in the order of their results. A disk that fails stops no action: the file is then left as
- * far as it is true, and is written anew when that works again. The caller lets in one thread at a time, but for {@link
- * #force}.
+ * it was at the last good write, and is rewritten when the disk recovers. The caller lets in one thread at a time, but
+ * for {@link #force}.
  */
 final class WeightsFile implements AutoCloseable {
     private static final Log LOG = Log.of(WeightsFile.class);

@@ -90,11 +90,13 @@ final class WeightsRecord implements AutoCloseable {
      * Whether an earlier run carried this action out in time, so that its deadline no longer applies. For the I/O
      * thread.
      */
-    boolean wasCarriedOut(Action action) {
+    boolean claimEarlierAttempt(Action action) {
         return unstored.removeIf(change -> change.isOf(action.ref()));
     }
 
-    /** Call before the caches are emptied. Until that has its result, no later change gets one. */
+    /**
+     * Call before the caches are emptied. Results of loads and evictions then wait until the ClearCache's is stored.
+     */
     void beforeClear() {
         unstoredClears.incrementAndGet();
     }
@@ -175,6 +177,7 @@ final class WeightsRecord implements AutoCloseable {
         });
     }
 
+    /** Results that change a cache wait while the file is compacted. */
     private void maintain(boolean syncs) {
         boolean hasNewResults;
         synchronized (this) {
