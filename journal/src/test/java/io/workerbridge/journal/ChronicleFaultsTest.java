@@ -25,6 +25,7 @@ import java.nio.file.attribute.FileTime;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.stream.IntStream;
 import net.openhft.chronicle.queue.impl.single.SingleChronicleQueue;
 import net.openhft.chronicle.queue.impl.single.SingleChronicleQueueBuilder;
@@ -123,6 +124,24 @@ class ChronicleFaultsTest {
         assertGoesOnAfterARestart();
         assertThat(directory.resolve("queue")).isDirectoryContaining("glob:**.foreign");
         assertThat(new JournalFiles(directory).segments()).allMatch(segment -> segment.number() < 10);
+    }
+
+    @Test
+    void anotherAppenderIsNoticedThoughItComesWhileTheSpareIsBeingMade() {
+        Path spare = new JournalFiles(directory).cycle(2).path();
+        AtomicBoolean hasAppended = new AtomicBoolean();
+        Disk disk = new Disk((call, path, position, length) -> {
+            if (path.equals(spare) && !hasAppended.getAndSet(true)) {
+                try (SingleChronicleQueue other = otherQueue().build()) {
+                    other.createAppender().writeText("not a result");
+                }
+            }
+        });
+        try (Journal journal = Journal.open(config(directory, MIB), disk)) {
+            append(journal, 1, 10);
+            await().until(hasAppended::get);
+            assertThat(journal.inspect()).hasMessageContaining(FOREIGN);
+        }
     }
 
     @ParameterizedTest

@@ -108,6 +108,21 @@ class LargeBodyTest {
         }
     }
 
+    @Test
+    void aLargeHeaderWithNoBodyIsCheckedAsItIsSentToo() throws IOException {
+        try (Journal journal = Journal.open(Journals.config(directory, 64 << 20))) {
+            journal.append(batchOf(new byte[1 << 20], 1 << 20));
+            Journals.Spot spot = Journals.locate(directory, 1);
+            try (JournalTailer tailer = journal.tailer(1)) {
+                Entry entry = tailer.poll();
+                assertThat(Journals.bytesOf(entry)).hasSize(1 << 20);
+                Journals.flip(spot.file(), spot.offset() + 500_000, 1);
+
+                assertThatThrownBy(() -> Journals.bytesOf(entry)).hasMessageContaining("changed");
+            }
+        }
+    }
+
     private static byte[] bodyOf(Entry entry) {
         ByteBuffer bytes = ByteBuffer.allocate(entry.bodyLength());
         while (bytes.hasRemaining()) {
@@ -117,6 +132,10 @@ class LargeBodyTest {
     }
 
     private static Batch batchOf(byte[] body) {
+        return batchOf(body, 0);
+    }
+
+    private static Batch batchOf(byte[] payload, int headerLength) {
         return new Batch() {
             @Override
             public int size() {
@@ -130,17 +149,17 @@ class LargeBodyTest {
 
             @Override
             public int headerLength(int index) {
-                return 0;
+                return headerLength;
             }
 
             @Override
             public int bodyLength(int index) {
-                return body.length;
+                return payload.length - headerLength;
             }
 
             @Override
             public void copyTo(int index, int offset, ByteBuffer target, int length) {
-                target.put(body, offset, length);
+                target.put(payload, offset, length);
             }
         };
     }

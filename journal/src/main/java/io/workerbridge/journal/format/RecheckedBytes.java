@@ -42,10 +42,24 @@ final class RecheckedBytes implements SegmentBytes {
         buffer.read(position, target, count);
         checksum.update(target.slice(start, target.position() - start));
         checkedTo += target.position() - start;
-        hasChanged |= checkedTo == entry.bodyPosition + entry.bodyLength && (int) checksum.getValue() != entry.checksum;
+        hasChanged |= isLastPiece() && !matchesEntry();
         if (hasChanged) {
             throw new IOException("its bytes changed on the disk while it was being read");
         }
+    }
+
+    private boolean isLastPiece() {
+        return checkedTo
+                == (entry.bodyLength == 0
+                        ? entry.headerPosition + entry.headerLength
+                        : entry.bodyPosition + entry.bodyLength);
+    }
+
+    /** An empty body still has a field of its own after the header. */
+    private boolean matchesEntry() throws IOException {
+        long from = checkedTo;
+        checkedTo = entry.bodyPosition + entry.bodyLength;
+        return buffer.digest(from, (int) (checkedTo - from), checksum) && (int) checksum.getValue() == entry.checksum;
     }
 
     private void rewind() {

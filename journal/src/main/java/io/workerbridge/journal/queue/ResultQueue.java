@@ -86,8 +86,13 @@ public final class ResultQueue implements AutoCloseable {
      */
     public void publishLastCycle(long liveCycle) {
         Opened queues = opened;
-        if (queues != null) {
-            queues.highestCycle.setOrderedValue(liveCycle);
+        if (queues == null) {
+            return;
+        }
+        // A cycle beyond our own is another appender's, and must stay for the monitor to see.
+        long highest = queues.highestCycle.getVolatileValue();
+        if (highest <= lastCycle) {
+            queues.highestCycle.compareAndSwapValue(highest, liveCycle);
         }
     }
 

@@ -130,6 +130,9 @@ final class RecoveryScan {
             tornWrite = tornWrite == null ? damage : tornWrite;
         } else if (damage.unsynced()) {
             holes.add(lost);
+            if (lost.isEmpty()) {
+                JournalErrors.LOG.warn("no result is lost, but Chronicle's tools need a repair to read on: {}", damage);
+            }
         } else {
             JournalErrors.LOG.warn("the journal is damaged, but no unacknowledged result is lost: {}", damage);
         }
