@@ -145,7 +145,7 @@ final class ServerAgent implements Agent {
         journal.onIdle();
         // Spinning could keep a busy worker, or the thread that syncs, off this core. With a spare core it costs
         // nothing.
-        if (results.held().count() > 1 || journal.isAwaitingSync()) {
+        if (results.held().count() > 0 || journal.isAwaitingSync()) {
             Thread.yield();
         }
     }
