@@ -84,6 +84,8 @@ class FollowingTest {
                 if (call == Disk.Call.LIST && path.equals(directory) && listings.incrementAndGet() == 2) {
                     journal.acknowledge(append(journal, 1, 10));
                     await().until(() -> firstSequence() == 2);
+                    // Retention stores the position before it deletes the segment. This waits for the deletion.
+                    journal.inspect();
                 }
                 // A reader asks for a segment's size once it has walked to the end, and is about to search on.
                 boolean isSearching = call == Disk.Call.STAT && Journals.isSegment(path);
