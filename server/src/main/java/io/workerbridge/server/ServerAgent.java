@@ -143,8 +143,7 @@ final class ServerAgent implements Agent {
     @SuppressWarnings("ThreadPriorityCheck") // The yield is for speed alone.
     private void onIdle() {
         journal.onIdle();
-        // Spinning could keep a busy worker, or the thread that syncs, off this core. With a spare core it costs
-        // nothing.
+        // Spinning could keep a busy worker, or the thread that syncs, off this core. A yield is cheap if none waits.
         if (results.held().count() > 0 || journal.isAwaitingSync()) {
             Thread.yield();
         }

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.JournalFullException;
@@ -60,6 +61,22 @@ class FullJournalTest extends ServerFixture {
         cured.send(RawController.clearCacheFrame(3, sequence));
         assertThat(take().id()).isEqualTo(3);
         assertThat(server.trouble()).isEmpty();
+    }
+
+    @Test
+    void theGaugeOfRoomCountsWhatRetentionCanDelete() throws IOException {
+        launch(config().maxJournalBytes(8 << 20), ServerFixture::echoing);
+        RawController controller = connect();
+        Headers.Welcome welcome = controller.hello(1);
+        for (int id = 0; id < 100; id++) {
+            server.sendResult(orphan(id, 50_000));
+            controller.expect(103);
+        }
+        await().until(() -> counter("last_sequence") == 100 && counter("journal_room_bytes") < 4 << 20);
+
+        connect().hello(1, welcome, 100);
+        await().untilAsserted(() -> assertThat(counter("journal_room_bytes")).isBetween(7L << 20, 8L << 20));
+        assertThat(counter("journal_disk_bytes")).as("nothing was deleted").isGreaterThan(5_000_000);
     }
 
     @Test

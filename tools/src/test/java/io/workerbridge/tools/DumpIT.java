@@ -125,7 +125,8 @@ class DumpIT extends Cli {
         run("verify").ok();
 
         List<Object> heard = new CopyOnWriteArrayList<>();
-        ClientConfig config = ClientConfig.builder("127.0.0.1", serve().port())
+        Running worker = serve();
+        ClientConfig config = ClientConfig.builder("127.0.0.1", worker.port())
                 .listener(new ClientListener() {
                     @Override
                     public void onGap(long first, long last) {
@@ -137,6 +138,7 @@ class DumpIT extends Cli {
                 .submit(new Action.ClearCache(0))
                 .get();
         assertThat(heard).containsSequence(74, "75-75", 76).endsWith(100, 0);
+        await().untilAsserted(() -> assertThat(worker.log()).contains("from sequence 61, 39 to replay"));
     }
 
     @Test

@@ -72,6 +72,13 @@ public final class Catalog {
         return closedBytes + openSegments.stream().mapToLong(Segment::bytes).sum();
     }
 
+    /** The disk that is taken by the sealed segments which end at or before a sequence. */
+    public synchronized long bytesThrough(long sequence) {
+        return inOrder.subList(0, indexOf(sequence + 1)).stream()
+                .mapToLong(Segment::bytes)
+                .sum();
+    }
+
     /** What can be appended without more disk. */
     public synchronized long preparedBytes() {
         return openSegments.stream()

@@ -135,6 +135,17 @@ public record Identity(int format, long id, long salt, List<Run> runs, List<Sequ
         return next;
     }
 
+    /** How many of some sequences were not given up. The lost ranges are sorted, and may overlap. */
+    public long countNotLost(SequenceRange sequences) {
+        long count = 0;
+        long next = sequences.first();
+        for (SequenceRange range : lost) {
+            count += new SequenceRange(next, Math.min(range.first() - 1, sequences.last())).size();
+            next = Math.max(next, range.last() + 1);
+        }
+        return count + new SequenceRange(next, sequences.last()).size();
+    }
+
     /** The run to forget. One that stored no entry goes first, so that a crash loop does not push out real history. */
     private static int leastInformative(List<Run> runs) {
         for (int i = 0; i + 1 < runs.size(); i++) {

@@ -22,6 +22,7 @@ public final class FreeSpace {
      *
      * @param capacityBytes what the journal takes and may take; a failure that may yet pass does not lower it
      * @param fullAt the count of appended bytes at which no space is left
+     * @param deletableBytes what the acknowledged segments take, which retention will free when it is needed
      * @param acknowledged the acknowledged sequence that it went by
      * @param shortage what to tell someone who is refused
      */
@@ -30,6 +31,7 @@ public final class FreeSpace {
             long usedBytes,
             long capacityBytes,
             long fullAt,
+            long deletableBytes,
             long acknowledged,
             boolean low,
             String shortage) {}
@@ -39,7 +41,7 @@ public final class FreeSpace {
         this.catalog = catalog;
         this.maxBytes = maxBytes;
         stateBytes = files.stateBytes();
-        report = new Report(Budget.of(maxBytes), 0, maxBytes, 0, 0, false, "");
+        report = new Report(Budget.of(maxBytes), 0, maxBytes, 0, 0, 0, false, "");
     }
 
     Report report() {
@@ -91,6 +93,7 @@ public final class FreeSpace {
                 used,
                 used + (canGrow() || !failedWrites.hasLasted() ? growthBytes : 0),
                 appended + free,
+                catalog.bytesThrough(acknowledged),
                 acknowledged,
                 free <= budget.reserveBytes(),
                 shortage);

@@ -6,6 +6,7 @@ import io.workerbridge.journal.JournalDamagedException;
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.journal.NoSpaceException;
+import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.SyncMode;
 import io.workerbridge.journal.catalog.Catalog;
 import io.workerbridge.journal.catalog.FileMonitor;
@@ -193,6 +194,11 @@ public final class Journal implements AutoCloseable {
         return last > recovery.lastSequence() ? last : recovery.lastStoredSequence();
     }
 
+    /** How many entries a tailer would give now, from a sequence that retention has left. */
+    public long countFrom(long sequence) {
+        return recovery.identity().countNotLost(new SequenceRange(sequence, lastStoredSequence()));
+    }
+
     /** The last sequence that was acknowledged, or 0. */
     public long acknowledgedSequence() {
         return progress.acknowledged();
@@ -239,7 +245,12 @@ public final class Journal implements AutoCloseable {
         return space.report().usedBytes();
     }
 
-    /** About how many more bytes can be appended without an acknowledgement. */
+    /** About how much of that is acknowledged, and will be deleted when space is short. */
+    public long deletableBytes() {
+        return space.report().deletableBytes();
+    }
+
+    /** About how many more bytes can be appended before anything must be deleted. */
     public long freeBytes() {
         return Math.max(0, space.report().fullAt() - catalog.appendedBytes());
     }

@@ -67,6 +67,6 @@ final class Handshakes {
                 wire.peer,
                 HexFormat.of().toHexDigits(controllerId),
                 nextSequence,
-                last - nextSequence + 1);
+                journal.countFrom(nextSequence));
     }
 }

@@ -39,7 +39,7 @@ public final class Counters {
     public final AtomicCounter syncedSequence = values.gauge("synced_sequence");
     public final AtomicCounter backlog = values.gauge("backlog_results");
     public final AtomicCounter diskBytes = values.gauge("journal_disk_bytes");
-    public final AtomicCounter freeBytes = values.gauge("journal_room_bytes");
+    public final AtomicCounter roomBytes = values.gauge("journal_room_bytes");
     public final AtomicCounter clockOffsetNs = values.gauge("clock_offset_ns");
     public final AtomicCounter longestDutyCycleNs = values.gauge("longest_duty_cycle_ns");
 
@@ -60,6 +60,6 @@ public final class Counters {
         syncedSequence.setRelease(journal.syncedSequence());
         backlog.setRelease(last - acknowledged);
         diskBytes.setRelease(journal.diskBytes());
-        freeBytes.setRelease(journal.freeBytes());
+        roomBytes.setRelease(journal.freeBytes() + journal.deletableBytes());
     }
 }

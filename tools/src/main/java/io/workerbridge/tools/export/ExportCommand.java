@@ -135,7 +135,7 @@ public final class ExportCommand implements Subcommand {
             timer.scheduleWithFixedDelay(this::report, REPORT_INTERVAL_S, REPORT_INTERVAL_S, SECONDS);
             export(settings, shutdown);
         } finally {
-            progress.lag().ifPresent(lag -> System.out.println(progress.summary(lag)));
+            progress.summary().ifPresent(System.out::println);
         }
         if (follow && mayHaveLeftResults()) {
             throw new Failure("the worker has stopped, and Kafka may lack its last results; run the export again");
@@ -147,7 +147,10 @@ public final class ExportCommand implements Subcommand {
     private boolean mayHaveLeftResults() {
         try (JournalReader reader = directory.open()) {
             return !reader.isOpenForWriting()
-                    && progress.lag().map(ExportProgress.Lag::results).orElse(reader.lastSequence()) > 0;
+                    && progress.summary()
+                                    .map(ExportProgress.Summary::lagResults)
+                                    .orElse(reader.lastSequence())
+                            > 0;
         } catch (JournalException e) {
             return false;
         }
@@ -207,8 +210,8 @@ public final class ExportCommand implements Subcommand {
 
     /** Logs the lag, but only if the export is behind. */
     private void report() {
-        progress.lag()
-                .filter(lag -> lag.age().toSeconds() >= 2)
-                .ifPresent(lag -> LOG.info("{}", progress.summary(lag)));
+        progress.summary()
+                .filter(summary -> summary.lagAge().toSeconds() >= 2)
+                .ifPresent(summary -> LOG.info("{}", summary));
     }
 }

@@ -12,35 +12,32 @@ import java.time.Duration;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 import java.util.Optional;
-import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /** How far the export has come. The exporting thread writes it, and any may read. */
 final class ExportProgress implements Watched {
-    private final AtomicLong results = new AtomicLong();
-    private final AtomicLong missed = new AtomicLong();
-    private volatile @Nullable Place place;
+    private volatile @Nullable Committed committed;
     private volatile @Nullable String trouble = "starting";
 
-    private record Place(Source source, Position position) {}
+    /** The last commit, with the counts of results that this process has exported and missed up to it. */
+    private record Committed(Source source, Position position, long exported, long missed) {}
 
-    /** What the journal has that Kafka has not. */
-    record Lag(long results, Duration age) {
+    /** The counts at one commit, and what the journal has beyond that commit. */
+    record Summary(long exported, long missed, long lagResults, Duration lagAge) {
         @Override
         public String toString() {
-            return results == 0
+            String lag = lagResults == 0
                     ? "up to date"
-                    : results + " results and " + Quantities.duration(age.toNanos()) + " behind";
+                    : lagResults + " results and " + Quantities.duration(lagAge.toNanos()) + " behind";
+            return "exported " + exported + " results, missed " + missed + "; " + lag;
         }
     }
 
-    void onPosition(Source source, Position position) {
-        place = new Place(source, position);
-    }
-
-    void onCommitted(Source.Outcome outcome) {
-        results.addAndGet(outcome.results());
-        missed.addAndGet(outcome.missed());
+    void onCommitted(Source source, Position position, long exported, long missed) {
+        Committed last = committed;
+        committed = last == null
+                ? new Committed(source, position, exported, missed)
+                : new Committed(source, position, last.exported + exported, last.missed + missed);
     }
 
     void trouble(@Nullable String reason) {
@@ -48,34 +45,31 @@ final class ExportProgress implements Watched {
     }
 
     /** The lag is read from the journal, so it goes on rising while the broker is away. */
-    Optional<Lag> lag() {
-        Place now = place;
-        if (now == null) {
+    Optional<Summary> summary() {
+        Committed last = committed;
+        if (last == null) {
             return Optional.empty();
         }
-        try (JournalReader reader = now.source.open()) {
-            long next = now.position.next(new Runs(reader.runs()));
+        try (JournalReader reader = last.source.open()) {
+            long next = last.position.next(new Runs(reader.runs()));
             long count = Math.max(0, reader.lastSequence() - next + 1);
             reader.seek(next);
             Entry oldest = count == 0 ? null : reader.next(reportedOnExport -> {});
             long ageNs = oldest == null ? 0 : Instant.EPOCH.until(Instant.now(), ChronoUnit.NANOS) - oldest.timeNs();
-            return Optional.of(new Lag(count, Duration.ofNanos(Math.max(0, ageNs))));
+            return Optional.of(new Summary(last.exported, last.missed, count, Duration.ofNanos(Math.max(0, ageNs))));
         } catch (JournalException | Failure e) {
             return Optional.empty();
         }
     }
 
-    String summary(Lag lag) {
-        return "exported " + results + " results, missed " + missed + "; " + lag;
-    }
-
     @Override
     public void describe(Page page) {
-        page.total("export_results", Labels.EMPTY, results.get());
-        page.total("export_missed_results", Labels.EMPTY, missed.get());
-        lag().ifPresent(lag -> {
-            page.gauge("export_lag_results", (double) lag.results());
-            page.gauge("export_lag_seconds", lag.age().toMillis() / 1e3);
+        Committed last = committed;
+        page.total("export_results", Labels.EMPTY, last == null ? 0 : last.exported);
+        page.total("export_missed_results", Labels.EMPTY, last == null ? 0 : last.missed);
+        summary().ifPresent(summary -> {
+            page.gauge("export_lag_results", (double) summary.lagResults());
+            page.gauge("export_lag_seconds", summary.lagAge().toMillis() / 1e3);
         });
     }
 

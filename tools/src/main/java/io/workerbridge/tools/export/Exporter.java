@@ -101,7 +101,7 @@ final class Exporter {
     }
 
     private void export(Topic topic) throws IOException, InterruptedException {
-        commit(topic, topic.position());
+        commit(topic, topic.position(), 0, 0);
         ownedTopicId = topic.id();
         long journalEnd = begin(topic);
         long end = outageLimit == null ? Long.MAX_VALUE : journalEnd;
@@ -162,19 +162,18 @@ final class Exporter {
             topic.abort();
         } else if (!outcome.position().equals(topic.position()) || System.nanoTime() - committedNs > IDLE_COMMIT_NS) {
             long bytes = topic.openBytes();
-            commit(topic, outcome.position());
+            commit(topic, outcome.position(), outcome.results(), outcome.missed());
             size.onCommitted(bytes, Duration.ofNanos(committedNs - beganNs));
-            progress.onCommitted(outcome);
             succeededNs = committedNs;
         }
         progress.trouble(null);
         return outcome;
     }
 
-    private void commit(Topic topic, Position position) {
+    private void commit(Topic topic, Position position, long exported, long missed) {
         topic.commit(position);
         committedNs = System.nanoTime();
-        progress.onPosition(source, position);
+        progress.onCommitted(source, position, exported, missed);
     }
 
     private void onFailure(String reason, Throwable thrown) {

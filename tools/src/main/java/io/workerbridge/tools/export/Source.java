@@ -73,7 +73,7 @@ final class Source {
         return reader;
     }
 
-    /** It ends early, after one result at least, if there is no more room. */
+    /** It ends early, after one result at least, once {@code takesMore} is false. */
     Outcome pass(Position from, SizeLimit limit, Consumer<Message> sink, BooleanSupplier takesMore) throws IOException {
         omissionLog.onTime(EpochClock.nowNs());
         try (JournalReader reader = open()) {
