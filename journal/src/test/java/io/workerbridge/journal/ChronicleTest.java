@@ -12,6 +12,7 @@ import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.Disk;
+import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.Framing;
 import io.workerbridge.journal.recovery.JournalRepair;
 import io.workerbridge.journal.writer.Journal;
@@ -22,6 +23,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -258,7 +260,12 @@ class ChronicleTest {
     private static void pollThroughChronicle(JournalTailer tailer, long last) {
         while (tailer.nextSequence() <= last) {
             long expected = tailer.nextSequence();
-            assertThat(Journals.checked(tailer.poll())).isEqualTo(expected);
+            Entry entry = tailer.poll();
+            if (entry == null) {
+                // A commit does not wait for the lock, so the syncer may still be finishing this one.
+                entry = await().pollInSameThread().until(tailer::poll, Objects::nonNull);
+            }
+            assertThat(Journals.checked(entry)).isEqualTo(expected);
             assertThat(tailer.isScanning())
                     .as("sequence %d was scanned", expected)
                     .isFalse();

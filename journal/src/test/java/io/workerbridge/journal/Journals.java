@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.Framing;
 import io.workerbridge.journal.reader.JournalReader;
@@ -63,9 +64,9 @@ final class Journals {
         }
     }
 
-    /** The same, with several entries to a document. */
+    /** The same, with seven entries to a document. No syncer runs, since it would commit some of them early. */
     static void writeShared(Path directory, int count, int length, long acknowledged) {
-        try (Journal journal = Journal.open(config(directory, MIB))) {
+        try (Journal journal = Journal.openWithoutBackgroundWork(config(directory, MIB), Disk.REAL)) {
             for (int sequence = 1; sequence <= count; sequence++) {
                 journal.appendUncommitted(batch(payload(sequence, length)));
                 if (sequence % 7 == 0) {
