@@ -28,6 +28,7 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 class DumpIT extends Cli {
@@ -166,6 +167,7 @@ class DumpIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void streamsInASmallHeapAndEndsQuietlyAtAClosedPipeButNotAtAFullDisk() {
         store(IntStream.range(0, 300_000).mapToObj(id -> output(id, new byte[0])));
         environment.put("JAVA_OPTS", "-Xmx16m");

@@ -25,6 +25,7 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** One bad action, plug-in or log against a real process. */
+@Tag("long")
 class FaultsIT extends Cli {
     @Test
     void anActionWhoseHandlerCallsSystemExitIsFoundLikeAnyOtherKiller() throws Exception {
@@ -127,7 +128,6 @@ class FaultsIT extends Cli {
     }
 
     @Test
-    @Tag("long")
     void aStuckLoopFailsBothProbesIsLocatedInTheLogAndStillEndsAtSigterm() throws Exception {
         Running worker = serveFaulty("--metrics-port", 0, "--shutdown-timeout", 0);
         assertThat(get(worker.metricsUrl() + "/live").statusCode()).isEqualTo(200);

@@ -12,6 +12,7 @@ import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.util.Random;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 class GuardsIT extends Cli {
@@ -19,6 +20,7 @@ class GuardsIT extends Cli {
             "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
 
     @Test
+    @Tag("long")
     void onlyAControllerWithATrustedCertificateGetsIn() throws IOException {
         shell(manualBlock("operations.md", "bash").replace(",IP:127.0.0.1", "")).ok();
         shell(AUTHORITY + " -subj /CN=stranger -keyout stranger.key -out stranger.pem")

@@ -26,6 +26,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** A real process on a host that gives it little, or whose operator is careless. */
+@Tag("long")
 class HostIT extends Cli {
     @Test
     void aSecondWorkerIsRefusedThoughTheLockFileWasRemovedWhileTheFirstWasPaused() throws Exception {
@@ -123,7 +124,6 @@ class HostIT extends Cli {
     }
 
     @Test
-    @Tag("long")
     void aProcessThatStoodStillSaysForHowLong() throws Exception {
         Running worker = serve("--worker", "echo");
         worker.port();
@@ -172,7 +172,6 @@ class HostIT extends Cli {
     }
 
     @Test
-    @Tag("long")
     void stepsOfTheWallClockDeleteNothingEarlyAndHideNothingFromDump() throws Exception {
         Path clock = Files.writeString(directory.resolve("clock"), "+0");
         Map<String, String> real = Map.copyOf(environment);

@@ -28,9 +28,11 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** A stand-in for Clockwork's scheduler works through the relay while its worker is killed, restarted and cut off. */
+@Tag("long")
 class RelayChaosIT extends Cli {
     private static final int RESTARTS = Integer.getInteger("chaos.restarts", 8);
     private static final long SEED = Long.getLong("chaos.seed", 1);
