@@ -63,17 +63,10 @@ class ChronicleTest {
     /** Chronicle takes the end of any cycle but the last for the end of that cycle, so the spare must not count. */
     @Test
     void aStockTailerThatStartsAtTheEndGetsEveryLaterResult() {
-        JournalFiles files = new JournalFiles(directory);
         try (Journal journal = Journal.open(config(directory, MIB))) {
             for (int step = 0; step < 5; step++) {
                 long last = append(journal, 10, 1000);
-                Path live = locate(directory, last).file();
-                await().until(() -> !files.segments()
-                        .get(files.segments().size() - 1)
-                        .path()
-                        .equals(live));
-                // This waits for the space thread to finish making the spare.
-                assertThat(journal.inspect()).isNull();
+                Journals.awaitSpare(journal, directory);
                 try (StockTailer atEnd = new StockTailer(directory, true).toEnd();
                         StockTailer earlier = new StockTailer(directory, true)) {
                     earlier.drain();

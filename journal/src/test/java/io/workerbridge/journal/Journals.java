@@ -1,6 +1,7 @@
 package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.Position;
@@ -75,6 +76,16 @@ final class Journals {
             }
             journal.acknowledge(acknowledged);
         }
+    }
+
+    /** Waits until the spare segment is made. From then until the next roll, the space thread adds no file. */
+    static void awaitSpare(Journal journal, Path directory) {
+        JournalFiles files = new JournalFiles(directory);
+        Path live = locate(directory, journal.lastSequence()).file();
+        await().until(() ->
+                files.segments().stream().anyMatch(segment -> segment.path().compareTo(live) > 0));
+        // The file appears before it is ready. An inspection runs on the same thread, so it waits for the rest.
+        assertThat(journal.inspect()).isNull();
     }
 
     /** Unpacks a journal that a release wrote. */

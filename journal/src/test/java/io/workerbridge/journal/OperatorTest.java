@@ -7,7 +7,6 @@ import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.Position;
-import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.reader.JournalReader;
@@ -19,7 +18,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -107,7 +105,7 @@ class OperatorTest {
         shell("cp -a journal backup");
         try (Journal journal = Journal.open(Journals.config(directory(), 64 * Journals.MIB))) {
             Journals.append(journal, 5, 1000);
-            await().until(() -> Journals.locate(directory(), 205).file().compareTo(lastSegment()) < 0);
+            Journals.awaitSpare(journal, directory());
 
             shell("live=" + Journals.locate(directory(), 205).file() + "; " + deed);
 
@@ -255,11 +253,6 @@ class OperatorTest {
                 bytes.copyTo(index, offset, target, length);
             }
         };
-    }
-
-    private Path lastSegment() throws IOException {
-        return Collections.max(new JournalFiles(directory()).segments(), SegmentFile.BY_NUMBER)
-                .path();
     }
 
     private Path directory() {
