@@ -115,6 +115,23 @@ class OperatorTest {
     }
 
     @Test
+    void aRemovalThatTheSyncerMeetsFirstIsNotBlamedOnTheDisk() {
+        Disk removing = new Disk((call, path, position, length) -> {
+            boolean isSyncer = Thread.currentThread().getName().endsWith("sync");
+            if (isSyncer && call == Disk.Call.OPEN && path.endsWith("queue")) {
+                Files.move(path, root.resolve("elsewhere"));
+            }
+        });
+        try (Journal journal = Journal.open(Journals.config(directory(), Journals.MIB), removing)) {
+            Journals.append(journal, 1, 10);
+
+            await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth));
+            assertThatThrownBy(journal::checkHealth)
+                    .hasMessageContainingAll("was removed", "while the journal was open");
+        }
+    }
+
+    @Test
     void itGoesOnWithoutItsLockFileOrAnAcknowledgedSegment() throws Exception {
         Journals.write(directory(), 200, 1000, 150);
         try (Journal journal = Journal.open(Journals.config(directory(), Journals.MIB))) {

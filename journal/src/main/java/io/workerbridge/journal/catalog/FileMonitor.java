@@ -86,6 +86,11 @@ public final class FileMonitor implements AutoCloseable {
         }
     }
 
+    /** Fails the journal, because a file or directory that it still needs is gone. Any thread may call this. */
+    public JournalException onRemoved(Path path) {
+        return fail(path + " has unacknowledged results, and was removed or moved");
+    }
+
     @Override
     public void close() {
         identityFile.close();

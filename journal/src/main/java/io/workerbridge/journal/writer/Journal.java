@@ -245,7 +245,7 @@ public final class Journal implements AutoCloseable {
         return space.report().usedBytes();
     }
 
-    /** About how much of that is acknowledged, and will be deleted when space is short. */
+    /** About how much of {@link #diskBytes} is acknowledged, and will be deleted when space is short. */
     public long deletableBytes() {
         return space.report().deletableBytes();
     }

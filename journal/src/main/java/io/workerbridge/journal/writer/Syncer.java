@@ -158,7 +158,7 @@ final class Syncer implements AutoCloseable {
             file = files.disk().openToRead(path);
         } catch (NoSuchFileException e) {
             if (segment.lastSequence() > progress.acknowledged()) {
-                throw e;
+                throw monitor.onRemoved(path);
             }
             return true;
         } catch (IOException e) {
