@@ -129,10 +129,10 @@ final class ClientConnection implements AutoCloseable {
             results.deliverOverdue(nowNs);
         }
         if (bytes + frames > 0) {
-
             long laterNs = config.timer.getAsLong();
-            // Callbacks have probably submitted more.
+            // Callbacks have probably submitted more, perhaps after a step of the clock.
             pendingActions.collect(laterNs);
+            followClock();
             return work + bytes + frames + send(laterNs);
         }
         if (nowNs - Math.max(listeningSinceNs, reader.readNs() - clockAheadNs) > Liveness.SILENCE_LIMIT_NS) {

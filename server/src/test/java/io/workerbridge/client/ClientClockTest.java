@@ -48,6 +48,22 @@ class ClientClockTest extends ServerFixture {
     }
 
     @Test
+    void aStepDuringACallbackDoesNotShiftTheWindowOfWhatItSubmits() throws Exception {
+        launchHolding(config());
+        WorkerClient client =
+                closing(WorkerClient.connect(clientConfig().clock(clock).build()));
+        long beganNs = EpochClock.nowNs();
+        client.submit(new Action.ClearCache(1)).thenRun(() -> {
+            skewNs.set(HOURS.toNanos(24));
+            client.submit(new Action.LoadWeights(2, 0, 0, beganNs + skewNs.get(), Action.NO_DEADLINE, 0));
+        });
+        server.sendResult(echo(take()));
+
+        long errorNs = ((Action.LoadWeights) take()).earliestNs() - beganNs;
+        assertThat(Math.abs(errorNs)).isLessThan(EpochClock.nowNs() - beganNs);
+    }
+
+    @Test
     void aClientComesUpForAirAfterEachSlowCallback() {
         launchEcho()
                 .sendResults(
@@ -70,7 +86,6 @@ class ClientClockTest extends ServerFixture {
 
     @Test
     void byDefaultNoActionTimesOutInALineThatMoves() throws Exception {
-
         launchHolding(config().maxHeldActions(2));
         WorkerClient client =
                 closing(WorkerClient.connect(clientConfig().timer(clock).build()));
@@ -80,7 +95,8 @@ class ClientClockTest extends ServerFixture {
 
         for (int i = 0; i < 5; i++) {
             Action action = take();
-            skewNs.addAndGet(MINUTES.toNanos(6));
+            // A poll may have read the timer before the last step, so two steps must stay under the limit of ten.
+            skewNs.addAndGet(MINUTES.toNanos(4));
             server.sendResult(echo(action));
             assertThat(futures.get(i).get().status()).isZero();
         }
