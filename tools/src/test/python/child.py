@@ -44,15 +44,26 @@ def infer(data):
     return data
 
 
-if os.path.exists("broken"):
-    sys.exit("the weights are missing")
-if "once" in sys.argv:
+def connect():
     link = socket.socket(socket.AF_UNIX)
     link.connect(os.environ["WORKERBRIDGE_SOCKET"])
     link.sendall(struct.pack(">I", 1))
+    return link
+
+
+if os.path.exists("broken"):
+    sys.exit("the weights are missing")
+if "once" in sys.argv:
+    link = connect()
     link.sendall(link.recv(12, socket.MSG_WAITALL))
     # It ends with the next request unread.
     select.select([link], [], [])
+elif "detach" in sys.argv:
+    link = connect()
+    link.recv(12, socket.MSG_WAITALL)
+    # A process that the bridge cannot kill keeps the socket open, until the bridge closes it.
+    subprocess.Popen(["cat"], stdin=link, start_new_session=True)
+    os._exit(3)
 elif "batches" in sys.argv:
     workerbridge.serve_batches(lambda inputs: [infer(data) + b" of %d" % len(inputs) for data in inputs], limit=3)
 else:

@@ -29,7 +29,7 @@ import org.agrona.CloseHelper;
 
 /** A child process that has said that it is ready. One thread at a time gives it work. */
 final class Child {
-    /** For how long a child whose socket has closed may still clean up, or print why it is ending. */
+    /** How long a child may outlast its socket, to clean up or print why it is ending, and a socket its child. */
     private static final Duration GRACE = Duration.ofSeconds(1);
 
     private final ProcessGroup process;
@@ -59,8 +59,7 @@ final class Child {
         this.process = process;
         this.socket = socket;
         this.settings = settings;
-        // A process that the child has forked may keep the other end open.
-        process.onExit().thenRun(this::retire);
+        process.onExit().thenRun(this::onExit);
         channel = new ChildChannel(Channels.newInputStream(socket), Channels.newOutputStream(socket));
         batchLimit = channel.readBatchLimit();
     }
@@ -152,6 +151,15 @@ final class Child {
     String awaitEnd() {
         ended.join();
         return process.end(GRACE);
+    }
+
+    /**
+     * The socket may still hold an answer, or the error which shows that a request was not read, so it stays open for a
+     * moment. It must then be closed, since a process that the child has started may keep the other end open.
+     */
+    private void onExit() {
+        ended.complete(true);
+        CompletableFuture.delayedExecutor(GRACE.toNanos(), NANOSECONDS).execute(this::retire);
     }
 
     private List<Payload> exchange(List<Payload> inputs) throws ChildChannel.FailedException, DiedException {
