@@ -72,6 +72,7 @@ class Bridge:
         return (self.directory / "log").read_text()
 
     def health(self):
+        self.await_log("/metrics")
         connection = http.client.HTTPConnection(re.findall(r"http://(\S+)/metrics", self.log())[-1])
         with contextlib.closing(connection):
             connection.request("GET", "/health")

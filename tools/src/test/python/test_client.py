@@ -106,6 +106,7 @@ class ClientTest(BridgeTest):
         bridge.start()
 
         self.assertEqual([future.result(LIMIT_S) for future in futures], [b"await 0", b"await 1", b"await 2"])
+        bridge.await_log("awaiting 2")
         self.assertEqual(bridge.log().count("awaiting"), 3)
 
     def test_only_the_job_that_keeps_killing_the_worker_fails(self):

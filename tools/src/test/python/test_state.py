@@ -1,4 +1,5 @@
 import contextlib
+import os
 import signal
 import sqlite3
 import subprocess
@@ -77,9 +78,11 @@ class StateTest(BridgeTest):
         bridge.release("first")
         bridge.release("second")
         with self.connect(bridge) as other:
-            for _ in range(100):
-                self.assert_gives(other.submit(b"zeros 50000"), bytes(50_000))
+            # They are small, so that those which await one acknowledgement cannot fill the journal.
+            for _ in range(2500):
+                self.assert_gives(other.submit(b"zeros 2000"), bytes(2000))
         bridge.process.send_signal(signal.SIGSTOP)
+        os.waitpid(bridge.process.pid, os.WUNTRACED)
 
         client = self.connect(bridge, state=self.state)
         future = client.submit(b"await first", key="first")

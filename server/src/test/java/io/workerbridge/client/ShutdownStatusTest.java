@@ -61,11 +61,12 @@ class ShutdownStatusTest extends ServerFixture {
 
         server.shutdown();
         await().until(() -> server.lastSequence() == 1);
-        // Time moves on only as heartbeats go out, so that a slow machine does not look like a silent worker.
+        // Time moves on only as heartbeats go both ways, so that a slow machine does not look like a silent peer.
         while (skewNs.get() < SECONDS.toNanos(40)) {
             long sent = counter("sent_bytes");
+            long received = counter("received_bytes");
             skewNs.addAndGet(SECONDS.toNanos(2));
-            await().until(() -> counter("sent_bytes") > sent);
+            await().until(() -> counter("sent_bytes") > sent && counter("received_bytes") > received);
         }
         assertThat(future).isNotDone();
         mayClose.complete(null);

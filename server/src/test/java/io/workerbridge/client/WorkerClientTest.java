@@ -17,7 +17,9 @@ import io.workerbridge.testing.Frame;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;
 import java.net.InetAddress;
+import java.net.InetSocketAddress;
 import java.net.ServerSocket;
+import java.net.Socket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -273,12 +275,12 @@ class WorkerClientTest extends ServerFixture {
     void twentyFourClientsShareAThreadAndSickWorkersDelayNone() throws Exception {
         ClientLoop loop = closing(ClientLoop.start());
         ServerSocket deaf = closing(new ServerSocket(0, 1, InetAddress.getLoopbackAddress()));
-        ClientConfig.Builder down =
-                ClientConfig.builder("127.0.0.1", launchEcho().address().getPort());
-        server.close();
+        // A port that is bound refuses connections, and cannot be given to one of the servers below.
+        Socket down = closing(new Socket());
+        down.bind(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0));
         // A name that is malformed fails in the resolver without a query leaving the machine.
         List<CompletableFuture<Result>> stuck = Stream.of(
-                        down,
+                        ClientConfig.builder("127.0.0.1", down.getLocalPort()),
                         ClientConfig.builder("127.0.0.1", deaf.getLocalPort()),
                         ClientConfig.builder("[no:such", 1))
                 .map(sick -> client(sick.loop(loop)).submit(infer(1)))

@@ -164,7 +164,7 @@ class BackPressureTest extends ServerFixture {
         List<Integer> sizes = Collections.nCopies(100_000, 1000);
 
         client.submit(new Action.Infer(1, 0, 0, Action.AT_ONCE, Action.NO_DEADLINE, 0, 1, sizes, Payload.EMPTY));
-        awaitCounter("held_actions", 1);
+        await().until(() -> counter("held_bytes") > 0);
         assertThat(counter("held_bytes"))
                 .as("a reference and an Integer for each")
                 .isGreaterThan(20L * sizes.size());
@@ -210,6 +210,7 @@ class BackPressureTest extends ServerFixture {
         RawController controller = connect();
         controller.send(RawController.clearCacheFrame(7, 0));
         await().until(() -> skewNs.addAndGet(SECONDS.toNanos(5)) > 0 && counter("abandoned_actions") == 1);
+        awaitCounter("held_actions", 0);
 
         controller.send(RawController.clearCacheFrame(7, 0));
         awaitCounter("held_actions", 1);

@@ -139,10 +139,11 @@ class BadPeerTest extends ServerFixture {
             }
             awaitCounter("refusals", 1000);
             closeAll();
+            await().untilAsserted(() -> assertThat(log.toString(UTF_8))
+                    .contains("refused 127.0.0.1:", "were left out", "closed 127.0.0.1:"));
         } finally {
             System.setErr(original);
         }
-        assertThat(log.toString(UTF_8)).contains("refused 127.0.0.1:", "were left out", "closed 127.0.0.1:");
         assertThat(log.toString(UTF_8).lines()).hasSizeLessThan(2 * RateLimitedLog.BURST);
     }
 

@@ -97,6 +97,11 @@ class FullJournalTest extends ServerFixture {
     void damageThatATailerMeetsStopsTheServerAndIsNeverSent() throws Exception {
         byte[] marked = "the one to damage".getBytes(US_ASCII);
         launchEcho().sendResults(List.of(orphan(1), echo(new Action.Infer(2, 0, 0, 1, Payload.wrap(marked)))));
+        // While it is connected, a slow HELLO is not taken for a plain controller, which would meet the damage first.
+        RawController earlier = connect();
+        earlier.hello(1);
+        earlier.expect(105);
+        earlier.expect(103);
         Path file = directory.resolve("queue/19700101-0005V.cq4");
         try (RandomAccessFile bytes = new RandomAccessFile(file.toFile(), "rw")) {
             bytes.seek(new String(Files.readAllBytes(file), US_ASCII).indexOf("the one to damage"));

@@ -58,7 +58,8 @@ class LoggingTest extends ServerFixture {
         launch(config().clock(() -> nowNs.addAndGet(1000)), ServerFixture::echoing)
                 .sendResult(orphan(1));
         RawController slow = connect();
-        await().until(() -> nowNs.addAndGet(MILLISECONDS.toNanos(50)) > 0 && counter("replayed_results") == 1);
+        await().until(() -> nowNs.addAndGet(MILLISECONDS.toNanos(50)) > 0 && counter("connects") == 1);
+        awaitCounter("replayed_results", 1);
         slow.hello(1);
         slow.close();
         await().until(() -> log.toString(UTF_8).contains("closed 127.0.0.1:" + slow.socket.getLocalPort()));

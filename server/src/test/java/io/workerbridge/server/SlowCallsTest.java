@@ -2,16 +2,24 @@ package io.workerbridge.server;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+import static org.junit.jupiter.api.Assertions.assertDoesNotThrow;
 
 import io.workerbridge.api.EpochClock;
+import io.workerbridge.protocol.Acceptor;
+import io.workerbridge.protocol.SocketAcceptor;
 import io.workerbridge.testing.RawController;
 import io.workerbridge.testing.ServerFixture;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
-import java.util.concurrent.Semaphore;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.Callable;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.LongSupplier;
 import java.util.stream.IntStream;
+import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
 
 /** A call is slow here because it moves the clock. */
@@ -21,26 +29,35 @@ class SlowCallsTest extends ServerFixture {
     private final AtomicLong skewNs = new AtomicLong();
     private final LongSupplier clock = () -> EpochClock.nowNs() + skewNs.get();
 
+    /** The test turns the loop itself. No syncer runs, since one that is committing may delay a result by a call. */
     @Test
     void resultsGoOutBetweenSlowActionsAndTheirSenderIsNotTakenForSilent() throws IOException {
-        Semaphore seen = new Semaphore(1);
-        launch(config().clock(clock), controller -> actions -> {
-            seen.acquireUninterruptibly();
+        Acceptor acceptor = SocketAcceptor.open(config().build().address, null, 1);
+        RawController controller = closing(new RawController(acceptor.address()));
+        List<Long> received = new ArrayList<>();
+        SimulatedServer simulated = new SimulatedServer(config(), acceptor, clock, results -> actions -> {
+            if (actions.get(0).id() > 1) {
+                received.add(assertDoesNotThrow(() -> controller.expect(105)).messageId());
+            }
             skewNs.addAndGet(MILLISECONDS.toNanos(100));
-            controller.sendResult(echo(actions.get(0)));
+            results.sendResult(echo(actions.get(0)));
         });
-        closing(() -> seen.release(CALLS));
-        RawController controller = connect();
-        controller.hello(1);
+        closing(simulated::kill);
+        controller.send(RawController.helloFrame(1, 1, 0, 0, 0));
+        turnUntil(simulated, () -> controller.socket.getInputStream().available() > 0);
+        controller.expect(201);
+
         ByteArrayOutputStream burst = new ByteArrayOutputStream();
-        IntStream.rangeClosed(1, CALLS)
+        IntStream.rangeClosed(1, CALLS + 1)
                 .forEach(id ->
                         burst.writeBytes(RawController.clearCacheFrame(id, id).bytes()));
         controller.send(burst.toByteArray());
+        turnUntil(simulated, () -> received.size() == CALLS);
 
-        for (int sequence = 1; sequence <= CALLS; sequence++) {
-            assertThat(controller.expect(105).messageId()).isEqualTo(sequence);
-            seen.release();
-        }
+        assertThat(received).isEqualTo(LongStream.rangeClosed(1, CALLS).boxed().toList());
+    }
+
+    private static void turnUntil(SimulatedServer simulated, Callable<Boolean> condition) {
+        await().pollInSameThread().pollInterval(Duration.ofMillis(1)).until(() -> simulated.turn() && condition.call());
     }
 }

@@ -19,6 +19,8 @@ class TakeoverTest extends ServerFixture {
     @Test
     void aLateHelloDoesNotReplaceItsOwnController() throws IOException {
         launchEcho();
+        // While it is connected, a socket that is slow to send its first byte is not taken for a plain controller.
+        connect().hello(6);
         RawController delayed = connect();
         delayed.send(new byte[] {(byte) RawController.helloFrame(1, 7, 0, 0, 0).header().length});
         RawController live = connect();

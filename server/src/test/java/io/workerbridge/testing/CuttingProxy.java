@@ -11,7 +11,7 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.atomic.AtomicIntegerArray;
 
-/** Relays one connection at a time, and cuts it after a random count of bytes in a random direction. */
+/** Relays one connection at a time, and cuts it after a random count of bytes, in each direction by turns. */
 public final class CuttingProxy implements AutoCloseable {
     private final ServerSocket listener = new ServerSocket(0, 50, InetAddress.getLoopbackAddress());
     private final AtomicIntegerArray cuts = new AtomicIntegerArray(2);
@@ -25,7 +25,7 @@ public final class CuttingProxy implements AutoCloseable {
                         Socket far = new Socket(target.getAddress(), target.getPort())) {
                     long[] limits = {Long.MAX_VALUE, Long.MAX_VALUE};
                     if (cuts(0) + cuts(1) < maxCuts) {
-                        limits[random.nextInt(2)] = random.nextInt(maxBytes);
+                        limits[(cuts(0) + cuts(1)) % 2] = random.nextInt(maxBytes);
                     }
                     Future<?> back = threads.submit(() -> relay(far, near, 1, limits[1]));
                     relay(near, far, 0, limits[0]);

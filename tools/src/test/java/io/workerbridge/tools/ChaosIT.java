@@ -135,8 +135,8 @@ class ChaosIT extends Cli {
     /** A new copy of the log fences the old controller, which goes on writing to one that nobody reads. */
     private void failOverFromPausedController() throws IOException {
         Running paused = controller;
-        shell("kill -STOP " + paused.process().pid() + "; cp results.log copy; mv copy results.log")
-                .ok();
+        paused.pause();
+        shell("cp results.log copy; mv copy results.log").ok();
         startController();
         awaitProgress();
         shell("kill -CONT " + paused.process().pid()).ok();

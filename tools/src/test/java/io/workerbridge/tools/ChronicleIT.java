@@ -60,14 +60,15 @@ class ChronicleIT extends Cli {
             if (round % 6 == 3) {
                 futures.get(round).get();
                 worker.kill();
+                network.leadTo(0);
                 worker = serve(options);
                 network.leadTo(worker.port());
             }
             futures.forEach(CompletableFuture::join);
             // Retention does not wait for another process's tailer, so the test does.
-            long count = 100L * round;
-            await().until(() -> reader.output().lines().count() >= count
-                    || !reader.process().isAlive());
+            String lastLine = "result " + 100 * round + " has 5000 bytes\n";
+            await().until(() ->
+                    reader.output().contains(lastLine) || !reader.process().isAlive());
         }
 
         assertThat(reader.output().lines())

@@ -45,6 +45,9 @@ class FaultsIT extends Cli {
                             + Path.of("target/test-classes").toAbsolutePath() + "' " + ExitingWorker.class.getName());
             network.leadTo(worker.port());
             await().until(() -> killer.isDone() || !worker.process().isAlive());
+            if (!killer.isDone()) {
+                network.leadTo(0);
+            }
         }
         assertThat(killer).isCompletedExceptionally();
         assertThatThrownBy(killer::join).hasMessageContaining("crashed 1 times");
@@ -155,7 +158,8 @@ class FaultsIT extends Cli {
     void anOptionThatThePlugInDidNotReadDrawsAWarning() {
         Running worker = serveFaulty("-o", "gaet=x", "-o", "gate=y");
         worker.port();
-        assertThat(worker.log()).containsOnlyOnce("has not read").contains("'gaet'");
+        worker.awaitLog("'gaet'");
+        assertThat(worker.log()).containsOnlyOnce("has not read");
     }
 
     private Running serveFaulty(Object... options) {

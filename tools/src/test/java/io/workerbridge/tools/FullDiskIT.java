@@ -16,6 +16,7 @@ import io.workerbridge.journal.SyncMode;
 import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.journal.writer.JournalTailer;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Ports;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -39,7 +40,7 @@ class FullDiskIT extends Cli {
     @ValueSource(strings = {"tmpfs", "ext4"})
     void whenAnotherProcessFillsTheDiskNothingCrashesOrIsLostAndServiceResumes(String kind) throws Exception {
         mount(kind);
-        Running worker = serve("--worker", "echo", "--journal", disk.resolve("journal"));
+        Running worker = serve("--worker", "echo", "--journal", disk.resolve("journal"), "--port", Ports.reserve());
         Running first = worker;
         int port = worker.port();
 

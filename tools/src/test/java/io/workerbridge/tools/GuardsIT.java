@@ -62,7 +62,7 @@ class GuardsIT extends Cli {
         Path file = Files.writeString(directory.resolve("allowed"), "\uFEFF# nobody here\r\n192.0.2.0/24\r\n");
         Running worker = serve("--worker", "echo", "--allow", "fd00::/8", "--allow-file", file);
         assertThat(run("send", worker.address(), "clear-cache").complaint(1)).contains("--allow");
-        assertThat(worker.log()).contains("not on the allow list");
+        worker.awaitLog("not on the allow list");
 
         Files.writeString(file, "127.0.0.0/8", StandardOpenOption.APPEND);
         await().until(() -> worker.log().contains("entries: 2"));

@@ -166,7 +166,7 @@ class HostIT extends Cli {
                         .out())
                 .contains("java.version")
                 .doesNotContain("stray=");
-        assertThat(worker.stop().ok().err().lines())
+        assertThat(withoutPauses(worker.stop().ok().err()).lines())
                 .allMatch(line -> line.contains(" INFO ") || line.contains("java.io.tmpdir directory does not exist"));
         assertThat(directory.resolve("?")).doesNotExist();
     }

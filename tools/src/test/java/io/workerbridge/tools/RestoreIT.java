@@ -44,7 +44,6 @@ class RestoreIT extends Cli {
 
         Files.delete(journal().resolve("worker-emulated/catalogue"));
         Running forgetful = serve("--restore", "weights");
-        forgetful.port();
-        assertThat(forgetful.log()).contains("model 0 on GPU 0: no model has id 0", "restored 0 of 1");
+        forgetful.awaitLog("model 0 on GPU 0: no model has id 0", "restored 0 of 1");
     }
 }

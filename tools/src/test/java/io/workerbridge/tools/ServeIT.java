@@ -10,6 +10,7 @@ import io.workerbridge.api.Status;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Ports;
 import java.io.IOException;
 import java.net.http.HttpResponse;
 import java.nio.file.Files;
@@ -109,7 +110,7 @@ class ServeIT extends Cli {
     @Test
     void sendLeavesAnotherControllersResultsUnacknowledgedUnlessItIsToCollectThem() {
         store(Stream.of(output(1, new byte[1])));
-        Running worker = serve("--worker", "echo");
+        Running worker = serve("--worker", "echo", "--port", Ports.reserve());
         assertThat(run("send", worker.address(), "clear-cache").ok().err())
                 .contains("left unacknowledged (1)", "--collect");
         worker.stop().ok();
@@ -128,7 +129,7 @@ class ServeIT extends Cli {
         WorkerClient client = closing(WorkerClient.connect(
                 ClientConfig.builder("127.0.0.1", worker.port()).build()));
         client.submit(new Action.ClearCache(1)).get();
-        String base = worker.log().replaceAll("(?s).*(http://\\S+)/metrics.*", "$1");
+        String base = worker.metricsUrl();
         await().untilAsserted(() -> assertThat(get(base + "/metrics").body())
                 .contains(
                         "# TYPE workerbridge_actions_total counter",
@@ -142,8 +143,7 @@ class ServeIT extends Cli {
 
         store(IntStream.range(0, 12).mapToObj(id -> output(id, new byte[100_000])));
         Running full = serve("--worker", "echo", "--metrics-port", 0, "--max-journal", "1m");
-        full.port();
-        HttpResponse<String> health = get(full.log().replaceAll("(?s).*(http://\\S+)/metrics.*", "$1/health"));
+        HttpResponse<String> health = get(full.metricsUrl() + "/health");
         assertThat(health.statusCode()).isEqualTo(503);
         assertThat(health.body()).contains("full");
     }
@@ -221,7 +221,9 @@ class ServeIT extends Cli {
 
         assertThat(run("send", worker.port(), "get-worker-state").ok().out()).contains("models=0");
 
-        assertThat(worker.stop().ok().err()).doesNotContain("WARN").containsOnlyOnce("connected");
+        assertThat(withoutPauses(worker.stop().ok().err()))
+                .doesNotContain("WARN")
+                .containsOnlyOnce("connected");
         assertThat(run("dump").ok().lines()).hasSize(2);
         assertThat(temporary).isDirectoryNotContaining("glob:**/workerbridge-*");
     }

@@ -8,6 +8,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Ports;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
@@ -70,9 +71,8 @@ abstract class ReleaseCheck extends Cli {
         for (Release release : Release.values()) {
             Running worker = startOn(release, "serve", "--port", 0, "--journal", release, "--metrics-port", 0);
             sent.put(release, fields(sendEveryAction(release, worker)));
-            try (InputStream page = URI.create(worker.log().replaceAll("(?s).*(http://\\S+/metrics).*", "$1"))
-                    .toURL()
-                    .openStream()) {
+            try (InputStream page =
+                    URI.create(worker.metricsUrl() + "/metrics").toURL().openStream()) {
                 metrics.put(
                         release,
                         matches(
@@ -123,7 +123,7 @@ abstract class ReleaseCheck extends Cli {
             throws IOException {
         compile(Path.of("src/test/java", OldController.class.getName().replace('.', '/') + ".java")
                 .toAbsolutePath());
-        Running worker = startOn(killed, "serve", "--worker", "echo", "--idle", "backoff", "--port", 0);
+        Running worker = startOn(killed, "serve", "--worker", "echo", "--idle", "backoff", "--port", Ports.reserve());
         int port = worker.port();
         Running controller = exec(
                 BIN.resolve("java"),

@@ -137,8 +137,8 @@ class ExportChaosIT extends Cli {
     }
 
     private long topicBytes() throws IOException {
-        try (Stream<Path> files = Files.walk(directory.resolve("broker/data/results-0"));
-                Stream<Path> more = Files.walk(directory.resolve("broker/data/results-1"))) {
+        try (Stream<Path> files = Files.list(directory.resolve("broker/data/results-0"));
+                Stream<Path> more = Files.list(directory.resolve("broker/data/results-1"))) {
             return Stream.concat(files, more)
                     .filter(file -> file.toString().endsWith(".log"))
                     .mapToLong(file -> file.toFile().length())

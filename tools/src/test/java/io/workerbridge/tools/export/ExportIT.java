@@ -109,7 +109,7 @@ class ExportIT extends Cli {
         shell("mv workerbridge-journal lost; mv backup workerbridge-journal").ok();
         storeSmall(1);
         await().until(() -> get(metrics).body().contains("workerbridge_export_results_total 6.0"));
-        assertThat(first.log()).contains("sequences 3 to 5", "a restore");
+        first.awaitLog("sequences 3 to 5", "a restore");
 
         Running second = startExport("--follow");
         await().until(() -> second.log().contains("from sequence 4"));

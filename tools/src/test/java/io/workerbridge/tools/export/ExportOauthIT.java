@@ -9,6 +9,7 @@ import com.fasterxml.jackson.databind.ObjectMapper;
 import com.sun.net.httpserver.HttpServer;
 import io.workerbridge.tools.testing.Broker;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Ports;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.nio.file.Files;
@@ -47,7 +48,7 @@ class ExportOauthIT extends Cli {
                 "sasl.oauthbearer.expected.audience=kafka"));
         broker.newTopic("results", 1, Map.of());
         store(Stream.of(output(1, new byte[1])));
-        int port = Broker.freePort();
+        int port = Ports.reserve();
         String url = "http://127.0.0.1:" + port + "/token";
         environment.merge("JAVA_OPTS", " -Dorg.apache.kafka.sasl.oauthbearer.allowed.urls=" + url, String::concat);
         Files.writeString(directory.resolve("oauth"), broker.clientProperties("") + """

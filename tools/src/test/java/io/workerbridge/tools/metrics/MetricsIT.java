@@ -11,8 +11,8 @@ import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.testing.Authority;
-import io.workerbridge.tools.testing.Broker;
 import io.workerbridge.tools.testing.Cli;
+import io.workerbridge.tools.testing.Ports;
 import io.workerbridge.tools.testing.Proxy;
 import io.workerbridge.tools.testing.StrictController;
 import java.net.Socket;
@@ -64,13 +64,18 @@ class MetricsIT extends Cli {
         await().until(() -> value(url, "held_actions") == 1
                 && value(url, "backlog_age_seconds") == 0
                 && value(url, "journal_force_seconds_count") > 0);
-        assertThat(value(url, "results_by_status_total{status=\"infer_unknown_model\"}"))
-                .isEqualTo(1);
-        assertThat(value(url, "results_by_status_total{status=\"success\"}")).isEqualTo(2);
-        assertThat(value(url, "latency_seconds_count{type=\"load_weights\"}")).isEqualTo(1);
-        assertThat(value(url, "latency_seconds_bucket{type=\"load_weights\",le=\"0.001\"}"))
-                .isZero();
-        assertThat(value(url, "latency_seconds_sum{type=\"load_weights\"}")).isBetween(0.001, 120.0);
+        // A result is counted just after it is published.
+        await().untilAsserted(() -> {
+            assertThat(value(url, "results_by_status_total{status=\"infer_unknown_model\"}"))
+                    .isEqualTo(1);
+            assertThat(value(url, "results_by_status_total{status=\"success\"}"))
+                    .isEqualTo(2);
+            assertThat(value(url, "latency_seconds_count{type=\"load_weights\"}"))
+                    .isEqualTo(1);
+            assertThat(value(url, "latency_seconds_bucket{type=\"load_weights\",le=\"0.001\"}"))
+                    .isZero();
+            assertThat(value(url, "latency_seconds_sum{type=\"load_weights\"}")).isBetween(0.001, 120.0);
+        });
         assertThat(get(url).body())
                 .contains(
                         "jvm_memory_used_bytes",
@@ -130,7 +135,7 @@ class MetricsIT extends Cli {
                 scrape_configs: [{job_name: workerbridge, static_configs: [{targets: %s}]}]
                 """.formatted(
                         rules, urls.toString().replaceAll("http://([^,\\]]+)", "\"$1\"")));
-        String api = "127.0.0.1:" + Broker.freePort();
+        String api = "127.0.0.1:" + Ports.reserve();
         exec("prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--web.listen-address=" + api);
         for (String query : List.of(
                 "sum(up) == 3",

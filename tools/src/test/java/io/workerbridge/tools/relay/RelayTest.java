@@ -170,9 +170,10 @@ class RelayTest extends Cli {
         StrictController controller = controller();
         controller.send(new Action.EvictWeights(0, 7, 0));
         controller.send(new Action.LoadWeights(1, 7, 0));
-        server.sendResult(new Result.Failure(take().ref(), Status.RUNTIME_ERROR, "not run: the journal is full"));
+        ActionRef eviction = take().ref();
         ActionRef load = take().ref();
 
+        server.sendResult(new Result.Failure(eviction, Status.RUNTIME_ERROR, "not run: the journal is full"));
         server.sendResult(
                 loads ? new Result.LoadWeights(load, Timing.between(1, 1)) : new Result.Failure(load, 2, "no"));
 

@@ -6,9 +6,6 @@ import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.support.Uninterruptibly;
 import java.io.IOException;
-import java.io.UncheckedIOException;
-import java.net.InetAddress;
-import java.net.ServerSocket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -34,11 +31,11 @@ public final class Broker implements AutoCloseable {
     private final Path directory;
     private final String classPath;
     private final int port;
-    private final int securePort = freePort();
+    private final int securePort = Ports.reserve();
     private Process process;
 
     public Broker(Path directory, String... moreSettings) throws Exception {
-        this(directory, freePort(), "127.0.0.1", moreSettings);
+        this(directory, Ports.reserve(), "127.0.0.1", moreSettings);
     }
 
     public Broker(Path directory, int port, String advertisedHost, String... moreSettings) throws Exception {
@@ -78,7 +75,7 @@ public final class Broker implements AutoCloseable {
                 transaction.state.log.num.partitions=1
                 %6$s
                 """.formatted(
-                        port, securePort, freePort(), PASSWORD, advertisedHost, String.join("\n", moreSettings)));
+                        port, securePort, Ports.reserve(), PASSWORD, advertisedHost, String.join("\n", moreSettings)));
         Process format = java(
                 "kafka.tools.StorageTool", "format", "-t", Uuid.randomUuid().toString(), "-c", "broker.properties");
         assertThat(format.waitFor()).as(log()).isZero();
@@ -101,7 +98,7 @@ public final class Broker implements AutoCloseable {
                 .start();
         String output = new String(maven.getInputStream().readAllBytes(), UTF_8);
         assertThat(maven.waitFor()).as(output).isZero();
-        return new Broker(jars + "/*", directory, freePort(), "127.0.0.1");
+        return new Broker(jars + "/*", directory, Ports.reserve(), "127.0.0.1");
     }
 
     public String address() {
@@ -192,14 +189,6 @@ public final class Broker implements AutoCloseable {
     @Override
     public void close() {
         Uninterruptibly.await(process.destroyForcibly()::waitFor);
-    }
-
-    public static int freePort() {
-        try (ServerSocket socket = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
-            return socket.getLocalPort();
-        } catch (IOException e) {
-            throw new UncheckedIOException(e);
-        }
     }
 
     /** A commit returns before its records can be read. */

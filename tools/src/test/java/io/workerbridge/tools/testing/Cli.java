@@ -16,6 +16,7 @@ import io.workerbridge.client.WorkerClient;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.support.Uninterruptibly;
+import java.io.File;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.URI;
@@ -92,7 +93,13 @@ public abstract class Cli {
 
         public String metricsUrl() {
             port();
+            awaitLog("/metrics");
             return log().replaceAll("(?s).*(http://\\S+)/metrics.*", "$1");
+        }
+
+        /** Another thread writes the log, so a line may come after the event that it tells of. */
+        public void awaitLog(String... parts) {
+            await().untilAsserted(() -> assertThat(log()).contains(parts));
         }
 
         public Outcome finish() {
@@ -107,6 +114,17 @@ public abstract class Cli {
         public Outcome stop() {
             process.destroy();
             return finish();
+        }
+
+        /** Sends SIGSTOP, and waits until every thread has stopped. */
+        public void pause() throws IOException {
+            new ProcessBuilder("bash", "-c", "kill -STOP " + process.pid()).start();
+            File threads = new File("/proc/" + process.pid() + "/task");
+            // A thread may end while they are being read.
+            await().ignoreException(UncheckedIOException.class)
+                    .until(() -> Stream.of(threads.listFiles())
+                            .allMatch(thread ->
+                                    read(thread.toPath().resolve("stat")).contains(") T ")));
         }
 
         public void kill() {
@@ -230,6 +248,11 @@ public abstract class Cli {
                 .matcher(read(Path.of("../docs", page)));
         assertThat(block.find()).isTrue();
         return block.group(1);
+    }
+
+    /** The lines of a log, but for the warning that a busy machine can cause by pausing the process. */
+    protected static String withoutPauses(String log) {
+        return log.replaceAll(".* WARN the whole process stood still .*\n", "");
     }
 
     protected static String classPath() {

@@ -31,7 +31,7 @@ public final class Proxy implements AutoCloseable {
         target = port;
     }
 
-    public void cut() {
+    public synchronized void cut() {
         for (Socket link : links) {
             CloseHelper.quietClose(link);
             links.remove(link);
@@ -49,18 +49,23 @@ public final class Proxy implements AutoCloseable {
         while (true) {
             Socket near = listener.accept();
             try {
-                int port = target;
-                if (port == 0) {
-                    throw new ConnectException();
-                }
-                Socket far = new Socket(InetAddress.getLoopbackAddress(), port);
-                links.addAll(List.of(near, far));
-                threads.submit(() -> copy(near, far));
-                threads.submit(() -> copy(far, near));
+                link(near);
             } catch (IOException workerIsDown) {
                 near.close();
             }
         }
+    }
+
+    /** It holds the lock so that a cut cannot miss a link that is being made. */
+    private synchronized void link(Socket near) throws IOException {
+        int port = target;
+        if (port == 0) {
+            throw new ConnectException();
+        }
+        Socket far = new Socket(InetAddress.getLoopbackAddress(), port);
+        links.addAll(List.of(near, far));
+        threads.submit(() -> copy(near, far));
+        threads.submit(() -> copy(far, near));
     }
 
     private static long copy(Socket from, Socket to) throws IOException {

@@ -85,7 +85,8 @@ class TlsIT extends Cli {
                 old.issue("localhost", Instant.ofEpochSecond(1_700_000_000)).mount(directory.resolve("tls"));
         Running worker = serve(Authority.options(volume, "--worker", "echo", "--metrics-port", 0));
         String url = worker.metricsUrl();
-        assertThat(worker.log()).containsPattern("WARN the authority .* expired at 2021-01-01");
+        await().untilAsserted(
+                        () -> assertThat(worker.log()).containsPattern("WARN the authority .* expired at 2021-01-01"));
         assertThat(get(url + "/health").body()).contains("certificate expired at 2023-11-14");
         assertThat(get(url + "/health").statusCode()).isEqualTo(503);
         assertThat(get(url + "/live").statusCode()).isEqualTo(200);

@@ -162,7 +162,10 @@ class OnnxIT extends Cli {
     void aKillLeavesNothingInTheTemporaryDirectory() throws IOException {
         Path temporary = Files.createDirectory(directory.resolve("tmp"));
         environment.put("JAVA_OPTS", "-Djava.io.tmpdir=" + temporary);
-        serve("--worker", "onnx").kill();
+        Running worker = serve("--worker", "onnx");
+        worker.port();
+
+        worker.kill();
         assertThat(temporary).isEmptyDirectory();
     }
 

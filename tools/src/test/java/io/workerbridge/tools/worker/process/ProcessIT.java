@@ -101,6 +101,13 @@ class ProcessIT extends Cli {
     }
 
     @Test
+    void aChildsEndIsNoticedThoughAnotherProcessKeepsItsSocketOpen() {
+        launch("--", "python3", CHILD, "detach");
+
+        assertThat(ask("four")).endsWith("the second exited with status 3");
+    }
+
+    @Test
     void theRunLimitKillsTheChildWithAllThatItStarted() {
         launch("--run-limit", "5s", "--", "python3", CHILD);
 
@@ -128,7 +135,7 @@ class ProcessIT extends Cli {
         await().until(() -> get(worker.metricsUrl() + "/health").body().contains("shutting down"));
         Files.createFile(directory.resolve("go"));
         assertThat(text(running.join())).isEqualTo("await go");
-        assertThat(worker.finish().ok().err()).doesNotContain("WARN");
+        assertThat(withoutPauses(worker.finish().ok().err())).doesNotContain("WARN");
     }
 
     @Test
@@ -139,7 +146,7 @@ class ProcessIT extends Cli {
         assertThat(children.stream().map(child -> child.split(" ")[0]).distinct())
                 .containsExactlyInAnyOrder("0", "1");
         assertThat(children).allMatch(child -> Collections.frequency(children, child) <= 2);
-        assertThat(worker.log()).doesNotContain("WARN");
+        assertThat(withoutPauses(worker.log())).doesNotContain("WARN");
     }
 
     @Test
