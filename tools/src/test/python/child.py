@@ -60,9 +60,14 @@ if "once" in sys.argv:
     select.select([link], [], [])
 elif "detach" in sys.argv:
     link = connect()
-    link.recv(12, socket.MSG_WAITALL)
-    # A process that the bridge cannot kill keeps the socket open, until the bridge closes it.
-    subprocess.Popen(["cat"], stdin=link, start_new_session=True)
+    request = link.recv(12, socket.MSG_WAITALL)
+    # A process that the bridge cannot kill keeps the socket. It echoes the request a little late, or never.
+    if request.endswith(b"late"):
+        echo = subprocess.Popen(["sh", "-c", "sleep 0.2; cat"], stdin=subprocess.PIPE, stdout=link,
+                                start_new_session=True)
+        os.write(echo.stdin.fileno(), request)
+    else:
+        subprocess.Popen(["cat"], stdin=link, start_new_session=True)
     os._exit(3)
 elif "batches" in sys.argv:
     workerbridge.serve_batches(lambda inputs: [infer(data) + b" of %d" % len(inputs) for data in inputs], limit=3)

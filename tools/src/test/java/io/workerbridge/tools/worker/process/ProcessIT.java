@@ -107,6 +107,14 @@ class ProcessIT extends Cli {
         assertThat(ask("four")).endsWith("the second exited with status 3");
     }
 
+    /** An answer that is written late stands for one that is read late. A busy machine may need another try. */
+    @Test
+    void anAnswerIsStillReadJustAfterItsChildHasEnded() {
+        launch("--", "python3", CHILD, "detach");
+
+        await().until(() -> ask("late").equals("late"));
+    }
+
     @Test
     void theRunLimitKillsTheChildWithAllThatItStarted() {
         launch("--run-limit", "5s", "--", "python3", CHILD);
