@@ -28,7 +28,10 @@ def infer(data):
     if order == "hang":
         helper = subprocess.Popen(["sleep", "600"])
         print("hanging as", os.getpid(), helper.pid)
-        helper.wait()
+        # It answers as soon as one helper dies, and killing so many takes long enough for that.
+        for _ in range(100):
+            os.spawnlp(os.P_NOWAIT, "sleep", "sleep", "600")
+        os.wait()
     if order == "await":
         print("awaiting", argument)
         while not os.path.exists(argument):

@@ -191,8 +191,9 @@ final class Child {
 
     private void killUnless(AtomicBoolean isSettled) {
         if (isSettled.compareAndSet(false, true)) {
-            process.kill();
+            // Close the socket first, or a child whose helpers die before it could answer with unfinished work.
             retire();
+            process.kill();
         }
     }
 
