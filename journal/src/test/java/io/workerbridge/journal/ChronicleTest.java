@@ -101,8 +101,10 @@ class ChronicleTest {
     void aStockTailerGoesOnWhenRetentionHasEmptiedTheQueue() throws IOException {
         try (Journal journal = Journal.open(new JournalConfig(directory, SyncMode.NEVER, MIB, Duration.ZERO));
                 StockTailer stock = new StockTailer(directory, true)) {
-            journal.acknowledge(append(journal, 2, 10));
+            // One batch, since a pause between two appends could put them in different segments.
+            journal.append(batch(payload(1, 10), payload(2, 10)));
             assertThat(stock.drain()).containsExactly(1L, 2L);
+            journal.acknowledge(2);
             await().until(() ->
                     Files.notExists(new JournalFiles(directory).cycle(1).path()));
             assertThat(stock.drain()).isEmpty();
