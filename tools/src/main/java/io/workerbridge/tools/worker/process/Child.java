@@ -29,7 +29,7 @@ import org.agrona.CloseHelper;
 
 /** A child process that has said that it is ready. One thread at a time gives it work. */
 final class Child {
-    /** How long a child may outlast its socket, to clean up or print why it is ending, and a socket its child. */
+    /** How long a child may clean up after its socket has closed, and how long a dead child's socket stays open. */
     private static final Duration GRACE = Duration.ofSeconds(1);
 
     private final ProcessGroup process;
