@@ -42,6 +42,7 @@ class ChronicleIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void theManualsReaderFollowsAWorkerThroughRollsRetentionAndKills() throws Exception {
         Files.writeString(directory.resolve("Follow.java"), manualBlock("chronicle.md", "java"));
         Object[] options = {"--worker", "echo", "--max-journal", "4m"};

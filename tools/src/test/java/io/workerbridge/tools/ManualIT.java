@@ -15,6 +15,7 @@ import java.net.URL;
 import java.net.URLClassLoader;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Compiles and runs the programs that the manual shows. */
@@ -39,6 +40,7 @@ class ManualIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void theFailoverExampleMovesAnActionAndDoesNotLeaveItBehind() throws Exception {
         String method =
                 read(Path.of("../docs/embedding.md")).replaceAll("(?s).*```java\n(static Result ask.*?)```.*", "$1");

@@ -149,6 +149,7 @@ class ServeIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void aGibibyteOfBacklogReplaysInASmallHeap() {
         byte[] body = new byte[1 << 20];
         store(IntStream.range(0, 1024).mapToObj(id -> output(id, body)));
@@ -214,6 +215,7 @@ class ServeIT extends Cli {
 
     @ParameterizedTest
     @ValueSource(strings = {"emulated", "onnx", "echo"})
+    @Tag("long")
     void theWarmUpLeavesNothingInTheJournalOrTheTemporaryDirectory(String name) throws IOException {
         Path temporary = Files.createDirectory(directory.resolve("tmp"));
         environment.merge("JAVA_OPTS", " -Djava.io.tmpdir=" + temporary, String::concat);

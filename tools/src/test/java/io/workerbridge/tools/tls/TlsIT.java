@@ -51,6 +51,7 @@ class TlsIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void aWorkerAndItsRelayMoveToANewAuthorityWithoutDroppingTheController() throws Exception {
         Path workers = authority.issue("localhost").mount(directory.resolve("worker"));
         Path relays = authority.issue("relay").mount(directory.resolve("relay"));
@@ -79,6 +80,7 @@ class TlsIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void expiryFailsHealthUntilRenewalAndABadRenewalKeepsWhatWorks() throws Exception {
         Authority old = new Authority(Instant.parse("2021-01-01T00:00:00Z"));
         Path volume =
@@ -165,6 +167,7 @@ class TlsIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void aRenewalThatPeersWouldRefuseIsNotTakenInSilence() {
         shell(manualBlock("operations.md", "bash") + "cp worker.pem tls.crt; cp worker.key tls.key; cp ca.pem ca.crt")
                 .ok();

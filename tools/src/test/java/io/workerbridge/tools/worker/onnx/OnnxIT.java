@@ -99,6 +99,7 @@ class OnnxIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void aWrongArrayIsNamedBeforeAnythingIsSent() throws IOException {
         Files.write(directory.resolve("m.onnx"), sumAndDifference("n", "2"));
         save("wide.npy", new long[1][2]);
@@ -121,6 +122,7 @@ class OnnxIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void sendReadsItsOwnArchivesSplitsManyRowsAndNamesAnotherLayout() throws IOException {
         Files.write(directory.resolve("m.onnx"), sumAndDifference("n", "rows", "columns"));
         Files.writeString(directory.resolve("m.json"), "{dimensions: {rows: 2, columns: 1}}");
@@ -228,6 +230,7 @@ class OnnxIT extends Cli {
     }
 
     @Test
+    @Tag("long")
     void theRunLimitEndsARunThatNeverWould() throws IOException {
         Files.write(directory.resolve("m.onnx"), TestModels.loop());
         WorkerClient client = connect(serve("--worker", "onnx", "--run-limit", "3s"));
