@@ -76,7 +76,7 @@ class PowerCutIT extends PowerCuts {
             assertThat(worker.log()).doesNotContain("damaged");
             long promised = inJournal(JournalReader::syncedSequence);
 
-            cutAndRestore(worker);
+            cutAndRestore(worker, sync);
 
             await().until(() -> !client.isConnected());
             promised = sync == SyncMode.ALWAYS
@@ -132,7 +132,7 @@ class PowerCutIT extends PowerCuts {
         network.leadTo(restarted.port());
         assertThat(last.get().status()).isZero();
 
-        cutAndRestore(restarted);
+        cutAndRestore(restarted, SyncMode.ALWAYS);
 
         assertThat(run("verify", journal()).ok().out()).contains("ok: " + id + " results");
     }
@@ -210,9 +210,13 @@ class PowerCutIT extends PowerCuts {
         }
     }
 
-    private void cutAndRestore(Running worker) {
+    private void cutAndRestore(Running worker, SyncMode sync) {
         diskIsDeadFrom.put(EpochClock.nowNs(), true);
-        cutPower(worker);
+        if (sync == SyncMode.ALWAYS) {
+            cutPower(worker);
+        } else {
+            cutPowerToDiskFirst(worker);
+        }
         diskIsDeadFrom.put(EpochClock.nowNs(), false);
         restorePower();
     }

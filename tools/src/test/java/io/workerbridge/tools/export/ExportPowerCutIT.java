@@ -33,7 +33,7 @@ class ExportPowerCutIT extends PowerCuts {
         }
         run(export).ok();
 
-        cutPower(worker);
+        cutPowerToDiskFirst(worker);
         restorePower();
         store(Stream.of(output(5, new byte[1])));
         try (JournalReader reader = JournalReader.open(journal())) {

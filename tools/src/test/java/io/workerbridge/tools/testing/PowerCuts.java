@@ -24,13 +24,15 @@ public abstract class PowerCuts extends Cli {
         closing(() -> unmount("disk"));
     }
 
-    /** The ioctl is EXT4_IOC_SHUTDOWN, with the flag that skips the log. It must reach no file system but ours. */
+    /** The worker dies just before its disk. Otherwise ext4 may report success for an fsync that it has just lost. */
     protected void cutPower(Running worker) {
-        shell("[ \"$(losetup -n -O BACK-FILE \"$(findmnt -n -o SOURCE --mountpoint disk)\")\" = \"$(realpath "
-                        + image + ")\" ]\n"
-                        + "python3 -c 'import fcntl, os, struct; fcntl.ioctl(os.open(\"disk\","
-                        + " os.O_RDONLY), 0x8004587D, struct.pack(\"I\", 2))'")
-                .ok();
+        shutDownDisk("os.kill(" + worker.process().pid() + ", 9)");
+        worker.kill();
+    }
+
+    /** The worker outlives its disk for a moment. An fsync that it finishes meanwhile proves nothing. */
+    protected void cutPowerToDiskFirst(Running worker) {
+        shutDownDisk("pass");
         worker.kill();
     }
 
@@ -42,5 +44,14 @@ public abstract class PowerCuts extends Cli {
         new ProcessBuilder("umount", "--lazy", directory.resolve(name).toString())
                 .start()
                 .waitFor();
+    }
+
+    /** The ioctl is EXT4_IOC_SHUTDOWN, with the flag that skips the log. It must reach no file system but ours. */
+    private void shutDownDisk(String pythonBefore) {
+        shell("[ \"$(losetup -n -O BACK-FILE \"$(findmnt -n -o SOURCE --mountpoint disk)\")\" = \"$(realpath "
+                        + image + ")\" ]\n"
+                        + "python3 -c 'import fcntl, os, struct; disk = os.open(\"disk\", os.O_RDONLY); "
+                        + pythonBefore + "; fcntl.ioctl(disk, 0x8004587D, struct.pack(\"I\", 2))'")
+                .ok();
     }
 }
