@@ -28,7 +28,7 @@ def infer(data):
     if order == "hang":
         helper = subprocess.Popen(["sleep", "600"])
         print("hanging as", os.getpid(), helper.pid)
-        # It answers as soon as one helper dies, and killing so many takes long enough for that.
+        # This child answers when any helper dies. With 100 helpers it has time to, before the kill reaches it.
         for _ in range(100):
             os.spawnlp(os.P_NOWAIT, "sleep", "sleep", "600")
         os.wait()

@@ -97,7 +97,8 @@ class FullJournalTest extends ServerFixture {
     void damageThatATailerMeetsStopsTheServerAndIsNeverSent() throws Exception {
         byte[] marked = "the one to damage".getBytes(US_ASCII);
         launchEcho().sendResults(List.of(orphan(1), echo(new Action.Infer(2, 0, 0, 1, Payload.wrap(marked)))));
-        // While it is connected, a slow HELLO is not taken for a plain controller, which would meet the damage first.
+        // Keep a resumable controller connected. Otherwise the next socket, if slow with its HELLO, would count as a
+        // plain controller, and its tailer would reach the damage too early.
         RawController earlier = connect();
         earlier.hello(1);
         earlier.expect(105);

@@ -19,7 +19,7 @@ class TakeoverTest extends ServerFixture {
     @Test
     void aLateHelloDoesNotReplaceItsOwnController() throws IOException {
         launchEcho();
-        // While it is connected, a socket that is slow to send its first byte is not taken for a plain controller.
+        // Keep a resumable controller connected, or a socket that is silent for 200 ms would count as a plain one.
         connect().hello(6);
         RawController delayed = connect();
         delayed.send(new byte[] {(byte) RawController.helloFrame(1, 7, 0, 0, 0).header().length});

@@ -133,13 +133,13 @@ class ChaosIT extends Cli {
     }
 
     /** A new copy of the log fences the old controller, which goes on writing to one that nobody reads. */
-    private void failOverFromPausedController() throws IOException {
+    private void failOverFromPausedController() throws IOException, InterruptedException {
         Running paused = controller;
         paused.pause();
         shell("cp results.log copy; mv copy results.log").ok();
         startController();
         awaitProgress();
-        shell("kill -CONT " + paused.process().pid()).ok();
+        paused.resume();
         assertThat(paused.finish().status()).isEqualTo(ChaosController.REPLACED);
     }
 

@@ -33,14 +33,14 @@ class HostIT extends Cli {
         Running first = serve("--worker", "echo");
         WorkerClient client = connect(first);
         client.submit(new Action.ClearCache(1)).get();
-        shell("kill -STOP " + first.process().pid() + "; rm workerbridge-journal/lock")
-                .ok();
+        first.pause();
+        shell("rm workerbridge-journal/lock").ok();
 
         assertThat(shell("\"$wb\" serve --port 0 --warm-up 0 --worker echo --exit-with-stdin </dev/null")
                         .complaint(1))
                 .contains("in use");
 
-        shell("kill -CONT " + first.process().pid()).ok();
+        first.resume();
         assertThat(client.submit(new Action.ClearCache(2)).get().status()).isZero();
         await().until(() -> run("stat").out().contains("worker        running"));
     }
@@ -127,10 +127,10 @@ class HostIT extends Cli {
     void aProcessThatStoodStillSaysForHowLong() throws Exception {
         Running worker = serve("--worker", "echo");
         worker.port();
-        shell("kill -STOP " + worker.process().pid()).ok();
+        worker.pause();
         // The length of the pause is the fault itself.
         assertThat(worker.process().waitFor(3, SECONDS)).isFalse();
-        shell("kill -CONT " + worker.process().pid()).ok();
+        worker.resume();
 
         await().until(() -> worker.log().matches("(?s).*the whole process stood still for \\d{4,} ms.*"));
     }
@@ -166,7 +166,7 @@ class HostIT extends Cli {
                         .out())
                 .contains("java.version")
                 .doesNotContain("stray=");
-        assertThat(withoutPauses(worker.stop().ok().err()).lines())
+        assertThat(withoutPauseWarnings(worker.stop().ok().err()).lines())
                 .allMatch(line -> line.contains(" INFO ") || line.contains("java.io.tmpdir directory does not exist"));
         assertThat(directory.resolve("?")).doesNotExist();
     }

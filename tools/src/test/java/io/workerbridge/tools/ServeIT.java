@@ -223,7 +223,7 @@ class ServeIT extends Cli {
 
         assertThat(run("send", worker.port(), "get-worker-state").ok().out()).contains("models=0");
 
-        assertThat(withoutPauses(worker.stop().ok().err()))
+        assertThat(withoutPauseWarnings(worker.stop().ok().err()))
                 .doesNotContain("WARN")
                 .containsOnlyOnce("connected");
         assertThat(run("dump").ok().lines()).hasSize(2);

@@ -146,11 +146,12 @@ public final class ExportCommand implements Subcommand {
     /** An export that never reached Kafka does not know its lag. */
     private boolean mayHaveLeftResults() {
         try (JournalReader reader = directory.open()) {
-            return !reader.isOpenForWriting()
-                    && progress.summary()
-                                    .map(ExportProgress.Summary::lagResults)
-                                    .orElse(reader.lastSequence())
-                            > 0;
+            if (reader.isOpenForWriting()) {
+                return false;
+            }
+            long lag =
+                    progress.summary().map(ExportProgress.Summary::lagResults).orElse(reader.lastSequence());
+            return lag > 0;
         } catch (JournalException e) {
             return false;
         }

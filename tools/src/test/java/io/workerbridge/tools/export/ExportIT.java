@@ -16,6 +16,7 @@ import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.testing.Broker;
 import io.workerbridge.tools.testing.Cli;
 import io.workerbridge.tools.testing.Proxy;
+import io.workerbridge.tools.testing.Signals;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -98,7 +99,7 @@ class ExportIT extends Cli {
     void aFollowerWaitsForItsJournalGoesThroughARestoreAndIsFencedByASecond() throws Exception {
         Running first = startExport("--follow", "--metrics-port", 0);
         await().until(() -> first.log().contains("waiting: there is no journal"));
-        String metrics = first.log().replaceAll("(?s).*(http://\\S+).*", "$1");
+        String metrics = first.loggedMetricsUrl() + "/metrics";
         storeSmall(2);
         shell("cp -a workerbridge-journal backup").ok();
         storeSmall(1);
@@ -254,12 +255,12 @@ class ExportIT extends Cli {
                 new StringDeserializer(),
                 new StringDeserializer())) {
             // Stopped, it cannot take the id back before the offset is in place.
-            shell("kill -STOP " + follower.process().pid()).ok();
+            follower.pause();
             remnant.initTransactions();
             remnant.beginTransaction();
             remnant.sendOffsetsToTransaction(
                     Map.of(new TopicPartition(topic, 0), new OffsetAndMetadata(1)), member.groupMetadata());
-            shell("kill -CONT " + follower.process().pid()).ok();
+            follower.resume();
         }
         storeSmall(1);
         await().until(() -> broker.read(topic).size() == 2);
@@ -275,12 +276,12 @@ class ExportIT extends Cli {
         Running follower = startExport("--follow", "--kafka-config", "hasty");
         await().until(() -> broker.read(topic).size() == 1);
         int before = follower.log().length();
-        shell("kill -STOP " + broker.pid()).ok();
+        Signals.pause(broker.pid());
         try {
             storeSmall(1);
             await().until(() -> follower.log().substring(before).contains("trying again"));
         } finally {
-            shell("kill -CONT " + broker.pid()).ok();
+            Signals.resume(broker.pid());
         }
         await().until(() -> broker.read(topic).size() >= 2);
         assertThat(follower.stop().ok().err()).contains("does not answer").doesNotContain("safe to abort");

@@ -16,7 +16,6 @@ import io.workerbridge.client.WorkerClient;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.support.Uninterruptibly;
-import java.io.File;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.URI;
@@ -91,8 +90,13 @@ public abstract class Cli {
             return "127.0.0.1:" + port();
         }
 
+        /** For a command that listens, and waits until it does. */
         public String metricsUrl() {
             port();
+            return loggedMetricsUrl();
+        }
+
+        public String loggedMetricsUrl() {
             awaitLog("/metrics");
             return log().replaceAll("(?s).*(http://\\S+)/metrics.*", "$1");
         }
@@ -116,15 +120,12 @@ public abstract class Cli {
             return finish();
         }
 
-        /** Sends SIGSTOP, and waits until every thread has stopped. */
-        public void pause() throws IOException {
-            new ProcessBuilder("bash", "-c", "kill -STOP " + process.pid()).start();
-            File threads = new File("/proc/" + process.pid() + "/task");
-            // A thread may end while they are being read.
-            await().ignoreException(UncheckedIOException.class)
-                    .until(() -> Stream.of(threads.listFiles())
-                            .allMatch(thread ->
-                                    read(thread.toPath().resolve("stat")).contains(") T ")));
+        public void pause() throws IOException, InterruptedException {
+            Signals.pause(process.pid());
+        }
+
+        public void resume() throws IOException, InterruptedException {
+            Signals.resume(process.pid());
         }
 
         public void kill() {
@@ -250,8 +251,8 @@ public abstract class Cli {
         return block.group(1);
     }
 
-    /** The lines of a log, but for the warning that a busy machine can cause by pausing the process. */
-    protected static String withoutPauses(String log) {
+    /** Drops the watchdog's warnings of a pause, which a busy machine can cause in any test. */
+    protected static String withoutPauseWarnings(String log) {
         return log.replaceAll(".* WARN the whole process stood still .*\n", "");
     }
 

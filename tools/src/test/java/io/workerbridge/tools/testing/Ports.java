@@ -7,7 +7,10 @@ import java.net.ServerSocket;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Ports for a process that binds late, or again after a restart. Another test could be given a port 0 meanwhile. */
+/**
+ * Reserves a port for a process that binds it later, or again after a restart. A port that the kernel picked would not
+ * do, since the kernel may give it to another test while nobody is bound to it.
+ */
 public final class Ports {
     /** The kernel picks no port in this range by itself. */
     private static final int FIRST = 14_000;

@@ -29,8 +29,11 @@ import org.agrona.CloseHelper;
 
 /** A child process that has said that it is ready. One thread at a time gives it work. */
 final class Child {
-    /** How long a child may clean up after its socket has closed, and how long a dead child's socket stays open. */
-    private static final Duration GRACE = Duration.ofSeconds(1);
+    /** How long a child may clean up after its socket has closed, before it is killed. */
+    private static final Duration EXIT_TIMEOUT = Duration.ofSeconds(1);
+
+    /** How long a dead child's socket stays open. */
+    private static final Duration SOCKET_LINGER = Duration.ofSeconds(1);
 
     private final ProcessGroup process;
     private final SocketChannel socket;
@@ -150,7 +153,7 @@ final class Child {
     /** Waits until it is no longer usable and nothing is left of it, and says how it ended. */
     String awaitEnd() {
         ended.join();
-        return process.end(GRACE);
+        return process.end(EXIT_TIMEOUT);
     }
 
     /**
@@ -159,7 +162,7 @@ final class Child {
      */
     private void onExit() {
         ended.complete(true);
-        CompletableFuture.delayedExecutor(GRACE.toNanos(), NANOSECONDS).execute(this::retire);
+        CompletableFuture.delayedExecutor(SOCKET_LINGER.toNanos(), NANOSECONDS).execute(this::retire);
     }
 
     private List<Payload> exchange(List<Payload> inputs) throws ChildChannel.FailedException, DiedException {
@@ -204,7 +207,7 @@ final class Child {
                     ? "broke the framing (" + Text.reason(cause) + ")"
                     : "gave more output than the bridge's heap had room for";
         }
-        return process.end(GRACE);
+        return process.end(EXIT_TIMEOUT);
     }
 
     /** The package is in the jar, from where Python can import it. A copy that the user has named comes first. */

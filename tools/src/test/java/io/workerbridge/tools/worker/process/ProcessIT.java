@@ -143,7 +143,7 @@ class ProcessIT extends Cli {
         await().until(() -> get(worker.metricsUrl() + "/health").body().contains("shutting down"));
         Files.createFile(directory.resolve("go"));
         assertThat(text(running.join())).isEqualTo("await go");
-        assertThat(withoutPauses(worker.finish().ok().err())).doesNotContain("WARN");
+        assertThat(withoutPauseWarnings(worker.finish().ok().err())).doesNotContain("WARN");
     }
 
     @Test
@@ -154,7 +154,7 @@ class ProcessIT extends Cli {
         assertThat(children.stream().map(child -> child.split(" ")[0]).distinct())
                 .containsExactlyInAnyOrder("0", "1");
         assertThat(children).allMatch(child -> Collections.frequency(children, child) <= 2);
-        assertThat(withoutPauses(worker.log())).doesNotContain("WARN");
+        assertThat(withoutPauseWarnings(worker.log())).doesNotContain("WARN");
     }
 
     @Test
