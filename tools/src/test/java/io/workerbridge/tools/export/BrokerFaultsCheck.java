@@ -87,7 +87,7 @@ abstract class BrokerFaultsCheck extends Cli {
         storeResults(1, 1);
         Running follower = export(HASTY, "--follow", "--metrics-port", 0);
         await().until(() -> broker.read(topic).size() == 1);
-        String health = follower.log().replaceAll("(?s).*(http://\\S+)/metrics.*", "$1/health");
+        String health = follower.loggedMetricsUrl() + "/health";
 
         broker.close();
         try {

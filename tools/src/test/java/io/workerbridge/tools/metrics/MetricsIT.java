@@ -104,11 +104,7 @@ class MetricsIT extends Cli {
                 "-f",
                 "--metrics-port",
                 0);
-        await().until(() -> export.log().contains("/metrics"));
-        List<String> urls = List.of(
-                worker.metricsUrl(),
-                relay.metricsUrl(),
-                export.log().replaceAll("(?s).*(http://\\S+)/metrics.*", "$1"));
+        List<String> urls = List.of(worker.metricsUrl(), relay.metricsUrl(), export.loggedMetricsUrl());
         StringBuilder pages = new StringBuilder();
         for (String url : urls) {
             pages.append(read(Files.writeString(

@@ -90,7 +90,7 @@ public abstract class Cli {
             return "127.0.0.1:" + port();
         }
 
-        /** For a command that listens, and waits until it does. */
+        /** Waits until the command listens. For one that never does, use {@link #loggedMetricsUrl}. */
         public String metricsUrl() {
             port();
             return loggedMetricsUrl();
