@@ -160,7 +160,7 @@
         <directory>src/main/python</directory>
         <targetPath>python</targetPath>
         <includes>
-          <include>workerbridge/*.py</include>
+          <include>workerbridge/**/*.py</include>
         </includes>
       </resource>
     </resources>

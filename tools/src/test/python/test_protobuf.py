@@ -1,7 +1,7 @@
 import random
 import unittest
 
-from workerbridge._protobuf import Message, ProtocolError, fixed64, number, text
+from workerbridge._core.protobuf import Message, ProtocolError, fixed64, number, text
 
 
 class ProtobufTest(unittest.TestCase):

@@ -122,7 +122,7 @@ class StateTest(BridgeTest):
             other = self.spawn(sys.executable, "-c", DYING_SUBMITTER, bridge.address, stderr=subprocess.PIPE)
             self.assertIn("another client has it open", other.stderr.read())
         self.assertEqual(self.state.stat().st_mode & 0o777, 0o600)
-        execute("PRAGMA user_version = 2")
+        execute("PRAGMA user_version = 3")
         assert_refused("a newer workerbridge")
         execute("PRAGMA application_id = 0")
         assert_refused("another program's database")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from workerbridge._actions import Model, WorkerState
+from workerbridge._core.actions import Model, WorkerState
 from workerbridge._errors import UnansweredError, WorkerError
 from workerbridge._serve import child_number, serve, serve_batches
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from workerbridge._client import Client
 else:
     def __getattr__(name: str) -> object:
-        # A child process starts sooner without asyncio, ssl and sqlite3, and may not have the last two.
+        # A child process starts sooner without ssl and sqlite3, and may not have them.
         if name == "Client":
             from workerbridge._client import Client
             return Client

@@ -9,12 +9,14 @@ import ssl
 from concurrent.futures import Future
 from typing import Any, Iterable
 
-from workerbridge import _actions
-from workerbridge._actions import Action, Model, WorkerState
-from workerbridge._job import Job
+from workerbridge import _dropped
+from workerbridge._buffers import as_bytes
+from workerbridge._core import actions
+from workerbridge._core.actions import Action, Model, WorkerState
+from workerbridge._core.job import Job
+from workerbridge._core.scheduler import Settings
+from workerbridge._dial import parse_address
 from workerbridge._loop import Loop
-from workerbridge._scheduler import Settings
-from workerbridge._session import parse_address
 from workerbridge._state import State
 
 
@@ -42,8 +44,11 @@ class Client:
             raise ValueError("max_in_flight, max_pending and max_pending_bytes must be at least 1")
         if tls is not None and not isinstance(tls, ssl.SSLContext):
             raise TypeError(f"tls must be an ssl.SSLContext, not {type(tls).__name__}")
-        settings = Settings(self._addresses, tls, max_in_flight, math.inf if failover is None else float(failover))
-        self._loop = Loop(settings, State(state), max_pending, max_pending_bytes)
+        settings = Settings(self._addresses, max_in_flight, math.inf if failover is None else float(failover))
+        if state is not None:
+            _dropped.free_state(state)
+        self._loop = Loop(settings, tls, State(state), max_pending, max_pending_bytes)
+        _dropped.close_when_dropped(self, self._loop, state)
 
     def submit(self, data: bytes | bytearray | memoryview, *, key: str | None = None, model: int = 0, gpu: int = 0,
                batch_size: int = 1, worker: str | None = None) -> Future[bytes]:
@@ -52,15 +57,14 @@ class Client:
         A key runs once. Submitted again, it gets the first run's result, or ValueError if the data, the model or the
         batch size differs.
         """
-        action = _actions.infer(model, gpu, batch_size)
-        job = Job(action, _as_bytes(data), [Future()])
+        job = Job(actions.infer(model, gpu, batch_size), as_bytes(data, "a job's data must be"))
         if worker is not None:
             job.worker = self._choose(worker)
         if key is not None:
             digest = hashlib.sha256(b"%d %d " % (model, batch_size))
             digest.update(job.data)
             job.key, job.digest = _checked(key), digest.digest()
-        return self._add(job)
+        return self._loop.submit(job)
 
     def forget(self, *keys: str) -> None:
         """Deletes the stored results of finished keys, so that they can run again. Unknown keys are ignored."""
@@ -74,19 +78,19 @@ class Client:
 
         This and the next four methods need `worker` if the client has several.
         """
-        return self._send(_actions.load_model_from_disk(os.fspath(path), model, copies, max_batch_size), worker)
+        return self._send(actions.load_model_from_disk(os.fspath(path), model, copies, max_batch_size), worker)
 
     def load_weights(self, *, model: int = 0, gpu: int = 0, worker: str | None = None) -> Future[None]:
-        return self._send(_actions.load_weights(model, gpu), worker)
+        return self._send(actions.load_weights(model, gpu), worker)
 
     def evict_weights(self, *, model: int = 0, gpu: int = 0, worker: str | None = None) -> Future[None]:
-        return self._send(_actions.evict_weights(model, gpu), worker)
+        return self._send(actions.evict_weights(model, gpu), worker)
 
     def clear_cache(self, *, worker: str | None = None) -> Future[None]:
-        return self._send(_actions.clear_cache(), worker)
+        return self._send(actions.clear_cache(), worker)
 
     def get_worker_state(self, *, worker: str | None = None) -> Future[WorkerState]:
-        return self._send(_actions.get_worker_state(), worker)
+        return self._send(actions.get_worker_state(), worker)
 
     def close(self, wait: bool = True) -> None:
         """Without `wait`, jobs that have no result fail. Those that have a key and are running stay in `state`."""
@@ -99,7 +103,7 @@ class Client:
         self.close(wait=error is None)
 
     def _send(self, action: Action, worker: str | None) -> Future[Any]:
-        return self._add(Job(action, b"", [Future()], worker=self._choose(worker)))
+        return self._loop.submit(Job(action, b"", worker=self._choose(worker)))
 
     def _choose(self, worker: str | None) -> str:
         if worker is None and len(self._addresses) == 1:
@@ -107,18 +111,6 @@ class Client:
         if worker is None or worker not in self._addresses:
             raise ValueError(f"worker must be one of {self._addresses}, not {worker!r}")
         return worker
-
-    def _add(self, job: Job) -> Future[Any]:
-        future = job.futures[0]
-        self._loop.add(job)
-        return future
-
-
-def _as_bytes(data: bytes | bytearray | memoryview) -> bytes:
-    try:
-        return data if type(data) is bytes else memoryview(data).tobytes()
-    except TypeError:
-        raise TypeError(f"a job's data must be bytes, not {type(data).__name__}") from None
 
 
 def _checked(key: str) -> str:

@@ -1,81 +1,83 @@
-"""The client's own thread, and the bounded hand-over of work to it."""
+"""The client's own thread, which joins the state machine to sockets, SQLite and futures."""
 
 from __future__ import annotations
 
-import asyncio
+import atexit
 import contextlib
 import logging
 import os
-import socket
+import ssl
+import sys
 import threading
-from concurrent.futures import Future, InvalidStateError
-from typing import Any
+import time
+from collections import deque
+from random import SystemRandom
+from typing import Any, Callable, TypeVar, cast
 
+from workerbridge._core.job import Job
+from workerbridge._core.scheduler import Scheduler, Settings
 from workerbridge._errors import UnansweredError
-from workerbridge._job import Job
-from workerbridge._scheduler import Scheduler, Settings
+from workerbridge._future import JobFuture
+from workerbridge._network import Network
+from workerbridge._progress import LONGEST_TURN_GAP_S, Progress
 from workerbridge._state import State
 
 _LOG = logging.getLogger("workerbridge")
+_CLOSED = "the client is closed"
+# So that a flood of submissions does not hold up results and heartbeats.
+_REQUESTS_PER_TURN = 4096
+
+T = TypeVar("T")
 
 
 class Loop:
-    """Ctrl-C can interrupt a caller between any two steps here, so each order of steps leaves the client working."""
+    """Callers only append to the inbox and set flags, each of which is one step, and take no lock.
 
-    def __init__(self, settings: Settings, state: State, max_pending: int, max_pending_bytes: int) -> None:
-        self._scheduler = Scheduler(settings, state, self._on_completed)
+    So wherever a signal handler or Ctrl-C interrupts one, the client goes on working.
+    """
+
+    def __init__(self, settings: Settings, tls: ssl.SSLContext | None, state: State, max_pending: int,
+                 max_pending_bytes: int) -> None:
         self._state = state
         self._max_pending = max_pending
         self._max_pending_bytes = max_pending_bytes
         self._pid = os.getpid()
-        # Taken directly, since an interrupt inside the condition's own `with` can leave it held.
-        self._lock = threading.RLock()
-        self._room = threading.Condition(self._lock)
-        self._pending: dict[Future[Any], int] = {}
+        self._progress = Progress()
+        # A future's job, or a function that gives its result, or None if it was cancelled.
+        self._inbox: deque[tuple[JobFuture, Job | Callable[[], object] | None]] = deque()
+        # An estimate, which the thread resets whenever it has emptied the inbox.
+        self._inbox_bytes = 0
+        self._pending: dict[JobFuture, int] = {}
         self._pending_bytes = 0
-        self._inbox: list[Job] = []
-        self._owes_wake = False
-        self._closed: UnansweredError | None = None
-        self._events = asyncio.SelectorEventLoop()
-        # This wakes the loop with fewer system calls than call_soon_threadsafe does.
-        self._waker, self._woken = socket.socketpair()
-        self._waker.setblocking(False)
-        self._events.add_reader(self._woken.fileno(), self._on_wake)
-        self._events.set_exception_handler(self._on_failure)
-        self._task = self._events.create_task(self._scheduler.run())
-        self._thread = threading.Thread(target=self._run, name="workerbridge", daemon=True)
-        self._thread.start()
+        self._is_asleep = False
+        self._closes_when_idle = self._closes_now = self._has_ended = False
+        self._closed: str | None = None
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(state.close)
+            self._core = Scheduler(settings, state.cursors(), state.running(), time.monotonic(), SystemRandom())
+            self._network = Network(self._core.sessions, tls)
+            on_failure.callback(self._network.close)
+            self._thread = threading.Thread(target=self._run, name="workerbridge", daemon=True)
+            self._thread.start()
+            on_failure.pop_all()
 
-    def add(self, job: Job) -> None:
+    def submit(self, job: Job) -> JobFuture:
         """Waits for room, unless a future's callback is calling, which would then wait for itself."""
-        self._check_process()
-        with self._lock:
-            while self._is_full() and self._closed is None and not self._is_own_thread():
-                self._room.wait()
+        self._check_open()
+        if not self._has_room() and not self._is_own_thread():
+            self._progress.wait_until(self._has_room)
             self._check_open()
-            wakes = self._owes_wake = self._owes_wake or not self._inbox
-            self._inbox.append(job)
-            self._pending[job.futures[0]] = len(job.data)
-            self._pending_bytes += len(job.data)
-        if wakes:
-            self._wake()
+        self._inbox_bytes += len(job.data)
+        return self._post(job)
 
     def forget(self, keys: list[str]) -> list[str]:
-        self._check_process()
-        if self._is_own_thread():
-            return self._scheduler.forget(keys)
-        kept: Future[list[str]] = Future()
+        def forget() -> list[str]:
+            kept = self._core.forget(keys)
+            self._store()
+            self._state.free_space()
+            return kept
 
-        def forget() -> None:
-            self._take_inbox()
-            kept.set_result(self._scheduler.forget(keys))
-            self._release([kept])
-
-        with self._lock:
-            self._check_open()
-            self._events.call_soon_threadsafe(forget)
-            self._pending[kept] = 0
-        return kept.result()
+        return self._call(forget)
 
     def close(self, wait: bool) -> None:
         if os.getpid() != self._pid:
@@ -83,90 +85,156 @@ class Loop:
         if self._is_own_thread():
             raise RuntimeError("a future's callback cannot close its client")
         try:
-            self._wake()
-            with self._lock:
-                self._room.wait_for(lambda: not wait or not self._pending)
-        finally:
-            with self._lock:
-                if self._closed is None:
-                    self._closed = UnansweredError("closed", "the client is closed")
-                    self._events.call_soon_threadsafe(self._end_in_order)
-            self._thread.join()
+            self.start_closing(wait)
+            has_ended = self._progress.wait_until(lambda: self._has_ended)
+        except BaseException:
+            self.start_closing(wait=False)
+            self._progress.wait_until(lambda: self._has_ended)
+            raise
+        if has_ended:
+            self._thread.join(LONGEST_TURN_GAP_S)
+        else:
+            # The thread goes on when the interrupted code does. If that exits instead, the exit waits for it.
+            atexit.register(self.close, wait)
 
-    def _is_full(self) -> bool:
-        return len(self._pending) >= self._max_pending or self._pending_bytes >= self._max_pending_bytes
+    def start_closing(self, wait: bool) -> None:
+        if wait:
+            self._closes_when_idle = True
+        else:
+            self._closes_now = True
+        if os.getpid() == self._pid:
+            self._network.wake()
+
+    def is_running(self) -> bool:
+        return not self._has_ended
+
+    def _call(self, function: Callable[[], T]) -> T:
+        """Runs it on the client's thread, after all that this caller has submitted."""
+        self._check_open()
+        if self._is_own_thread():
+            self._take_requests(len(self._inbox))
+            return function()
+        future = self._post(function)
+        if not self._progress.wait_until(future.done):
+            raise RuntimeError("a signal handler cannot wait for the client, which needs the code that it interrupted")
+        if isinstance(future.exception(), UnansweredError):
+            self._check_open()
+        return cast(T, future.result())
+
+    def _post(self, request: Job | Callable[[], object]) -> JobFuture:
+        future = JobFuture(self._on_cancelled)
+        self._inbox.append((future, request))
+        if self._is_asleep:
+            self._is_asleep = False
+            self._network.wake()
+        if self._closed is not None:
+            # The thread may have looked at the inbox for the last time.
+            self._fail_inbox()
+        return future
+
+    def _on_cancelled(self, future: JobFuture) -> None:
+        self._inbox.append((future, None))
+        self._network.wake()
+
+    def _has_room(self) -> bool:
+        return self._closed is not None or (len(self._inbox) + len(self._pending) < self._max_pending
+                                            and self._inbox_bytes + self._pending_bytes < self._max_pending_bytes)
 
     def _is_own_thread(self) -> bool:
-        return threading.current_thread() is self._thread
-
-    def _check_process(self) -> None:
-        if os.getpid() != self._pid:
-            raise RuntimeError("a client cannot be used after a fork; make one in each process")
+        return threading.get_ident() == self._thread.ident and not self._has_ended
 
     def _check_open(self) -> None:
-        if self._closed is not None:
-            raise RuntimeError(self._closed.message)
-
-    def _wake(self) -> None:
-        try:
-            self._waker.send(b"!")
-        except OSError:
-            pass  # The loop has wake-ups waiting already, or has closed and failed what was pending.
-        self._owes_wake = False
-
-    def _on_wake(self) -> None:
-        self._woken.recv(64)
-        self._take_inbox()
-
-    def _on_completed(self, jobs: list[Job]) -> None:
-        """Their callbacks have run, so whatever those submitted is already pending."""
-        self._release([future for job in jobs for future in job.futures])
-
-    def _release(self, futures: list[Future[Any]]) -> None:
-        with self._lock:
-            self._pending_bytes -= sum(self._pending.pop(future, 0) for future in futures)
-            self._room.notify_all()
-
-    def _take_inbox(self) -> None:
-        with self._lock:
-            jobs, self._inbox = self._inbox, []
-        for job in jobs:
-            self._scheduler.add(job)
-        self._scheduler.flush()
-
-    def _end_in_order(self) -> None:
-        self._scheduler.close()
-        self._task.cancel()
-
-    def _on_failure(self, events: object, context: dict[str, Any]) -> None:
-        error = context.get("exception", context["message"])
-        # Closing the state drops what is half written, and keeps anything further from being acknowledged.
-        self._state.close()
-        self._task.cancel()
-        with self._lock:
-            if self._closed is None:
-                self._closed = UnansweredError("closed", f"the client has failed: {error!r}")
-                _LOG.error("%s", self._closed, exc_info=context.get("exception"))
+        if os.getpid() != self._pid:
+            raise RuntimeError("a client cannot be used after a fork; make one in each process")
+        if self._closed is not None or self._closes_now or sys.is_finalizing():
+            raise RuntimeError(self._closed or _CLOSED)
 
     def _run(self) -> None:
         try:
-            self._events.run_until_complete(self._task)
-        except asyncio.CancelledError:
-            pass
+            while not self._closes_now and not (self._closes_when_idle and not self._pending and not self._inbox):
+                self._turn()
+            self._closed = _CLOSED
+            self._core.acknowledge()
+            self._carry_out()
         except BaseException as error:
-            self._on_failure(self._events, {"message": "", "exception": error})
-        # Sessions close their sockets in the turns after they are cancelled.
-        for task in asyncio.all_tasks(self._events):
-            task.cancel()
-            self._events.run_until_complete(asyncio.wait([task]))
-        self._events.run_until_complete(asyncio.sleep(0))
-        self._events.close()
-        self._waker.close()
-        self._woken.close()
-        self._state.close()
-        with self._lock:
-            futures = list(self._pending)
-        for future in futures:
-            with contextlib.suppress(InvalidStateError):
-                future.set_exception(self._closed)
-        self._release(futures)
+            # What is half written is dropped with the state, and nothing further is acknowledged.
+            self._closed = f"the client has failed: {error!r}"
+            _LOG.error("%s", self._closed, exc_info=True)
+        finally:
+            self._end()
+
+    def _turn(self) -> None:
+        clock = self._core.clock
+        self._is_asleep = True
+        is_busy = self._inbox or self._core.effects.outcomes
+        self._network.wait(0 if is_busy else min(clock.deadline - time.monotonic(), LONGEST_TURN_GAP_S))
+        self._is_asleep = False
+        self._progress.turned_at = clock.now = time.monotonic()
+        clock.epoch_ns = time.time_ns()
+        self._take_requests(_REQUESTS_PER_TURN)
+        self._network.receive()
+        self._core.poll()
+        self._carry_out()
+        self._progress.notify()
+
+    def _take_requests(self, limit: int) -> None:
+        inbox, core = self._inbox, self._core
+        for _ in range(min(len(inbox), limit)):
+            future, request = inbox[0]
+            if request is not None:
+                # Counted before it leaves the inbox, so that no caller sees room that is not there.
+                size = self._pending[future] = len(request.data) if isinstance(request, Job) else 0
+                self._pending_bytes += size
+            inbox.popleft()
+            if isinstance(request, Job):
+                core.submit(request, future, None if request.key is None else self._state.read(request.key))
+            elif request is None:
+                core.withdraw(future)
+            else:
+                core.effects.outcomes.append((future, request()))
+        if not inbox:
+            self._inbox_bytes = 0
+
+    def _store(self) -> None:
+        effects = self._core.effects
+        if effects.records or effects.cursors:
+            self._state.write(effects.records, effects.cursors)
+            effects.records.clear()
+            effects.cursors.clear()
+
+    def _carry_out(self) -> None:
+        effects = self._core.effects
+        self._store()
+        self._network.send(effects)
+        # Handlers and callbacks may use the client, which adds effects for the next turn.
+        log, outcomes = effects.log[:], cast("list[tuple[JobFuture, Any]]", effects.outcomes[:])
+        effects.clear()
+        for level, line in log:
+            _LOG.log(level, "%s", line)
+        for future, outcome in outcomes:
+            future.complete(outcome)
+            self._pending_bytes -= self._pending.pop(future)
+
+    def _end(self) -> None:
+        for close in (self._network.close, self._state.close):
+            with contextlib.suppress(Exception):
+                close()
+        for future in self._pending:
+            self._fail(future)
+        self._pending.clear()
+        self._fail_inbox()
+        self._has_ended = True
+        self._progress.notify()
+
+    def _fail_inbox(self) -> None:
+        """Several threads may call this at once, and each request is taken by one."""
+        with contextlib.suppress(IndexError):
+            while True:
+                future, request = self._inbox.popleft()
+                if request is not None:
+                    self._fail(future)
+
+    def _fail(self, future: JobFuture) -> None:
+        # One callback's sys.exit must not leave the other futures waiting.
+        with contextlib.suppress(BaseException):
+            future.complete(UnansweredError("closed", self._closed or _CLOSED))

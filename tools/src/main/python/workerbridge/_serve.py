@@ -52,10 +52,22 @@ def serve_batches(infer: Callable[[list[bytes]], Iterable[Output]], limit: int) 
 
 
 def _read_request(requests: BufferedReader) -> list[bytes] | None:
-    count = requests.read(_NUMBER.size)
-    if not count:
+    """None if the bridge has gone, even in the middle of a request."""
+    try:
+        return [_read(requests, _read_number(requests)) for _ in range(_read_number(requests))]
+    except (EOFError, ConnectionResetError):
         return None
-    return [requests.read(*_NUMBER.unpack(requests.read(_NUMBER.size))) for _ in range(*_NUMBER.unpack(count))]
+
+
+def _read_number(requests: BufferedReader) -> int:
+    return int.from_bytes(_read(requests, _NUMBER.size), "big")
+
+
+def _read(requests: BufferedReader, size: int) -> bytes:
+    data = requests.read(size)
+    if len(data) < size:
+        raise EOFError
+    return data
 
 
 def _answer(infer: Callable[[list[bytes]], Iterable[Output]], inputs: list[bytes], replies: BufferedWriter) -> None:

@@ -1,113 +1,162 @@
-"""What a client remembers in SQLite: its position at each worker, and each keyed job."""
+"""What a client remembers in SQLite: its cursor at each worker, and each key."""
 
 from __future__ import annotations
 
 import contextlib
 import json
 import os
-import secrets
 import sqlite3
-from dataclasses import dataclass, field
-from typing import NamedTuple
+import time
+from pathlib import Path
+from typing import Mapping
+
+from workerbridge._core.records import Cursor, Finished, Interrupted, Record, Running
+from workerbridge._file_lock import FileLock
 
 _APPLICATION_ID = int.from_bytes(b"WBRG", "big")
-_FORMAT = 1
-_SCHEMA = f"""
-    BEGIN;
-    CREATE TABLE positions (worker TEXT PRIMARY KEY, position TEXT NOT NULL);
-    CREATE TABLE running (key TEXT PRIMARY KEY, digest BLOB NOT NULL, worker TEXT NOT NULL, sequence INTEGER NOT NULL)
-        WITHOUT ROWID;
-    CREATE TABLE finished (key TEXT PRIMARY KEY, digest BLOB NOT NULL, status INTEGER, output BLOB NOT NULL);
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {_FORMAT};
-    COMMIT;
-"""
+_FORMAT = 2
+_LOCK_WAIT_S = 0.5
+_KEPT_FREE_BYTES = 1 << 20
+_IN_USE = "another client has it open"
+_INCREMENTAL_VACUUM = 2
 
-
-@dataclass
-class Position:
-    """Who this client is to one worker, and how far it has got. The terms are those of docs/protocol.md."""
-
-    controller_id: int = field(default_factory=lambda: 1 + secrets.randbits(62))
-    action_sequence: int = 0
-    journal_id: int = 0
-    run: int = 0
-    sequence: int = 0
-    has_gap: bool = False
-
-
-class Finished(NamedTuple):
-    digest: bytes
-    status: int | None
-    """For an error result, whose message is then the output."""
-    output: bytes
+# A new file is made in format 1 and migrated, so that there is one way to each format.
+_FORMAT_1 = (
+    "CREATE TABLE positions (worker TEXT PRIMARY KEY, position TEXT NOT NULL)",
+    "CREATE TABLE running (key TEXT PRIMARY KEY, digest BLOB NOT NULL, worker TEXT NOT NULL, sequence INTEGER NOT NULL)"
+    " WITHOUT ROWID",
+    "CREATE TABLE finished (key TEXT PRIMARY KEY, digest BLOB NOT NULL, status INTEGER, output BLOB NOT NULL)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+)
+_FORMAT_2 = (
+    "CREATE TABLE cursors (worker TEXT PRIMARY KEY, cursor TEXT NOT NULL) WITHOUT ROWID",
+    "CREATE TABLE unfinished (key TEXT PRIMARY KEY, digest BLOB NOT NULL, crashes INTEGER NOT NULL, worker TEXT,"
+    " run INTEGER, controller_id INTEGER, action_sequence INTEGER) WITHOUT ROWID",
+)
 
 
 class State:
-    """With no path it uses a temporary file, so that finished keys take no memory."""
+    """With no path it uses a temporary file, so that finished keys take no memory, or else memory."""
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
-        self._positions: dict[str, Position] = {}
         self._is_temporary = path is None
-        if path is not None:
-            with contextlib.suppress(FileExistsError):
-                os.close(os.open(path, os.O_CREAT | os.O_EXCL, 0o600))
+        self._resources = contextlib.ExitStack()
         try:
-            name = "" if path is None else os.path.abspath(path)
-            self._db = sqlite3.connect(name, timeout=0.5, check_same_thread=False)
-            with contextlib.ExitStack() as on_failure:
-                on_failure.callback(self._db.close)
+            with contextlib.ExitStack() as resources:
+                self._db = _open_temporary() if path is None else _open_locked(os.path.abspath(path), resources)
+                resources.callback(self._db.close)
                 self._prepare()
-                on_failure.pop_all()
-        except sqlite3.Error as error:
+                self._resources = resources.pop_all()
+        except (sqlite3.Error, BlockingIOError) as error:
             # Before Python 3.11, only SQLite's words tell a lock from other errors.
-            cause = "another client has it open" if str(error) == "database is locked" else error
-            raise OSError(f"cannot keep a client's state in {path}: {cause}") from None
+            is_locked = isinstance(error, BlockingIOError) or str(error) == "database is locked"
+            raise OSError(f"cannot keep a client's state in {path}: {_IN_USE if is_locked else error}") from None
 
-    def _prepare(self) -> None:
-        self._db.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT")
-        if not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
-            self._db.executescript(_SCHEMA)
-        if self._db.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
-            raise sqlite3.DatabaseError("it is another program's database")
-        if self._db.execute("PRAGMA user_version").fetchone() != (_FORMAT,):
-            raise sqlite3.DatabaseError("a newer workerbridge wrote it")
-        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+    def cursors(self) -> dict[str, Cursor]:
+        return {worker: Cursor(**json.loads(cursor)) for worker, cursor in self._db.execute("SELECT * FROM cursors")}
 
-    def position(self, worker: str) -> Position:
-        """Changes to it are stored by each commit, together with the jobs that they concern."""
-        row = self._db.execute("SELECT position FROM positions WHERE worker = ?", (worker,)).fetchone()
-        return self._positions.setdefault(worker, Position(**json.loads(row[0])) if row else Position())
+    def running(self) -> dict[str, Running]:
+        rows = self._db.execute("SELECT * FROM unfinished WHERE worker IS NOT NULL ORDER BY action_sequence")
+        return {key: Running(*fields) for key, *fields in rows}
 
-    def running(self, worker: str) -> list[tuple[int, str, bytes]]:
-        """The action sequence, key and digest of each job that was sent there and has no result."""
-        query = "SELECT sequence, key, digest FROM running WHERE worker = ? ORDER BY sequence"
-        return self._db.execute(query, (worker,)).fetchall()
+    def read(self, key: str) -> Record | None:
+        row = self._db.execute("SELECT digest, status, output FROM finished WHERE key = ?1 UNION ALL "
+                               "SELECT digest, crashes, NULL FROM unfinished WHERE key = ?1", (key,)).fetchone()
+        if row is None:
+            return None
+        return Interrupted(*row[:2]) if row[2] is None else Finished(*row)
 
-    def finished(self, key: str) -> Finished | None:
-        row = self._db.execute("SELECT digest, status, output FROM finished WHERE key = ?", (key,)).fetchone()
-        return Finished(*row) if row else None
+    def write(self, records: Mapping[str, Record | None], cursors: Mapping[str, Cursor]) -> None:
+        """In one transaction."""
+        if self._is_temporary:
+            # Only a later process would read the rest.
+            records = {key: record for key, record in records.items() if not isinstance(record, Running)}
+            cursors = {}
+        db = self._db
+        for key, record in records.items():
+            if isinstance(record, Running):
+                db.execute("REPLACE INTO unfinished VALUES (?, ?, ?, ?, ?, ?, ?)", (key, *record))
+            elif isinstance(record, Interrupted):
+                db.execute("REPLACE INTO unfinished (key, digest, crashes) VALUES (?, ?, ?)", (key, *record))
+            else:
+                db.execute("DELETE FROM unfinished WHERE key = ?", (key,))
+                if record is None:
+                    db.execute("DELETE FROM finished WHERE key = ?", (key,))
+                else:
+                    db.execute("REPLACE INTO finished VALUES (?, ?, ?, ?)", (key, *record))
+        for worker, cursor in cursors.items():
+            db.execute("REPLACE INTO cursors VALUES (?, ?)", (worker, json.dumps(cursor._asdict())))
+        db.commit()
 
-    def start(self, key: str, digest: bytes, worker: str, sequence: int) -> None:
-        self._db.execute("REPLACE INTO running VALUES (?, ?, ?, ?)", (key, digest, worker, sequence))
-
-    def finish(self, key: str, result: Finished) -> None:
-        self._db.execute("DELETE FROM running WHERE key = ?", (key,))
-        self._db.execute("REPLACE INTO finished VALUES (?, ?, ?, ?)", (key, *result))
-
-    def forget(self, key: str) -> None:
-        self._db.execute("DELETE FROM running WHERE key = ?", (key,))
-        self._db.execute("DELETE FROM finished WHERE key = ?", (key,))
-
-    def commit_jobs(self) -> None:
-        if self._db.in_transaction:
-            self.commit()
-
-    def commit(self) -> None:
-        if not self._is_temporary:
-            rows = [(worker, json.dumps(vars(position))) for worker, position in self._positions.items()]
-            self._db.executemany("REPLACE INTO positions VALUES (?, ?)", rows)
-        self._db.commit()
+    def free_space(self) -> None:
+        """Gives unused pages back to the file system, once there are enough to be worth an fsync."""
+        if self._pragma("freelist_count") * self._pragma("page_size") > _KEPT_FREE_BYTES:
+            self._db.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)")
 
     def close(self) -> None:
-        self._db.close()
+        self._resources.close()
+
+    def _prepare(self) -> None:
+        db = self._db
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        is_new = not db.execute("SELECT 1 FROM sqlite_master").fetchone()
+        if is_new:
+            db.execute(f"PRAGMA auto_vacuum = {_INCREMENTAL_VACUUM}")
+        elif self._pragma("application_id") != _APPLICATION_ID:
+            raise sqlite3.DatabaseError("it is another program's database")
+        elif self._pragma("user_version") > _FORMAT:
+            raise sqlite3.DatabaseError("a newer workerbridge wrote it")
+        db.execute("BEGIN EXCLUSIVE")
+        for statement in _FORMAT_1 if is_new else ():
+            db.execute(statement)
+        if self._pragma("user_version") < _FORMAT:
+            self._migrate_from_format_1()
+        db.commit()
+        db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        if self._pragma("auto_vacuum") != _INCREMENTAL_VACUUM:
+            # This rewrites the file. If the disk has no room for that, the next start tries again.
+            with contextlib.suppress(sqlite3.OperationalError):
+                db.executescript(f"PRAGMA auto_vacuum = {_INCREMENTAL_VACUUM}; VACUUM; PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def _migrate_from_format_1(self) -> None:
+        """That had one controller id and one run for all the keys at a worker."""
+        db = self._db
+        for statement in _FORMAT_2:
+            db.execute(statement)
+        for worker, text in db.execute("SELECT * FROM positions").fetchall():
+            position = json.loads(text)
+            cursor = {field: position[field] for field in Cursor._fields}
+            db.execute("INSERT INTO cursors VALUES (?, ?)", (worker, json.dumps(cursor)))
+            db.execute("INSERT INTO unfinished SELECT key, digest, 0, worker, ?, ?, sequence FROM running"
+                       " WHERE worker = ?", (position["run"], position["controller_id"], worker))
+        for statement in ("DROP TABLE positions", "DROP TABLE running", f"PRAGMA user_version = {_FORMAT}"):
+            db.execute(statement)
+
+    def _pragma(self, name: str) -> int:
+        return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])
+
+
+def _open_locked(path: str, resources: contextlib.ExitStack) -> sqlite3.Connection:
+    lock = FileLock(path)
+    resources.callback(lock.close)
+    deadline = time.monotonic() + _LOCK_WAIT_S
+    while True:
+        try:
+            options = "?vfs=unix-none" if lock.acquire() else ""
+            return sqlite3.connect(Path(path).as_uri() + options, _LOCK_WAIT_S, check_same_thread=False, uri=True)
+        except BlockingIOError:
+            # Its last user may be closing it.
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(_LOCK_WAIT_S / 50)
+
+
+def _open_temporary() -> sqlite3.Connection:
+    # SQLite makes the file only when its cache overflows, so find out now whether it will be able to.
+    with contextlib.closing(sqlite3.connect("")) as trial:
+        try:
+            trial.executescript("PRAGMA cache_size = 1; CREATE TABLE trial AS SELECT zeroblob(100000)")
+            name = ""
+        except sqlite3.OperationalError:
+            name = ":memory:"
+    return sqlite3.connect(name, check_same_thread=False)

@@ -6,7 +6,7 @@ import operator
 from functools import lru_cache
 from typing import Any, Callable, NamedTuple
 
-from workerbridge._protobuf import Message, fixed64, number, text
+from workerbridge._core.protobuf import Message, fixed64, number, text
 
 _AT_ONCE_WITH_NO_DEADLINE = fixed64(4, 0) + fixed64(5, 2**64 - 1)
 
@@ -15,7 +15,8 @@ class Action(NamedTuple):
     frame_type: int
     header: bytes
     """Without the action's id, which is chosen when it is sent."""
-    decode: Callable[[Message, bytes], Any]
+    decode: Callable[[bytes, bytes], Any]
+    """Takes the result's header and body."""
 
 
 class Model(NamedTuple):
@@ -36,7 +37,7 @@ class WorkerState(NamedTuple):
 def load_model_from_disk(path: str, model: int, copies: int, max_batch_size: int) -> Action:
     header = (_count(2, "model", model) + text(3, path) + _AT_ONCE_WITH_NO_DEADLINE + _count(6, "copies", copies)
               + _count(7, "max_batch_size", max_batch_size) + number(8, 2**63 - 1))
-    return Action(1, header, lambda result, _: _model(model, path, result))
+    return Action(1, header, lambda result, _: _model(model, path, Message(result)))
 
 
 def load_weights(model: int, gpu: int) -> Action:
@@ -70,7 +71,7 @@ def _count(field: int, name: str, value: int) -> bytes:
     return number(field, int(value))
 
 
-def _nothing(result: Message, body: bytes) -> None:
+def _nothing(result: bytes, body: bytes) -> None:
     return None
 
 
@@ -78,7 +79,7 @@ def _model(model: int, path: str, fields: Message) -> Model:
     return Model(model, path, fields.number(3), fields.number(4), fields.numbers(5))
 
 
-def _worker_state(result: Message, body: bytes) -> WorkerState:
-    memory = result.message(2)
+def _worker_state(result: bytes, body: bytes) -> WorkerState:
+    memory = Message(result).message(2)
     return WorkerState([_model(model.int32(1), model.text(2), model) for model in memory.messages(5)],
                        {gpu.int32(1): gpu.numbers(4) for gpu in memory.messages(4)})
