@@ -31,8 +31,12 @@ _FORMAT_1 = (
 _FORMAT_2 = (
     "CREATE TABLE cursors (worker TEXT PRIMARY KEY, cursor TEXT NOT NULL) WITHOUT ROWID",
     "CREATE TABLE unfinished (key TEXT PRIMARY KEY, digest BLOB NOT NULL, crashes INTEGER NOT NULL, worker TEXT,"
-    " run INTEGER, controller_id INTEGER, action_sequence INTEGER) WITHOUT ROWID",
+    " run INTEGER, controller_id INTEGER, action_sequence INTEGER, is_lost INTEGER) WITHOUT ROWID",
 )
+_RUNNING = ", ".join(("key", *Running._fields))
+_STORE_RUNNING = f"REPLACE INTO unfinished ({_RUNNING}) VALUES (?{', ?' * len(Running._fields)})"
+_STORE_INTERRUPTED = (f"REPLACE INTO unfinished (key, {', '.join(Interrupted._fields)})"
+                      f" VALUES (?{', ?' * len(Interrupted._fields)})")
 
 
 class State:
@@ -56,15 +60,15 @@ class State:
         return {worker: Cursor(**json.loads(cursor)) for worker, cursor in self._db.execute("SELECT * FROM cursors")}
 
     def running(self) -> dict[str, Running]:
-        rows = self._db.execute("SELECT * FROM unfinished WHERE worker IS NOT NULL ORDER BY action_sequence")
+        rows = self._db.execute(f"SELECT {_RUNNING} FROM unfinished WHERE worker IS NOT NULL ORDER BY action_sequence")
         return {key: Running(*fields) for key, *fields in rows}
 
     def read(self, key: str) -> Record | None:
-        row = self._db.execute("SELECT digest, status, output FROM finished WHERE key = ?1 UNION ALL "
-                               "SELECT digest, crashes, NULL FROM unfinished WHERE key = ?1", (key,)).fetchone()
+        row = self._db.execute("SELECT 1, digest, status, output FROM finished WHERE key = ?1 UNION ALL "
+                               "SELECT 0, digest, crashes, is_lost FROM unfinished WHERE key = ?1", (key,)).fetchone()
         if row is None:
             return None
-        return Interrupted(*row[:2]) if row[2] is None else Finished(*row)
+        return Finished(*row[1:]) if row[0] else Interrupted(*row[1:])
 
     def write(self, records: Mapping[str, Record | None], cursors: Mapping[str, Cursor]) -> None:
         """In one transaction."""
@@ -75,9 +79,9 @@ class State:
         db = self._db
         for key, record in records.items():
             if isinstance(record, Running):
-                db.execute("REPLACE INTO unfinished VALUES (?, ?, ?, ?, ?, ?, ?)", (key, *record))
+                db.execute(_STORE_RUNNING, (key, *record))
             elif isinstance(record, Interrupted):
-                db.execute("REPLACE INTO unfinished (key, digest, crashes) VALUES (?, ?, ?)", (key, *record))
+                db.execute(_STORE_INTERRUPTED, (key, *record))
             else:
                 db.execute("DELETE FROM unfinished WHERE key = ?", (key,))
                 if record is None:
@@ -126,8 +130,10 @@ class State:
         for worker, text in db.execute("SELECT * FROM positions").fetchall():
             position = json.loads(text)
             cursor = {field: position[field] for field in Cursor._fields}
+            # It did not store the sequences of actions with no key, so any may have been sent.
+            cursor["action_sequence"] = 2**63 - 1
             db.execute("INSERT INTO cursors VALUES (?, ?)", (worker, json.dumps(cursor)))
-            db.execute("INSERT INTO unfinished SELECT key, digest, 0, worker, ?, ?, sequence FROM running"
+            db.execute(f"INSERT INTO unfinished ({_RUNNING}) SELECT key, digest, 0, worker, ?, ?, sequence FROM running"
                        " WHERE worker = ?", (position["run"], position["controller_id"], worker))
         for statement in ("DROP TABLE positions", "DROP TABLE running", f"PRAGMA user_version = {_FORMAT}"):
             db.execute(statement)

@@ -13,6 +13,11 @@ class Cursor(NamedTuple):
     sequence: int = 0
     has_gap: bool = False
     """Some results were deleted unread, and the jobs that they may have answered are still awaited."""
+    controller_id: int = 0
+    """The last process that sent the worker a key. Those of earlier processes that are still running are known to
+    have been taken."""
+    action_sequence: int = 0
+    """The last that it sent."""
 
 
 class Running(NamedTuple):
@@ -27,10 +32,12 @@ class Running(NamedTuple):
 
 
 class Interrupted(NamedTuple):
-    """A key that no worker has, but that was at one when it crashed."""
+    """A key that no worker has, but whose past bears on its next submission."""
 
     digest: bytes
     crashes: int
+    is_lost: bool = False
+    """It may have run, its result is gone, and nobody has been told."""
 
 
 class Finished(NamedTuple):

@@ -20,6 +20,7 @@ from workerbridge._errors import UnansweredError, WorkerError
 _START_WAIT_S = 1
 _CRASHES_TO_RUN_ALONE = 2
 _CRASHES_TO_FAIL = 5
+_LOST = UnansweredError("lost", "a worker took the job, but no longer has some results")
 
 
 class Settings(NamedTuple):
@@ -65,6 +66,9 @@ class Scheduler:
                 return self._submit_again(job, waiter, known)
             if known is not None and known.digest == job.digest:
                 job.crashes = known.crashes
+                if isinstance(known, Interrupted) and known.is_lost:
+                    self._store_as_not_running(job)
+                    return self.effects.outcomes.append((waiter, _LOST))
             self._by_key[job.key] = job
         job.waiters.append(waiter)
         self._by_waiter[waiter] = job
@@ -124,6 +128,11 @@ class Scheduler:
             self._enqueue(job)
         else:
             self._complete(job, None)
+
+    def on_lost(self, job: Job) -> None:
+        self.on_error(job, _LOST, is_the_jobs_own=False)
+        if job.key is not None and not job.waiters:
+            self.effects.records[job.key] = Interrupted(job.digest, job.crashes, is_lost=True)
 
     def on_ended(self, session: Session, error: UnansweredError) -> None:
         self._live.remove(session)

@@ -35,6 +35,9 @@ class Listener(Protocol):
     def on_returned(self, job: Job) -> None:
         """The worker does not have it, and it can be sent again."""
 
+    def on_lost(self, job: Job) -> None:
+        """The worker took it, and has deleted results that this client never saw."""
+
     def on_ended(self, session: Session, error: UnansweredError) -> None: ...
 
 
@@ -49,11 +52,13 @@ class Session:
         self.has_stopped_in_order = False
         self.away_since = clock.now
         self.max_body_bytes = 0
-        self._journal_id, self._run, self._sequence, self._has_gap = cursor
+        self._journal_id, self._run, self._sequence, self._has_gap = cursor[:4]
+        self._last_sent = (cursor.controller_id, cursor.action_sequence)
         self._listener = listener
         self._clock = clock
         self._effects = effects
-        self._inquiry = Inquiry(self.in_flight, random)
+        needs_inquiry = any(controller_id == cursor.controller_id for controller_id, _ in inherited)
+        self._inquiry = Inquiry(cursor, self.in_flight, random) if needs_inquiry else None
         self._reconnector = Reconnector(address, clock, effects, random)
         self._connection: Connection | None = None
         self._was_welcomed = False
@@ -71,6 +76,9 @@ class Session:
         identity = self.in_flight.add(job)
         header = number(1, action_id(identity)) + job.action.header
         self._connection.send_action(job.action.frame_type, identity[1], header, job.data)
+        if job.key is not None or self._last_sent[0] == identity[0]:
+            self._last_sent = identity
+            self._store_cursor()
         if job.key is not None:
             self._effects.records[job.key] = Running(job.digest, job.crashes, self.address, self._run, *identity)
 
@@ -92,7 +100,7 @@ class Session:
             self._abort(str(error))
 
     def on_connected(self) -> None:
-        controller_id = self._inquiry.next_controller_id() or self.in_flight.controller_id
+        controller_id = self._inquiry.next_controller_id() if self._inquiry else self.in_flight.controller_id
         self._connection = Connection(self.address, controller_id, self._clock, self._effects)
         # A HELLO acknowledges its sequence. With no job to collect, there is no need to hear what others were told.
         cursor = self._store_cursor() if self.in_flight.jobs else Cursor()
@@ -155,35 +163,39 @@ class Session:
         elif frame_type == frames.WELCOME:
             self._on_welcome(connection.controller_id, connection.on_welcome(header))
         elif frame_type == frames.GOODBYE:
-            self._on_goodbye(connection.controller_id, header.number(1), f"the worker said goodbye: {header.text(2)!r}")
+            self._on_goodbye(header.number(1), f"the worker said goodbye: {header.text(2)!r}")
 
     def _on_welcome(self, controller_id: int, welcome: Welcome) -> None:
         is_same_journal = welcome.journal_id == self._journal_id
         for job in self.in_flight.on_welcome(controller_id, welcome, is_same_journal and welcome.run == self._run):
             job.crashes += not self.has_stopped_in_order
-        if controller_id != self.in_flight.controller_id:
-            for job in self._inquiry.on_welcome(controller_id, welcome):
-                self._listener.on_returned(job)
-            self._disconnect()
-            self._reconnector.connect_after(self._inquiry.pause_s())
-            return
+        inquiry = self._inquiry
+        if inquiry is not None:
+            if controller_id == inquiry.controller_id:
+                self._inquiry = None
+                for job in inquiry.conclude(welcome):
+                    self._listener.on_returned(job)
+            return self._hang_up(inquiry, is_refused=False)
         self._has_gap |= is_same_journal and welcome.next_sequence > self._sequence + 1
         self._journal_id, self._run, self._sequence = welcome.journal_id, welcome.run, welcome.next_sequence - 1
         self._store_cursor()
         self.max_body_bytes = welcome.max_body_bytes
         self._was_welcomed = True
 
-    def _on_goodbye(self, controller_id: int, goodbye: int, reason: str) -> None:
+    def _on_goodbye(self, goodbye: int, reason: str) -> None:
         if goodbye == _GOODBYE_UNSUPPORTED:
             self._end(UnansweredError("unsupported", f"{self.address}: {reason}"))
         elif goodbye != _GOODBYE_REPLACED:
             self._abort(reason, goodbye)
-        elif controller_id == self.in_flight.controller_id:
-            self._end(UnansweredError("replaced", f"another controller took {self.address}"))
+        elif self._inquiry is not None:
+            self._hang_up(self._inquiry, is_refused=True)
         else:
-            self._inquiry.on_refused()
-            self._disconnect()
-            self._reconnector.connect_after(self._inquiry.pause_s())
+            self._end(UnansweredError("replaced", f"another controller took {self.address}"))
+
+    def _hang_up(self, inquiry: Inquiry, is_refused: bool) -> None:
+        inquiry.on_answer(is_refused)
+        self._disconnect()
+        self._reconnector.connect_after(inquiry.pause_s())
 
     def _end(self, error: UnansweredError) -> None:
         self._disconnect()
@@ -229,11 +241,10 @@ class Session:
         if self._has_gap:
             self._has_gap = False
             self._store_cursor()
-            lost = UnansweredError("lost", f"{self.address} took the job, but no longer has some results")
             for job in self.in_flight.take(lambda *_: True):
-                self._listener.on_error(job, lost, is_the_jobs_own=False)
+                self._listener.on_lost(job)
 
     def _store_cursor(self) -> Cursor:
-        cursor = Cursor(self._journal_id, self._run, self._sequence, self._has_gap)
+        cursor = Cursor(self._journal_id, self._run, self._sequence, self._has_gap, *self._last_sent)
         self._effects.cursors[self.address] = cursor
         return cursor
