@@ -357,6 +357,23 @@
                   </oldVersions>
                 </configuration>
               </execution>
+              <execution>
+                <id>release-1.2.0</id>
+                <phase>package</phase>
+                <goals>
+                  <goal>cmp</goal>
+                </goals>
+                <configuration>
+                  <oldVersions>
+                    <configurationFile>
+                      <path>${project.build.directory}/release-1.2.0/tools/target/lib/workerbridge-journal-1.2.0.jar</path>
+                    </configurationFile>
+                    <configurationFile>
+                      <path>${project.build.directory}/release-1.2.0/tools/target/lib/workerbridge-server-1.2.0.jar</path>
+                    </configurationFile>
+                  </oldVersions>
+                </configuration>
+              </execution>
             </executions>
           </plugin>
         </plugins>

@@ -36,13 +36,15 @@ abstract class ReleaseCheck extends Cli {
     private static final Path BIN = Path.of(System.getProperty("java.home"), "bin");
 
     private final Path checkout;
+    private final int journalFormat;
 
     enum Release {
         OLD,
         TODAY
     }
 
-    ReleaseCheck(String version) {
+    ReleaseCheck(String version, int journalFormat) {
+        this.journalFormat = journalFormat;
         checkout = Path.of("target/release-" + version).toAbsolutePath();
     }
 
@@ -161,13 +163,13 @@ abstract class ReleaseCheck extends Cli {
     }
 
     @Test
-    void itsJournalOpensInPlaceAndItRefusesTodaysFormatByName() {
+    void itsJournalOpensInPlaceAndItReadsTodaysOrRefusesItByName() {
         Running old = startOn(Release.OLD, "serve", "--port", 0, "--idle", "backoff");
         sendEveryAction(Release.OLD, old);
         old.kill();
         List<String> stored = run("dump").ok().lines();
         assertThat(stored).hasSize(1 + 7);
-        assertThat(run("stat").ok().out()).contains("format 1");
+        assertThat(run("stat").ok().out()).contains("format " + journalFormat);
         runOn(Release.OLD, "verify").ok();
 
         Running today = serve();
@@ -177,6 +179,10 @@ abstract class ReleaseCheck extends Cli {
         assertThat(run("stat").ok().out()).contains("format 2");
         assertThat(run("verify").ok().out()).contains("ok: 8 results");
 
+        if (journalFormat == 2) {
+            assertThat(runOn(Release.OLD, "verify").ok().out()).contains("ok: 8 results");
+            return;
+        }
         for (String command : List.of("serve --port 0", "dump", "repair")) {
             assertThat(runOn(Release.OLD, (Object[]) command.split(" ")).complaint(1))
                     .contains("journal format 2");

@@ -11,7 +11,7 @@ import org.junit.jupiter.api.io.TempDir;
 
 class ReleaseTwoIT extends ReleaseCheck {
     ReleaseTwoIT() {
-        super("1.1.0");
+        super("1.1.0", 1);
     }
 
     @Test
