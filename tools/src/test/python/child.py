@@ -13,7 +13,7 @@ import workerbridge
 
 
 def infer(data):
-    order, _, argument = data[:200].decode("latin-1").partition(" ")
+    order, _, argument = data[:200].decode("latin-1").rstrip().partition(" ")
     if order == "raise":
         raise KeyError(argument)
     if order == "text":

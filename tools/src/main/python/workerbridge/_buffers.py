@@ -14,6 +14,9 @@ _ADDRESSES = re.compile(r"[OPz&X]|Z(?![efdg])")
 def as_bytes(value: Any, what: str) -> bytes:
     if type(value) is bytes:
         return value
+    if isinstance(value, str):
+        # numpy's str has a buffer, with four bytes for each character.
+        raise TypeError(f"{what} bytes, not {type(value).__name__}")
     try:
         view = memoryview(value)
     except TypeError:
@@ -22,5 +25,7 @@ def as_bytes(value: Any, what: str) -> bytes:
         raise TypeError(f"{what} bytes, and this {type(value).__name__} has none: {error}") from None
     if _ADDRESSES.search(_FIELD_NAMES.sub("", view.format)):
         raise TypeError(f"{what} bytes, but this {type(value).__name__} holds objects, whose bytes are only memory "
-                        "addresses; convert them first, as with astype(str) or json.dumps")
+                        "addresses; encode them first, as with json.dumps(array.tolist()).encode()")
+    if hasattr(value, "filled") and value.mask.any():
+        raise TypeError(f"{what} bytes, and those of a masked array leave out its mask; call filled() first")
     return view.tobytes()

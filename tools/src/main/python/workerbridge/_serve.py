@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import socket
 import struct
 import sys
 import traceback
-from io import BufferedReader, BufferedWriter
+from collections.abc import Mapping, Set
+from io import BufferedReader
 from typing import Callable, Iterable, Union
+
+from workerbridge._buffers import as_bytes
 
 Output = Union[bytes, bytearray, memoryview]
 
 _NUMBER = struct.Struct(">I")
+_LONGEST_JOINED_BYTES = 64 << 10
 
 
 def child_number() -> int:
@@ -39,23 +44,24 @@ def serve_batches(infer: Callable[[list[bytes]], Iterable[Output]], limit: int) 
     if path is None:
         raise RuntimeError(f"run this under the bridge: workerbridge serve --worker process -- python3 {sys.argv[0]}")
     with socket.socket(socket.AF_UNIX) as link:
+        # The model may have called socket.setdefaulttimeout, and the next job may be days away.
+        link.settimeout(None)
         try:
             link.connect(path)
         except OSError as error:
             raise RuntimeError("cannot reach the bridge; if multiprocessing has imported this script again, "
                                "call serve() under `if __name__ == '__main__':`") from error
-        with link.makefile("rb") as requests, link.makefile("wb") as replies:
-            replies.write(_NUMBER.pack(limit))
-            replies.flush()
+        with link.makefile("rb") as requests, contextlib.suppress(ConnectionError):
+            link.sendall(_NUMBER.pack(limit))
             for inputs in iter(lambda: _read_request(requests), None):
-                _answer(infer, inputs, replies)
+                _send(link, *_answer(infer, inputs))
 
 
 def _read_request(requests: BufferedReader) -> list[bytes] | None:
     """None if the bridge has gone, even in the middle of a request."""
     try:
         return [_read(requests, _read_number(requests)) for _ in range(_read_number(requests))]
-    except (EOFError, ConnectionResetError):
+    except EOFError:
         return None
 
 
@@ -70,32 +76,46 @@ def _read(requests: BufferedReader, size: int) -> bytes:
     return data
 
 
-def _answer(infer: Callable[[list[bytes]], Iterable[Output]], inputs: list[bytes], replies: BufferedWriter) -> None:
+def _answer(infer: Callable[[list[bytes]], Iterable[Output]], inputs: list[bytes]) -> tuple[int, list[bytes]]:
+    """The reply's count and parts."""
     pid = os.getpid()
     try:
-        parts = [_as_bytes(output) for output in infer(inputs)]
-        if len(parts) != len(inputs):
-            raise ValueError(f"the function gave {len(parts)} outputs for {len(inputs)} inputs")
-        count = len(parts)
-    except Exception as error:
-        traceback.print_exc()
+        reply = len(inputs), _checked(len(inputs), infer(inputs))
+    except (SystemExit, KeyboardInterrupt):
+        # These may come from a signal, which is not the job's doing. The bridge tries it in another child.
+        raise
+    except BaseException as error:
+        with contextlib.suppress(Exception):
+            traceback.print_exc()
         message = "".join(traceback.format_exception_only(type(error), error)).strip()
-        count, parts = 0, [memoryview(message.encode(errors="backslashreplace"))]
+        reply = 0, [message.encode(errors="backslashreplace")]
     if os.getpid() != pid:
         # The function forked, and this is the copy. A second reply would be taken for the next action's.
         os._exit(1)
-    replies.write(_NUMBER.pack(count))
+    return reply
+
+
+def _checked(count: int, outputs: Iterable[Output]) -> list[bytes]:
+    if type(outputs) is not list and isinstance(outputs, (Mapping, Set)):
+        raise TypeError(f"the function must give its outputs in order, and not as a {type(outputs).__name__}")
+    # Each is copied at once, since a generator may fill the same buffer again.
+    parts = [as_bytes(output, "the function must give") for output in outputs]
+    if len(parts) != count:
+        raise ValueError(f"the function gave {len(parts)} outputs for {count} inputs")
+    if max(map(len, parts)) >= 2**32:
+        raise ValueError(f"an output of {max(map(len, parts))} bytes is too large")
+    return parts
+
+
+def _send(link: socket.socket, count: int, parts: list[bytes]) -> None:
+    small = [_NUMBER.pack(count)]
     for part in parts:
-        replies.write(_NUMBER.pack(part.nbytes))
-        replies.write(part)
-    replies.flush()
-
-
-def _as_bytes(output: Output) -> memoryview:
-    try:
-        view = memoryview(output)
-    except TypeError:
-        raise TypeError(f"the function must give bytes, not {type(output).__name__}") from None
-    if view.nbytes >= 2**32:
-        raise ValueError(f"an output of {view.nbytes} bytes is too large")
-    return view if view.c_contiguous else memoryview(view.tobytes())
+        small.append(_NUMBER.pack(len(part)))
+        if len(part) <= _LONGEST_JOINED_BYTES:
+            small.append(part)
+        else:
+            link.sendall(b"".join(small))
+            link.sendall(part)
+            small.clear()
+    if small:
+        link.sendall(b"".join(small))

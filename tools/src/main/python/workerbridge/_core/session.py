@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from random import Random
 from typing import Protocol
 
@@ -25,6 +26,8 @@ _HEARTBEAT_SHUTTING_DOWN = 1
 _STATUS_SHUTTING_DOWN = 3
 # As for an unknown model, or weights that are not loaded. The same job may well succeed later.
 _STATUSES_OF_NO_RUN = {_STATUS_SHUTTING_DOWN, *range(10, 14), *range(72, 85)}
+# The bridge's own errors for want of room. They share their status with the errors of the job's function.
+_NO_ROOM = re.compile(r"the output of action \S+ has \d+ bytes, and the journal's disk|two child.* the bridge's heap")
 
 
 class Listener(Protocol):
@@ -230,7 +233,8 @@ class Session:
         if error.status == _STATUS_SHUTTING_DOWN and is_stopping:
             self._listener.on_returned(job)
         else:
-            self._listener.on_error(job, error, error.status not in _STATUSES_OF_NO_RUN and not is_refused)
+            has_run = error.status not in _STATUSES_OF_NO_RUN and not is_refused
+            self._listener.on_error(job, error, is_the_jobs_own=has_run and not _NO_ROOM.match(error.message))
 
     def _on_replayed(self) -> None:
         self.is_ready = True

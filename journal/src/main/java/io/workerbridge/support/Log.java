@@ -1,11 +1,13 @@
 package io.workerbridge.support;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import java.util.concurrent.ArrayBlockingQueue;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.locks.LockSupport;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 import org.slf4j.helpers.NOPLogger;
@@ -19,6 +21,7 @@ public final class Log {
     public static final Log SILENT = new Log(NOPLogger.NOP_LOGGER);
 
     private static final int CAPACITY = 1024;
+    private static final long BLOCKED_AFTER_NS = SECONDS.toNanos(2);
     private static final long FLUSH_LIMIT_MS = 1000;
     private static final AtomicLong DROPPED = new AtomicLong();
 
@@ -54,6 +57,21 @@ public final class Log {
         if (Backend.LINES.offer(() -> reached.complete(true))) {
             reached.completeOnTimeout(false, FLUSH_LIMIT_MS, MILLISECONDS).join();
         }
+    }
+
+    /**
+     * For a thread that may wait, before each line of a flood. It waits for as long as the back-end keeps taking lines,
+     * and leaves room for the threads that may not wait.
+     */
+    public static void awaitRoom() {
+        while (Backend.LINES.size() >= CAPACITY / 2 && !Backend.isBlocked()) {
+            LockSupport.parkNanos(MILLISECONDS.toNanos(1));
+        }
+    }
+
+    /** Whether this is the thread that calls the back-end, which alone may make it wait. */
+    public static boolean isBackendThread() {
+        return Thread.currentThread().equals(Backend.THREAD);
     }
 
     /** Flushes, unless this log is silent. */
@@ -95,9 +113,10 @@ public final class Log {
     private static final class Backend {
         static final BlockingQueue<Runnable> LINES = new ArrayBlockingQueue<>(CAPACITY);
         static final AtomicLong UNREPORTED = new AtomicLong();
+        static final AtomicLong BUSY_SINCE_NS = new AtomicLong();
+        static final Thread THREAD = Daemons.start("log", Backend::run);
 
         static {
-            Daemons.start("log", Backend::run);
             try {
                 Runtime.getRuntime().addShutdownHook(new Thread(Log::flush, "workerbridge-log-flush"));
             } catch (IllegalStateException e) {
@@ -105,10 +124,18 @@ public final class Log {
             }
         }
 
+        static boolean isBlocked() {
+            long sinceNs = BUSY_SINCE_NS.get();
+            return sinceNs != 0 && System.nanoTime() - sinceNs > BLOCKED_AFTER_NS;
+        }
+
         private static void run() {
             while (true) {
                 try {
-                    LINES.take().run();
+                    BUSY_SINCE_NS.set(0);
+                    Runnable line = LINES.take();
+                    BUSY_SINCE_NS.set(System.nanoTime());
+                    line.run();
                     if (LINES.isEmpty() && UNREPORTED.get() > 0) {
                         LoggerFactory.getLogger(Log.class)
                                 .warn("{} lines were dropped while the log was blocked", UNREPORTED.getAndSet(0));

@@ -1,37 +1,63 @@
 package io.workerbridge.support;
 
+import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
+import static java.nio.file.StandardOpenOption.CREATE_NEW;
+import static java.nio.file.StandardOpenOption.WRITE;
+
 import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.channels.OverlappingFileLockException;
 import java.nio.file.DirectoryIteratorException;
 import java.nio.file.DirectoryStream;
 import java.nio.file.Files;
-import java.nio.file.LinkOption;
+import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.security.SecureRandom;
+import java.time.Duration;
+import java.time.Instant;
 import java.util.List;
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
+import org.agrona.CloseHelper;
 import org.agrona.IoUtil;
 
-/** A private temporary directory. One that a killed process left is removed when the next is made. */
-public record ScratchDirectory(Path path) implements AutoCloseable {
+/**
+ * A private temporary directory. One that a killed process left is removed when the next is made. A file lock tells
+ * which are in use, since a PID means nothing to a process in another container.
+ */
+public final class ScratchDirectory implements AutoCloseable {
     private static final String PREFIX = "workerbridge-scratch-";
-    private static final Pattern NAME = Pattern.compile(PREFIX + "(\\d{1,18})-.*");
-    private static final long PID = ProcessHandle.current().pid();
+    private static final String OWN_PREFIX = PREFIX + "x" + Long.toHexString(System.nanoTime()) + "-";
+    private static final String LOCK = "lock";
 
-    /** In a container every start has the same PID. */
-    private static final String OWN_PREFIX = PREFIX + PID + "-" + Long.toHexString(System.nanoTime()) + "-";
+    /** One with no lock is still being made, or is an earlier release's. */
+    private static final Duration UNLOCKED_LIFETIME = Duration.ofDays(1);
+
+    private final Path root;
+    private final FileChannel lock;
+
+    private ScratchDirectory(Path root) throws IOException {
+        this.root = Files.createDirectory(
+                root, PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
+        Files.createDirectory(path());
+        Path unlocked = root.resolve(LOCK + ".new");
+        lock = FileChannel.open(unlocked, CREATE_NEW, WRITE);
+        try {
+            lock.tryLock();
+            Files.move(unlocked, root.resolve(LOCK));
+        } catch (IOException e) {
+            // This file system has no locks, so the directory is judged by its age.
+        }
+    }
 
     /** A host whose temporary directory is read-only usually still has shared memory. */
     public static ScratchDirectory create() throws IOException {
         IOException first = null;
         for (String parent : List.of(System.getProperty("java.io.tmpdir"), "/dev/shm")) {
             try {
-                Path path = Files.createDirectory(
-                        Path.of(parent, OWN_PREFIX + Long.toHexString(new SecureRandom().nextLong())),
-                        PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
-                removeLeftovers(Path.of(parent), path);
-                return new ScratchDirectory(path);
+                String name = OWN_PREFIX + Long.toHexString(new SecureRandom().nextLong());
+                ScratchDirectory made = new ScratchDirectory(Path.of(parent, name));
+                removeLeftovers(Path.of(parent), made.root);
+                return made;
             } catch (IOException e) {
                 first = first == null ? e : first;
             }
@@ -39,31 +65,40 @@ public record ScratchDirectory(Path path) implements AutoCloseable {
         throw new IOException("cannot make a directory in java.io.tmpdir or /dev/shm", first);
     }
 
+    /** It starts empty. */
+    public Path path() {
+        return root.resolve("d");
+    }
+
     @Override
     public void close() {
-        IoUtil.delete(path.toFile(), true);
+        CloseHelper.quietClose(lock);
+        IoUtil.delete(root.toFile(), true);
     }
 
     private static void removeLeftovers(Path parent, Path own) {
         try (DirectoryStream<Path> siblings = Files.newDirectoryStream(parent, PREFIX + "*")) {
             for (Path sibling : siblings) {
-                if (isOrphan(sibling.getFileName().toString())
-                        && Files.isDirectory(sibling, LinkOption.NOFOLLOW_LINKS)
-                        && Files.getOwner(sibling).equals(Files.getOwner(own))) {
+                // Opening and closing one of this process's own lock files would unlock it.
+                if (!sibling.getFileName().toString().startsWith(OWN_PREFIX)
+                        && Files.isDirectory(sibling, NOFOLLOW_LINKS)
+                        && Files.getOwner(sibling).equals(Files.getOwner(own))
+                        && isOrphan(sibling)) {
                     IoUtil.delete(sibling.toFile(), true);
                 }
             }
-        } catch (IOException | DirectoryIteratorException e) {
+        } catch (IOException | DirectoryIteratorException | OverlappingFileLockException e) {
             // Another start is tidying up too.
         }
     }
 
-    private static boolean isOrphan(String name) {
-        Matcher parts = NAME.matcher(name);
-        if (!parts.matches() || name.startsWith(OWN_PREFIX)) {
-            return false;
+    private static boolean isOrphan(Path root) throws IOException {
+        try (FileChannel other = FileChannel.open(root.resolve(LOCK), WRITE)) {
+            return other.tryLock() != null;
+        } catch (NoSuchFileException e) {
+            return Files.getLastModifiedTime(root)
+                    .toInstant()
+                    .isBefore(Instant.now().minus(UNLOCKED_LIFETIME));
         }
-        long pid = Long.parseLong(parts.group(1));
-        return pid == PID || ProcessHandle.of(pid).isEmpty();
     }
 }

@@ -21,6 +21,7 @@ class WarmUpTest extends ServerFixture {
     void rehearsesWithAStandInAndLeavesNoTrace() throws IOException {
         Path leftover = Files.createDirectories(Path.of(
                 System.getProperty("java.io.tmpdir"), "workerbridge-scratch-99999999-" + System.nanoTime(), "journal"));
+        Files.createFile(leftover.resolveSibling("lock"));
         AtomicReference<Path> scratchUsed = new AtomicReference<>();
         AtomicLong rehearsed = new AtomicLong();
         Rehearsal rehearsal = new Rehearsal() {

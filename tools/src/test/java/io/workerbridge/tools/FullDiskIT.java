@@ -1,5 +1,6 @@
 package io.workerbridge.tools;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.TimeUnit.MINUTES;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
@@ -22,6 +23,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -108,6 +110,23 @@ class FullDiskIT extends Cli {
                         .get()
                         .status())
                 .isZero();
+    }
+
+    @Test
+    void anOutputThatWasComputedWhileTheDiskWasFullIsStoredOnceThereIsRoom() throws Exception {
+        mount("tmpfs");
+        Path child = Path.of("src/test/python/child.py").toAbsolutePath();
+        Running worker = serve("--journal", disk.resolve("journal"), "--worker", "process", "--", "python3", child);
+        WorkerClient client = connect(worker);
+        byte[] input = Arrays.copyOf(("await go" + " ".repeat(200)).getBytes(UTF_8), 2 << 20);
+        CompletableFuture<Result> result = client.submit(new Action.Infer(1, 0, 0, 1, Payload.wrap(input)));
+        await().until(() -> worker.log().contains("awaiting go"));
+
+        await().until(() -> shell("cat /dev/zero >> disk/filler; touch go").status() == 0
+                && worker.log().contains("disk is full"));
+        Files.delete(disk.resolve("filler"));
+
+        assertThat(result.get(2, MINUTES).status()).isZero();
     }
 
     @Test

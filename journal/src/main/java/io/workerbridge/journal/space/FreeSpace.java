@@ -1,5 +1,7 @@
 package io.workerbridge.journal.space;
 
+import static java.util.concurrent.TimeUnit.MINUTES;
+
 import io.workerbridge.journal.catalog.Catalog;
 import io.workerbridge.journal.directory.JournalFiles;
 import java.io.IOException;
@@ -9,18 +11,24 @@ import org.jspecify.annotations.Nullable;
 public final class FreeSpace {
     private static final long DISK_FLOOR_BYTES = 64 << 10;
 
+    /** Another program may fill the disk for this long before the journal counts on having less. */
+    private static final long PEAK_LASTS_NS = MINUTES.toNanos(10);
+
     private final JournalFiles files;
     private final Catalog catalog;
     private final long maxBytes;
     private final long stateBytes;
     private final FailurePeriod failedWrites = new FailurePeriod();
     private @Nullable String writeError;
+    private long peakCapacityBytes;
+    private long peakAtNs;
     private volatile Report report;
 
     /**
      * The figures as they were last worked out.
      *
      * @param capacityBytes what the journal takes and may take; a failure that may yet pass does not lower it
+     * @param peakCapacityBytes the most that it has been lately
      * @param fullAt the count of appended bytes at which no space is left
      * @param deletableBytes what the acknowledged segments take, which retention will free when it is needed
      * @param acknowledged the acknowledged sequence that it went by
@@ -30,6 +38,7 @@ public final class FreeSpace {
             Budget budget,
             long usedBytes,
             long capacityBytes,
+            long peakCapacityBytes,
             long fullAt,
             long deletableBytes,
             long acknowledged,
@@ -41,7 +50,7 @@ public final class FreeSpace {
         this.catalog = catalog;
         this.maxBytes = maxBytes;
         stateBytes = files.stateBytes();
-        report = new Report(Budget.of(maxBytes), 0, maxBytes, 0, 0, 0, false, "");
+        report = new Report(Budget.of(maxBytes), 0, maxBytes, maxBytes, 0, 0, 0, false, "");
     }
 
     Report report() {
@@ -88,10 +97,17 @@ public final class FreeSpace {
         } else {
             shortage = "the journal is full: unacknowledged results fill its limit of " + maxBytes + " bytes";
         }
+        boolean hasQuota = !canGrow() && failedWrites.hasLasted() && growthBytes > 0;
+        long capacity = used + (hasQuota ? 0 : growthBytes);
+        if (capacity >= peakCapacityBytes || hasQuota || System.nanoTime() - peakAtNs > PEAK_LASTS_NS) {
+            peakCapacityBytes = capacity;
+            peakAtNs = System.nanoTime();
+        }
         report = new Report(
                 budget,
                 used,
-                used + (canGrow() || !failedWrites.hasLasted() ? growthBytes : 0),
+                capacity,
+                peakCapacityBytes,
                 appended + free,
                 catalog.bytesThrough(acknowledged),
                 acknowledged,

@@ -235,9 +235,9 @@ public final class Journal implements AutoCloseable {
         return maxBodyBytes;
     }
 
-    /** The largest body that would fit once everything is acknowledged, on the disk as it was a moment ago. */
+    /** The largest body that would fit once everything is acknowledged, on the disk at its emptiest lately. */
     public long fittingBodyBytes() {
-        return Math.max(0, space.report().capacityBytes() - FIXED_BYTES);
+        return Math.max(0, space.report().peakCapacityBytes() - FIXED_BYTES);
     }
 
     /** The disk that the journal took a moment ago. */

@@ -142,7 +142,7 @@ public final class ServeCommand implements Subcommand {
         try (Service service = lifetime.begin()) {
             TlsFiles certificates = tls.watch();
             ServerConfig.Builder config = config(certificates);
-            WorkerProvider provider = worker.provider();
+            WorkerProvider provider = worker.provider(lifetime.shutdownTimeout());
             if (provider instanceof BuiltInProvider builtIn) {
                 config.rehearsal(builtIn.rehearsal(worker.options()));
             }

@@ -118,13 +118,13 @@ final class WorkerChoice {
         return source == null ? Optional.empty() : source.trouble();
     }
 
-    WorkerProvider provider() throws MalformedURLException {
+    WorkerProvider provider(Duration shutdownTimeout) throws MalformedURLException {
         if (runLimit != null && (runLimit.toMillis() < 1 || runLimit.toDays() >= MAX_RUN_LIMIT_DAYS)) {
             throw new IllegalArgumentException(
                     "--run-limit must be at least 1ms, and under " + MAX_RUN_LIMIT_DAYS + " days");
         }
         if (name.equals(ProcessProvider.NAME) && !command.isEmpty()) {
-            return new ProcessProvider(command, runLimit);
+            return new ProcessProvider(command, runLimit, shutdownTimeout);
         }
         if (!command.isEmpty()) {
             throw new IllegalArgumentException(

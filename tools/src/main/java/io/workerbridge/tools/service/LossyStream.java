@@ -9,14 +9,15 @@ import io.workerbridge.support.Log;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
+import java.util.function.BooleanSupplier;
 
 /**
- * Standard error for a service. Whoever writes to it never waits: a thread of its own writes the lines, and drops and
- * counts those that find no room while nobody reads them.
+ * Standard error for a service. A thread of its own writes the lines, and those that find no room while nobody reads
+ * them are dropped and counted. Only the log's own thread ever waits for room, and not for long.
  */
 final class LossyStream extends OutputStream {
     private static final int CAPACITY = 1 << 20;
-    private static final long DRAIN_LIMIT_NS = SECONDS.toNanos(1);
+    private static final long WAIT_LIMIT_NS = SECONDS.toNanos(1);
 
     private final OutputStream target;
     private final ByteArrayOutputStream waiting = new ByteArrayOutputStream();
@@ -35,6 +36,9 @@ final class LossyStream extends OutputStream {
 
     @Override
     public synchronized void write(byte[] bytes, int offset, int length) {
+        if (dropped == 0 && length > CAPACITY - waiting.size() && Log.isBackendThread()) {
+            waitWhile(() -> waiting.size() > 0);
+        }
         if (dropped == 0 && length <= CAPACITY - waiting.size()) {
             waiting.write(bytes, offset, length);
             notifyAll();
@@ -50,10 +54,14 @@ final class LossyStream extends OutputStream {
     }
 
     /** Waits, for at most a second, until everything has been written. */
-    synchronized void drain() {
-        long endNs = System.nanoTime() + DRAIN_LIMIT_NS;
+    void drain() {
+        waitWhile(() -> isWriting || waiting.size() > 0);
+    }
+
+    private synchronized void waitWhile(BooleanSupplier condition) {
+        long endNs = System.nanoTime() + WAIT_LIMIT_NS;
         try {
-            while ((isWriting || waiting.size() > 0) && endNs - System.nanoTime() > 0) {
+            while (condition.getAsBoolean() && endNs - System.nanoTime() > 0) {
                 NANOSECONDS.timedWait(this, endNs - System.nanoTime());
             }
         } catch (InterruptedException e) {
@@ -85,6 +93,7 @@ final class LossyStream extends OutputStream {
         byte[] bytes = waiting.toByteArray();
         waiting.reset();
         isWriting = true;
+        notifyAll();
         return bytes;
     }
 }

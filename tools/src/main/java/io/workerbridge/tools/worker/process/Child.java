@@ -1,5 +1,6 @@
 package io.workerbridge.tools.worker.process;
 
+import static java.util.Objects.requireNonNullElse;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.workerbridge.api.Payload;
@@ -7,10 +8,8 @@ import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.ScratchDirectory;
 import java.io.EOFException;
-import java.io.File;
 import java.io.IOException;
 import java.net.StandardProtocolFamily;
-import java.net.URI;
 import java.net.UnixDomainSocketAddress;
 import java.nio.channels.AsynchronousCloseException;
 import java.nio.channels.Channels;
@@ -19,18 +18,19 @@ import java.nio.channels.SocketChannel;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
-import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import org.agrona.CloseHelper;
+import org.jspecify.annotations.Nullable;
 
 /** A child process that has said that it is ready. One thread at a time gives it work. */
 final class Child {
-    /** How long a child may clean up after its socket has closed, before it is killed. */
-    private static final Duration EXIT_TIMEOUT = Duration.ofSeconds(1);
+    /** How long a child may clean up after its socket has closed, while the next waits to take its place. */
+    private static final Duration EXIT_TIMEOUT = Duration.ofSeconds(5);
 
     /** How long a dead child's socket stays open. */
     private static final Duration SOCKET_LINGER = Duration.ofSeconds(1);
@@ -43,6 +43,7 @@ final class Child {
     private final CompletableFuture<Boolean> ended = new CompletableFuture<>();
     private volatile boolean hasHadRequest;
     private volatile long answeredActions;
+    private volatile @Nullable String whyKilled;
 
     /** The child has died, or has broken the framing and been killed. */
     static final class DiedException extends Exception {
@@ -79,11 +80,15 @@ final class Child {
                 ServerSocketChannel listener = ServerSocketChannel.open(StandardProtocolFamily.UNIX)) {
             Path path = scratch.path().resolve("s");
             listener.bind(UnixDomainSocketAddress.of(path));
-            ProcessGroup process = ProcessGroup.start(settings.command(), environment(path, number), "child " + number);
+            ProcessGroup process =
+                    ProcessGroup.start(settings.command(), ChildEnvironment.additions(path, number), "child " + number);
             onStarted.accept(process);
             process.onExit().thenRun(() -> CloseHelper.quietClose(listener));
             try {
                 return new Child(process, listener.accept(), settings);
+            } catch (RuntimeException | Error e) {
+                process.kill();
+                throw e;
             } catch (IOException e) {
                 String how = describeEnd(process, e);
                 List<String> lines = process.lastLines();
@@ -126,7 +131,7 @@ final class Child {
             return exchange(inputs);
         }
         AtomicBoolean isSettled = new AtomicBoolean();
-        Future<?> deadline = timer.schedule(() -> killUnless(isSettled), limit.toNanos(), NANOSECONDS);
+        Future<?> deadline = RunLimit.start(limit, timer, () -> killUnless(isSettled));
         try {
             return exchange(inputs);
         } catch (DiedException e) {
@@ -151,9 +156,11 @@ final class Child {
     }
 
     /** Waits until it is no longer usable and nothing is left of it, and says how it ended. */
-    String awaitEnd() {
+    String awaitEnd(BooleanSupplier isStopping) {
         ended.join();
-        return process.end(EXIT_TIMEOUT);
+        String how = process.end(isStopping.getAsBoolean() ? settings.shutdownTimeout() : EXIT_TIMEOUT);
+        process.awaitOutput();
+        return requireNonNullElse(whyKilled, how);
     }
 
     /**
@@ -195,6 +202,7 @@ final class Child {
     private void killUnless(AtomicBoolean isSettled) {
         if (isSettled.compareAndSet(false, true)) {
             // Close the socket first, or a child whose helpers die before it could answer with unfinished work.
+            whyKilled = "was killed at the run limit";
             retire();
             process.kill();
         }
@@ -208,25 +216,5 @@ final class Child {
                     : "gave more output than the bridge's heap had room for";
         }
         return process.end(EXIT_TIMEOUT);
-    }
-
-    /** The package is in the jar, from where Python can import it. A copy that the user has named comes first. */
-    private static Map<String, String> environment(Path socket, int number) {
-        String ours = ownJar().resolve("python").toString();
-        String theirs = System.getenv("PYTHONPATH");
-        return Map.of(
-                "WORKERBRIDGE_SOCKET",
-                socket.toString(),
-                "WORKERBRIDGE_CHILD",
-                Integer.toString(number),
-                "PYTHONUNBUFFERED",
-                "1",
-                "PYTHONPATH",
-                theirs == null || theirs.isEmpty() ? ours : theirs + File.pathSeparator + ours);
-    }
-
-    private static Path ownJar() {
-        return Path.of(URI.create(
-                Child.class.getProtectionDomain().getCodeSource().getLocation().toString()));
     }
 }

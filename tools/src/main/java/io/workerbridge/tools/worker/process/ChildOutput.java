@@ -32,8 +32,12 @@ final class ChildOutput {
     }
 
     /** It waits a moment for the end, but a process that has escaped its group may hold the pipe for ever. */
-    List<String> lastLines() {
+    void awaitEnd() {
         ended.completeOnTimeout(false, 1, SECONDS).join();
+    }
+
+    List<String> lastLines() {
+        awaitEnd();
         synchronized (lastLines) {
             return List.copyOf(lastLines);
         }
@@ -61,6 +65,7 @@ final class ChildOutput {
         }
         String text = Text.printable(line.toString());
         line.setLength(0);
+        Log.awaitRoom();
         LOG.info("{}: {}", name, text);
         synchronized (lastLines) {
             if (lastLines.add(text) && lastLines.size() > LINES_KEPT) {

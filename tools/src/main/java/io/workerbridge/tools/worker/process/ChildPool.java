@@ -109,8 +109,10 @@ final class ChildPool implements AutoCloseable {
     void release(Child child) {
         lock.lock();
         try {
-            free.add(child);
-            changed.signal();
+            if (child.isUsable()) {
+                free.add(child);
+                changed.signal();
+            }
         } finally {
             lock.unlock();
         }
@@ -136,6 +138,15 @@ final class ChildPool implements AutoCloseable {
         supervisors.forEach(thread -> Uninterruptibly.await(thread::join));
     }
 
+    private void forget(Child ended) {
+        lock.lock();
+        try {
+            free.remove(ended);
+        } finally {
+            lock.unlock();
+        }
+    }
+
     private @Nullable Child takeFree() {
         Child child = free.poll();
         if (!free.isEmpty()) {
@@ -154,7 +165,7 @@ final class ChildPool implements AutoCloseable {
                     ready.complete(true);
                 }
                 startsAtOnce = awaitEnd(child, number);
-            } catch (IOException | RuntimeException e) {
+            } catch (IOException | RuntimeException | Error e) {
                 if (isFirst) {
                     ready.completeExceptionally(e);
                     return;
@@ -192,8 +203,9 @@ final class ChildPool implements AutoCloseable {
 
     /** Waits until the child has ended, and returns whether the next may start without a backoff. */
     private boolean awaitEnd(Child child, int number) {
-        String how = child.awaitEnd();
+        String how = child.awaitEnd(this::isStopping);
         running.remove(child);
+        forget(child);
         if (!child.isSpent()) {
             onEnd("child " + number + " " + how);
         }

@@ -17,10 +17,12 @@ public final class ProcessProvider implements WorkerProvider {
 
     private final List<String> command;
     private final @Nullable Duration runLimit;
+    private final Duration shutdownTimeout;
 
-    public ProcessProvider(List<String> command, @Nullable Duration runLimit) {
+    public ProcessProvider(List<String> command, @Nullable Duration runLimit, Duration shutdownTimeout) {
         this.command = List.copyOf(command);
         this.runLimit = runLimit;
+        this.shutdownTimeout = shutdownTimeout;
     }
 
     @Override
@@ -34,7 +36,11 @@ public final class ProcessProvider implements WorkerProvider {
         int processes = options.integer(PROCESSES, 1, 1024, 1);
         int maxActions = options.integer(MAX_ACTIONS, 1, Integer.MAX_VALUE, 0);
         ChildSettings settings = new ChildSettings(
-                command, runLimit, maxActions > 0 ? maxActions : Long.MAX_VALUE, context.maxOutputBytes());
+                command,
+                runLimit,
+                shutdownTimeout,
+                maxActions > 0 ? maxActions : Long.MAX_VALUE,
+                context.maxOutputBytes());
         return new ProcessWorker(ChildPool.start(settings, processes), processes, context.controller());
     }
 }

@@ -76,7 +76,7 @@ class ProcessIT extends Cli {
         CompletableFuture<Result> killer = submit("crash");
 
         assertThat(ask("next")).isEqualTo("next");
-        assertThat(text(killer.join())).endsWith("the second was killed by SIGSEGV");
+        assertThat(text(killer.join())).endsWith("the second exited with status 139, or was killed by SIGSEGV");
         assertThat(directory.resolve("crashes")).hasContent("xx");
 
         Path broken = Files.createFile(directory.resolve("broken"));
@@ -120,6 +120,7 @@ class ProcessIT extends Cli {
         launch("--run-limit", "5s", "--", "python3", CHILD);
 
         assertThat(ask("hang")).contains("longer than the limit of 5000 ms");
+        await().until(() -> worker.log().contains("child 0 was killed at the run limit"));
         awaitDeathOfHangingProcesses();
     }
 
@@ -183,7 +184,7 @@ class ProcessIT extends Cli {
                         "waiting for 1 of 1", "exited with status 1 before it was ready; it last printed: the weights");
         assertThat(run("serve", "--port", 0, "--worker", "process", "--", "absent")
                         .err())
-                .contains("status 127", "not found");
+                .contains("status 127", "No such file");
         assertThat(run("serve", "--worker", "process").complaint(2)).contains("needs a command");
         assertThat(run("serve", "model.py").complaint(2)).contains("goes only with --worker process");
     }
