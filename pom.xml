@@ -23,7 +23,7 @@
   </modules>
 
   <properties>
-    <revision>1.2.0</revision>
+    <revision>1.3.0</revision>
     <!-- Tags of the tests that only .ci/run and the scripts run. -->
     <tests.excluded>long,compatibility,script</tests.excluded>
     <!-- Tests spend much of their time waiting, so two classes run side by side. -->

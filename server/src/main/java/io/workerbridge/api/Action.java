@@ -143,6 +143,25 @@ public sealed interface Action {
         public Infer(int id, int modelId, int gpuId, int batchSize, Payload input) {
             this(id, modelId, gpuId, AT_ONCE, NO_DEADLINE, 0, batchSize, List.of(), input);
         }
+
+        /** The same Infer with a key, which its result keeps in the journal. */
+        public Infer withKey(String key) {
+            return with(ref.tags().withKey(key));
+        }
+
+        /** The same Infer with other tags. */
+        public Infer with(Tags tags) {
+            return new Infer(
+                    ref.with(tags),
+                    modelId,
+                    gpuId,
+                    earliestNs,
+                    latestNs,
+                    expectedDurationNs,
+                    batchSize,
+                    inputSizes,
+                    input);
+        }
     }
 
     /** Frees the pages that a model's weights hold in a device's cache. */

@@ -15,6 +15,7 @@ import static java.util.Objects.requireNonNull;
  * @param clockOffsetNs how far the worker's clock was then ahead of the controller's; 0 at the controller
  * @param answeredNs when its result was stored, or 0 if it has not been
  * @param fromEarlierController whether a controller other than the client that now holds the result sent it
+ * @param tags its key, and other text that it or its result carries
  */
 public record ActionRef(
         int id,
@@ -24,14 +25,35 @@ public record ActionRef(
         long receivedNs,
         long clockOffsetNs,
         long answeredNs,
-        boolean fromEarlierController) {
+        boolean fromEarlierController,
+        Tags tags) {
     public ActionRef {
         requireNonNull(type, "type");
+        requireNonNull(tags, "tags");
+    }
+
+    /** One with no tags. */
+    public ActionRef(
+            int id,
+            ActionType type,
+            long controllerId,
+            long sequence,
+            long receivedNs,
+            long clockOffsetNs,
+            long answeredNs,
+            boolean fromEarlierController) {
+        this(id, type, controllerId, sequence, receivedNs, clockOffsetNs, answeredNs, fromEarlierController, Tags.NONE);
     }
 
     /** A reference that holds a bare id. Its result answers the oldest unanswered action of that id and type. */
     public static ActionRef of(int id, ActionType type) {
         return new ActionRef(id, type, 0, 0, 0, 0, 0, false);
+    }
+
+    /** The same reference with other tags. */
+    public ActionRef with(Tags others) {
+        return new ActionRef(
+                id, type, controllerId, sequence, receivedNs, clockOffsetNs, answeredNs, fromEarlierController, others);
     }
 
     void expect(ActionType expected) {

@@ -6,6 +6,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Payload;
 import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.Cancel;
 import io.workerbridge.protocol.ClockSync;
 import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.FrameType;
@@ -104,6 +105,21 @@ final class ClientConnection implements AutoCloseable {
 
     boolean isWelcomed() {
         return welcome != null;
+    }
+
+    boolean isCaughtUp() {
+        return caughtUp;
+    }
+
+    boolean canSend() {
+        return writer.isReady();
+    }
+
+    void sendCancel(PendingAction item, long nowNs) {
+        if (welcome != null && welcome.takesCancel()) {
+            new Cancel(item.stopsRunning, 0).encode(writer.newHeader());
+            writer.add(FrameType.CANCEL, item.sequence, Payload.EMPTY, nowNs + clockAheadNs);
+        }
     }
 
     @Nullable
@@ -245,6 +261,7 @@ final class ClientConnection implements AutoCloseable {
         quarantine.onCaughtUp();
         results.onCaughtUp(received);
         int again = pendingActions.rewind(received.lastActionSequence());
+        pendingActions.cancellations.onCaughtUp(pendingActions.upTo(Long.MAX_VALUE));
         if (again > 0) {
             config.listener.tell(listener -> listener.onResending(again));
         }
@@ -272,7 +289,7 @@ final class ClientConnection implements AutoCloseable {
         PendingAction item = caughtUp && sentActions < window.actionLimit() && sentActionBytes < window.byteLimit()
                 ? pendingActions.unsent()
                 : null;
-        return item != null && quarantine.admits(item, nowNs + clockAheadNs) ? item : null;
+        return item != null && !item.isCancelled && quarantine.admits(item, nowNs + clockAheadNs) ? item : null;
     }
 
     private void send(PendingAction item, long maxBodyBytes, long nowNs) {

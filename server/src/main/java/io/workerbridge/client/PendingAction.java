@@ -31,6 +31,8 @@ final class PendingAction {
     Result withheld;
 
     boolean isRemoved;
+    boolean isCancelled;
+    boolean stopsRunning;
 
     @Nullable
     PendingAction previous;

@@ -21,6 +21,7 @@ import org.jspecify.annotations.Nullable;
  * other methods need the session's lock.
  */
 final class PendingActions {
+    final Cancellations cancellations = new Cancellations();
     private final ClientConfig config;
 
     /** The action that was last admitted. Each links to the one before, back to the last that was collected. */
@@ -133,6 +134,15 @@ final class PendingActions {
             remove(unsent);
         }
         return unsent;
+    }
+
+    /** Whether the worker has it, or will have by the time that it reads the next frame. */
+    boolean isAtWorker(PendingAction item) {
+        return item.withheld == null && (unsent == null || item.sequence < unsent.sequence);
+    }
+
+    boolean wasEverSent(PendingAction item) {
+        return item.sequence <= lastSentSequence;
     }
 
     void onSent(PendingAction item) {

@@ -97,7 +97,8 @@ final class ResultStream {
                 place.run,
                 acknowledgeable,
                 true,
-                wasWelcomed || config.waitsForTurn);
+                wasWelcomed || config.waitsForTurn,
+                false);
     }
 
     boolean isNewRun(Welcome welcome) {
@@ -173,7 +174,10 @@ final class ResultStream {
         }
         if (frame.isBodyDropped()) {
             onNoHeap(frame, item);
-        } else if (item != null && config.resendsAfterShutdown && result.status() == Status.SHUTTING_DOWN) {
+        } else if (item != null
+                && !item.isCancelled
+                && config.resendsAfterShutdown
+                && result.status() == Status.SHUTTING_DOWN) {
             // The action stays pending, so it is resent in order to the next run.
             withheld.add(item, result, nowNs);
             advance(sequence, true);
@@ -198,6 +202,19 @@ final class ResultStream {
             deliver(result, processed());
             pendingActions.answer(item, result);
         }
+    }
+
+    /** Answers for a worker that does not have the action. */
+    void answerAsCancelled(PendingAction item) throws IOException {
+        Result result =
+                new Result.Failure(item.action.ref(), Status.CANCELLED, "the action was cancelled, and not sent");
+        try {
+            deliver(result, processed());
+        } catch (IOException e) {
+            pendingActions.cancellations.request(item.action, item.stopsRunning);
+            throw e;
+        }
+        pendingActions.answer(item, result);
     }
 
     private void onNoHeap(FrameReader frame, @Nullable PendingAction item) throws IOException {

@@ -1,5 +1,6 @@
 package io.workerbridge.client;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
@@ -107,7 +108,9 @@ final class Session {
         if (pendingActions.hasOlderThan(answerTimeoutNs, nowNs)) {
             expire(nowNs);
         }
+        pendingActions.cancellations.collect(pendingActions, nowNs);
         try {
+            settleCancellations(nowNs);
             if (connection == null) {
                 return pollDial(nowNs);
             }
@@ -122,6 +125,21 @@ final class Session {
         } catch (IOException e) {
             onDisconnect(explain(e), nowNs);
             return 1;
+        }
+    }
+
+    /** Without a connection, only the worker's replay can say what became of an action that was sent. */
+    private void settleCancellations(long nowNs) throws IOException {
+        boolean isCaughtUp = connection != null && connection.isCaughtUp();
+        while (!isCaughtUp || requireNonNull(connection).canSend()) {
+            PendingAction item = pendingActions.cancellations.poll();
+            if (item == null) {
+                return;
+            } else if (isCaughtUp && pendingActions.isAtWorker(item)) {
+                requireNonNull(connection).sendCancel(item, nowNs);
+            } else if (isCaughtUp || !pendingActions.wasEverSent(item)) {
+                results.answerAsCancelled(item);
+            }
         }
     }
 

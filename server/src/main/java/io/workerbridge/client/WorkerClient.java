@@ -78,7 +78,7 @@ public final class WorkerClient implements Worker, AutoCloseable {
      * {@link UnansweredException}, only if the client gives up on it. The input must not change until then.
      *
      * <p>Cancelling the future withdraws the action: it is never sent again, and its room is free. If it was sent
-     * already it may still run, and its result then reaches the callback.
+     * already it may still run, and its result then reaches the callback. To reach the worker, use {@link #cancel}.
      */
     public CompletableFuture<Result> submit(Action action) {
         try {
@@ -104,6 +104,17 @@ public final class WorkerClient implements Worker, AutoCloseable {
         for (int i = 0; i < actions.size(); i++) {
             pendingActions.admit(actions.get(i));
         }
+    }
+
+    /**
+     * Calls off an action, given the object that was submitted. It still gets one result: {@link
+     * io.workerbridge.api.Status#CANCELLED} if it had not started or was stopped, and otherwise its own. A worker that
+     * is not {@linkplain io.workerbridge.api.CancellableWorker cancellable} runs what it already has.
+     *
+     * @param stopsRunning whether the worker should stop it if it is running, and the worker can
+     */
+    public void cancel(Action action, boolean stopsRunning) {
+        pendingActions.cancellations.request(requireNonNull(action, "action"), stopsRunning);
     }
 
     /**

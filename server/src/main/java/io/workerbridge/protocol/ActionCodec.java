@@ -4,6 +4,7 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Payload;
+import io.workerbridge.api.Tags;
 
 /** Actions to and from their headers. The field numbers are those of {@code workerbridge.proto}. */
 public final class ActionCodec {
@@ -57,15 +58,26 @@ public final class ActionCodec {
                     .uint32(7, load.maxBatchSize())
                     .uint64(8, load.maxExecDurationNs());
         }
+        TagsCodec.encodeOfAction(action.ref().tags(), header);
     }
 
     /** Decodes the frame that a reader holds, moving its time limits onto this end's clock. */
     public static Action decode(FrameReader frame, long controllerId, long sequence) throws ProtocolException {
+        return decode(frame, controllerId, sequence, TagsCodec.decodeOfAction(frame.header()));
+    }
+
+    /** The same for a plain controller, whose dialect has no tags. */
+    public static Action decodePlain(FrameReader frame, long controllerId, long sequence) throws ProtocolException {
+        return decode(frame, controllerId, sequence, Tags.NONE);
+    }
+
+    private static Action decode(FrameReader frame, long controllerId, long sequence, Tags tags)
+            throws ProtocolException {
         HeaderReader header = frame.header();
         ActionType type = FrameType.actionType(frame.type());
         long offsetNs = frame.clockOffsetNs();
         ActionRef ref =
-                new ActionRef(header.int32(1), type, controllerId, sequence, frame.readNs(), offsetNs, 0, false);
+                new ActionRef(header.int32(1), type, controllerId, sequence, frame.readNs(), offsetNs, 0, false, tags);
         return switch (type) {
             case LOAD_MODEL_FROM_DISK ->
                 new Action.LoadModelFromDisk(

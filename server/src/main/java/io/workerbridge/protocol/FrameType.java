@@ -17,6 +17,8 @@ public final class FrameType {
     public static final int HEARTBEAT = 203;
     public static final int GOODBYE = 204;
     public static final int WINDOW = 205;
+    public static final int CANCEL = 206;
+    public static final int AVAILABILITY = 207;
 
     private static final ActionType[] ACTIONS = ActionType.values();
 

@@ -17,7 +17,7 @@ public final class HeaderReader {
 
     private static final int FIELDS = 16;
     private static final int FIRST_EXTENSION = 100;
-    private static final int EXTENSIONS = 3;
+    private static final int EXTENSIONS = 4;
     private static final int SLOTS = FIELDS + EXTENSIONS;
 
     private static final int KINDS = 3;
@@ -102,6 +102,10 @@ public final class HeaderReader {
 
     String optionalString(int number) throws ProtocolException {
         return has(number, HeaderWriter.DELIMITED) ? string(number) : "";
+    }
+
+    boolean hasMessage(int number) {
+        return has(number, HeaderWriter.DELIMITED);
     }
 
     /** A nested message, valid until the next is asked for. */

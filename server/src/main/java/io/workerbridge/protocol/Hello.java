@@ -7,6 +7,7 @@ import java.security.SecureRandom;
  *
  * @param takesWindow whether it wants WINDOW frames
  * @param yields whether it would rather be refused than replace another controller
+ * @param takesAvailability whether it wants AVAILABILITY frames, and no refusals for want of room in the journal
  */
 public record Hello(
         long version,
@@ -15,7 +16,8 @@ public record Hello(
         long run,
         long lastSequence,
         boolean takesWindow,
-        boolean yields) {
+        boolean yields,
+        boolean takesAvailability) {
     public static final int VERSION = 1;
 
     public static Hello decode(HeaderReader header) {
@@ -26,7 +28,8 @@ public record Hello(
                 header.optionalVarint(4),
                 header.optionalVarint(5),
                 header.optionalVarint(6) != 0,
-                header.optionalVarint(7) != 0);
+                header.optionalVarint(7) != 0,
+                header.optionalVarint(8) != 0);
     }
 
     /** A random id for a controller, which is never 0. */
@@ -41,7 +44,8 @@ public record Hello(
                 .varint(4, run)
                 .varint(5, lastSequence)
                 .varint(6, takesWindow ? 1 : 0)
-                .varint(7, yields ? 1 : 0);
+                .varint(7, yields ? 1 : 0)
+                .varint(8, takesAvailability ? 1 : 0);
     }
 
     private static final class Ids {

@@ -26,11 +26,15 @@ public final class Prefix {
         boolean maySend(long type) {
             return type == FrameType.HEARTBEAT
                     || (this == CONTROLLER
-                            ? FrameType.isAction(type) || type == FrameType.HELLO || type == FrameType.ACK
+                            ? FrameType.isAction(type)
+                                    || type == FrameType.HELLO
+                                    || type == FrameType.ACK
+                                    || type == FrameType.CANCEL
                             : FrameType.isResult(type)
                                     || type == FrameType.WELCOME
                                     || type == FrameType.GOODBYE
-                                    || type == FrameType.WINDOW);
+                                    || type == FrameType.WINDOW
+                                    || type == FrameType.AVAILABILITY);
         }
     }
 

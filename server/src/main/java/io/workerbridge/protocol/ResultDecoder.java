@@ -78,7 +78,8 @@ public final class ResultDecoder {
                 receivedNs,
                 0,
                 sentNs,
-                fromEarlierController);
+                fromEarlierController,
+                TagsCodec.decodeOfResult(header));
     }
 
     private static Timing timing(HeaderReader timing) throws ProtocolException {

@@ -36,6 +36,7 @@ public final class ResultEncoder {
         if (ref.controllerId() != 0) {
             header.fixed64(CONTROLLER_ID, ref.controllerId()).varint(ACTION_SEQUENCE, ref.sequence());
         }
+        TagsCodec.encodeOfResult(ref.tags(), header);
     }
 
     /** Adds to the error result that was just encoded that the worker was never given its action. */

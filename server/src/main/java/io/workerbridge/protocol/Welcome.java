@@ -11,7 +11,9 @@ public record Welcome(
         long maxBodyBytes,
         long maxHeldActions,
         long maxHeldBytes,
-        boolean resolvesBareIds) {
+        boolean resolvesBareIds,
+        boolean takesCancel,
+        boolean takesTags) {
     public static Welcome decode(HeaderReader header) {
         return new Welcome(
                 header.optionalVarint(1),
@@ -23,7 +25,9 @@ public record Welcome(
                 header.optionalVarint(7),
                 header.optionalVarint(8),
                 header.optionalVarint(9),
-                header.optionalVarint(10) != 0);
+                header.optionalVarint(10) != 0,
+                header.optionalVarint(11) != 0,
+                header.optionalVarint(12) != 0);
     }
 
     public HeaderWriter encode(HeaderWriter header) {
@@ -36,6 +40,8 @@ public record Welcome(
                 .varint(7, maxBodyBytes)
                 .varint(8, maxHeldActions)
                 .varint(9, maxHeldBytes)
-                .varint(10, resolvesBareIds ? 1 : 0);
+                .varint(10, resolvesBareIds ? 1 : 0)
+                .varint(11, takesCancel ? 1 : 0)
+                .varint(12, takesTags ? 1 : 0);
     }
 }

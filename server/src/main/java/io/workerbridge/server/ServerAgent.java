@@ -75,8 +75,8 @@ final class ServerAgent implements Agent {
         this.counters = counters;
         clock = config.clock;
         threaded = worker instanceof ThreadedWorker own ? own : null;
-        dispatcher =
-                new Dispatcher(threaded != null ? threaded::enqueue : worker, journal, results, clock, counters, log);
+        dispatcher = new Dispatcher(
+                worker, threaded != null ? threaded::enqueue : worker, journal, results, clock, counters, log);
         ConnectionSettings settings =
                 new ConnectionSettings(config.maxBodyBytes, config.plainBacklog == PlainBacklog.SKIP, clock);
         connection = new CurrentConnection(journal, dispatcher, closingLinks, settings, counters, log);
@@ -171,6 +171,7 @@ final class ServerAgent implements Agent {
         dispatcher.onTime(nowNs);
         String fullReason = results.takeJournalFullReason();
         if (fullReason != null) {
+            dispatcher.onJournalFull(fullReason, nowNs);
             connection.onJournalFull(fullReason);
         }
     }

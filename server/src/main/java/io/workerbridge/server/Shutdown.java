@@ -94,7 +94,7 @@ final class Shutdown {
     }
 
     Goodbye goodbye() {
-        return goodbye;
+        return new Goodbye(goodbye.reason(), goodbye.message(), journal.lastStoredSequence() + 1);
     }
 
     /** When it became time to say GOODBYE. */

@@ -5,12 +5,13 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.CancellableWorker;
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
-import io.workerbridge.api.Worker;
 import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.Results;
 import io.workerbridge.protocol.Text;
@@ -18,6 +19,7 @@ import io.workerbridge.server.dispatch.Schedule;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
@@ -34,10 +36,11 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  *
  * <p>Actions run on its own threads, in order of {@code earliest} and never before it. An action gets an error result
- * if {@code latest} passes before it starts, or if the function throws. While the journal is full, a result waits. The
- * server's {@linkplain ServerConfig.Builder#maxHeldActions limits} bound the queue. Any thread may call any method.
+ * if it is cancelled or {@code latest} passes before it starts, or if the function throws. While the journal is full, a
+ * result waits. The server's {@linkplain ServerConfig.Builder#maxHeldActions limits} bound the queue. Any thread may
+ * call any method.
  */
-public final class ThreadedWorker implements Worker, AutoCloseable {
+public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
     private static final Log LOG = Log.of(ThreadedWorker.class);
     private static final long RETRY_NS = MILLISECONDS.toNanos(20);
 
@@ -133,6 +136,16 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
         }
     }
 
+    /** An action that is running finishes, whatever {@code stopsRunning} says. */
+    @Override
+    public void cancel(ActionRef action, boolean stopsRunning) {
+        for (Job job : schedule.withdraw(
+                each -> each.refusal == null && each.action.ref().equals(action), 1)) {
+            inputBytes.addAndGet(-ActionCodec.bodyOf(job.action).length());
+            refuse(job.action, Status.CANCELLED, "the action was cancelled before it started");
+        }
+    }
+
     /** Fails an action without running it. It never waits for room, so it may be called from {@code sendActions}. */
     public void refuse(Action action, int status, String message) {
         answerSoon(action, new Result.Failure(action.ref(), status, message));
@@ -193,6 +206,10 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
         while (!schedule.isClosed()) {
             schedule.takeExpired().forEach(job -> answer(job.action, requireNonNull(failureIfLate(job.action))));
         }
+        // The other threads may be busy for long, and a controller can send these to another worker meanwhile.
+        List<Job> waiting = schedule.withdraw(job -> job.action instanceof Action.Scheduled, Integer.MAX_VALUE);
+        Collections.reverse(waiting);
+        waiting.forEach(job -> answer(job.action, job.refusal != null ? job.refusal : shutDownBefore(job.action)));
     }
 
     /** A method of its own, so that an idle thread keeps no action alive. */
@@ -244,7 +261,8 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
 
     private static Action remove(Result result, List<Action> unanswered) {
         for (int i = 0; i < unanswered.size(); i++) {
-            if (unanswered.get(i).ref().equals(result.ref())) {
+            ActionRef ref = unanswered.get(i).ref();
+            if (ref.equals(result.ref()) || ref.equals(result.ref().with(ref.tags()))) {
                 return unanswered.remove(i);
             }
         }
@@ -266,7 +284,10 @@ public final class ThreadedWorker implements Worker, AutoCloseable {
                     "the handler gave " + (result == null ? "no result" : "another action's result"));
         }
         // A cached result has an earlier action's reference, and the server would drop it as a second answer.
-        return Results.withRef(result, action.ref());
+        String traceback = result.ref().tags().traceback();
+        ActionRef ref = action.ref();
+        return Results.withRef(
+                result, traceback.isEmpty() ? ref : ref.with(ref.tags().withTraceback(traceback)));
     }
 
     /** Returns false if the journal has no room now. */

@@ -13,6 +13,7 @@ import com.google.protobuf.Message;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Payload;
+import io.workerbridge.generated.Headers;
 import io.workerbridge.testing.Frame;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
@@ -141,7 +142,7 @@ class CodecPropertiesTest {
             } else {
                 noise.writeFixed64(number, 7);
             }
-            if (field.getType() == FieldDescriptor.Type.MESSAGE && !field.isRepeated()) {
+            if (field.getType() == FieldDescriptor.Type.MESSAGE && !field.isRepeated() && message.hasField(field)) {
                 noise.writeByteArray(number, new byte[0]);
             }
             noise.writeTag(number, 3);
@@ -211,6 +212,10 @@ class CodecPropertiesTest {
     private static Message randomMessage(Message prototype, Random random) {
         Message.Builder builder = prototype.newBuilderForType();
         for (FieldDescriptor field : prototype.getDescriptorForType().getFields()) {
+            if (field.getName().equals("tags")) {
+                addRandomTags(builder, field, random);
+                continue;
+            }
             if (field.isRepeated()) {
                 for (int i = random.nextInt(1 << random.nextInt(6)); i > 0; i--) {
                     builder.addRepeatedField(field, randomValue(builder, field, random));
@@ -237,5 +242,17 @@ class CodecPropertiesTest {
                         ? -1L
                         : random.nextLong() >>> 2 + random.nextInt(62) | 1;
         };
+    }
+
+    private static void addRandomTags(Message.Builder message, FieldDescriptor field, Random random) {
+        Headers.Tags.Builder tags = Headers.Tags.newBuilder().setKey("é".repeat(1 + random.nextInt(512)));
+        if (message.getDescriptorForType().getName().endsWith("Result")) {
+            tags.setTraceback("line\n".repeat(1 + random.nextInt(100)));
+        } else {
+            tags.setFunction("f" + random.nextInt()).setCodec("json");
+        }
+        if (random.nextBoolean()) {
+            message.setField(field, tags.build());
+        }
     }
 }

@@ -28,6 +28,7 @@ public final class FrameFuzzer {
             Hello.decode(frame.header());
             Welcome.decode(frame.header());
             Goodbye.decode(frame.header());
+            Cancel.decode(frame.header());
         }
     }
 

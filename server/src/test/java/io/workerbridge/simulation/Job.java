@@ -16,7 +16,8 @@ final class Job {
         LATE,
         TWICE,
         NEVER,
-        KILLS
+        KILLS,
+        RUNS_UNTIL_STOPPED
     }
 
     final int number;
@@ -28,6 +29,7 @@ final class Job {
 
     CompletableFuture<Result> future;
     int deliveries;
+    boolean isCalledOff;
 
     /** The restarts, while it was due and unanswered, for which its client could blame no other action. */
     int unexplainedRestarts;

@@ -3,6 +3,7 @@ package io.workerbridge.simulation;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
 import io.workerbridge.client.UnansweredException;
 import java.util.ArrayList;
 import java.util.List;
@@ -68,6 +69,9 @@ final class Outcomes {
     }
 
     private boolean isOwn(Job job, Result result) {
+        if (result.status() == Status.CANCELLED) {
+            return job.isCalledOff && result.actionId() == job.action.id() && job.deliveries == 0;
+        }
         if (result instanceof Result.Failure failure) {
             return failure.message().equals("job " + job.number)
                     || (scenario.fillsJournal() && failure.message().startsWith("not run: the journal"));

@@ -25,4 +25,9 @@ record Scenario(
                 random.nextBoolean(),
                 10 << random.nextInt(4));
     }
+
+    /** Such a worker must answer every action. */
+    boolean takesCancel() {
+        return !dropsActions && !answersByBareId;
+    }
 }

@@ -5,23 +5,26 @@ import static java.util.concurrent.TimeUnit.MINUTES;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
+import io.workerbridge.api.CancellableWorker;
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Timing;
-import io.workerbridge.api.Worker;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.LongSupplier;
+import java.util.stream.Collectors;
 
 /**
  * The worker of one run. It does what each job says, and checks the order and the number of the actions that it gets.
  */
-final class SimulatedWorker implements Worker {
+final class SimulatedWorker implements CancellableWorker {
     private static final long AGE_LIMIT_NS = MINUTES.toNanos(10);
 
     private final Controller controller;
@@ -32,6 +35,8 @@ final class SimulatedWorker implements Worker {
     private final Consumer<Job> onKill;
     private final List<Task> tasks = new ArrayList<>();
     private final Map<Integer, Job> lastByController = new HashMap<>();
+    private final Set<Task> cancelled = new HashSet<>();
+    private final Set<Job> calledOffBeforeStart;
     private boolean isDead;
 
     private record Task(Job job, Action.Infer action, long startNs) {}
@@ -49,6 +54,7 @@ final class SimulatedWorker implements Worker {
         this.clock = clock;
         this.violations = violations;
         this.onKill = onKill;
+        calledOffBeforeStart = jobs.stream().filter(job -> job.isCalledOff).collect(Collectors.toSet());
     }
 
     @Override
@@ -62,6 +68,9 @@ final class SimulatedWorker implements Worker {
         if (actions.size() != 1 || (last != null && last.number >= job.number)) {
             violations.add(job + " reached the worker after " + last);
         }
+        if (calledOffBeforeStart.contains(job)) {
+            violations.add(job + " was sent to a run that began after it was cancelled");
+        }
         long nowNs = clock.getAsLong();
         if (tasks.stream().filter(task -> nowNs - task.startNs < AGE_LIMIT_NS).count() >= scenario.window()) {
             violations.add(job + " passed the window");
@@ -69,6 +78,15 @@ final class SimulatedWorker implements Worker {
         Task task = new Task(job, action, Math.max(nowNs, action.earliestNs()));
         tasks.add(task);
         advance(task);
+    }
+
+    @Override
+    public void cancel(ActionRef action, boolean stopsRunning) {
+        for (Task task : tasks) {
+            if (task.action.ref().equals(action) && (stopsRunning || clock.getAsLong() < task.startNs)) {
+                cancelled.add(task);
+            }
+        }
     }
 
     void poll() {
@@ -86,7 +104,14 @@ final class SimulatedWorker implements Worker {
 
     private void advance(Task task) {
         Job job = task.job;
-        if (isDead || job.behaviour == Job.Behaviour.NEVER || clock.getAsLong() < task.startNs + job.takesNs) {
+        if (!isDead && cancelled.contains(task)) {
+            tryAnswer(task, new Result.Failure(refOf(task), Status.CANCELLED, "job " + job.number));
+            return;
+        }
+        if (isDead
+                || job.behaviour == Job.Behaviour.NEVER
+                || job.behaviour == Job.Behaviour.RUNS_UNTIL_STOPPED
+                || clock.getAsLong() < task.startNs + job.takesNs) {
             return;
         }
         if (task.startNs > task.action.latestNs()) {

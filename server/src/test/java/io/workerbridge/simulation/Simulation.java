@@ -16,6 +16,7 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.Random;
 import java.util.SplittableRandom;
 import java.util.function.LongSupplier;
@@ -73,6 +74,9 @@ final class Simulation implements AutoCloseable {
             step(random.nextInt(1 << random.nextInt(26)));
         }
         network.delay(0);
+        jobs.stream()
+                .filter(job -> job.behaviour == Job.Behaviour.RUNS_UNTIL_STOPPED)
+                .forEach(this::callOff);
         long deadlineNs = nowNs + timeToFinishNs();
         while (violations.isEmpty() && nowNs < deadlineNs && jobs.stream().anyMatch(job -> !job.future.isDone())) {
             step(random.nextInt(1 << 27));
@@ -129,13 +133,17 @@ final class Simulation implements AutoCloseable {
     }
 
     private void fault() {
-        switch (random.nextInt(10)) {
+        switch (random.nextInt(12)) {
             case 0, 1, 2 -> crash(null);
             case 3 -> shutDown();
             case 4, 5 -> network.cut();
             case 6 -> network.delay(random.nextInt(1 << random.nextInt(29)));
             case 7 -> controllerWakesNs = nowNs + random.nextLong(SECOND_NS << random.nextInt(5)) / 8;
-            case 8 -> cancel();
+            case 8 ->
+                recentJob()
+                        .filter(job -> job.behaviour != Job.Behaviour.RUNS_UNTIL_STOPPED)
+                        .ifPresent(job -> job.future.cancel(false));
+            case 9, 10 -> recentJob().ifPresent(this::callOff);
             default -> replaceController();
         }
     }
@@ -150,7 +158,7 @@ final class Simulation implements AutoCloseable {
                 .maxHeldActions(scenario.window());
         server = new SimulatedServer(config, network.listen(), clock, results -> {
             worker = new SimulatedWorker(results, scenario, jobs, clock, violations, this::crash);
-            return worker;
+            return scenario.takesCancel() ? worker : worker::sendActions;
         });
     }
 
@@ -179,9 +187,16 @@ final class Simulation implements AutoCloseable {
         startAtNs = nowNs + random.nextInt(1 << (20 + random.nextInt(11)));
     }
 
-    private void cancel() {
-        if (!jobs.isEmpty()) {
-            jobs.get(Math.max(0, jobs.size() - 1 - random.nextInt(20))).future.cancel(false);
+    private Optional<Job> recentJob() {
+        return jobs.stream()
+                .skip(Math.max(0, jobs.size() - 1 - random.nextInt(20)))
+                .findFirst();
+    }
+
+    private void callOff(Job job) {
+        if (job.controller == controller) {
+            job.isCalledOff = true;
+            client.cancel(job.action, job.behaviour == Job.Behaviour.RUNS_UNTIL_STOPPED || random.nextBoolean());
         }
     }
 
@@ -230,6 +245,10 @@ final class Simulation implements AutoCloseable {
         }
         if (choice == 1 && scenario.dropsActions()) {
             return Job.Behaviour.NEVER;
+        }
+        // Nobody would stop one whose controller had gone.
+        if (choice < 6 && scenario.takesCancel() && !scenario.changesControllers()) {
+            return Job.Behaviour.RUNS_UNTIL_STOPPED;
         }
         return choice < 20 ? Job.Behaviour.TWICE : choice < 100 ? Job.Behaviour.LATE : Job.Behaviour.AT_ONCE;
     }

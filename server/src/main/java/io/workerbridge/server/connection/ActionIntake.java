@@ -7,7 +7,6 @@ import io.workerbridge.api.Status;
 import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.server.dispatch.Dispatcher;
-import io.workerbridge.server.dispatch.HeldActions;
 import io.workerbridge.server.metrics.Counters;
 
 /** Takes one connection's actions for as long as the server can answer them. */
@@ -41,8 +40,8 @@ final class ActionIntake {
         return isJournalFull;
     }
 
-    HeldActions held() {
-        return dispatcher.held();
+    Dispatcher dispatcher() {
+        return dispatcher;
     }
 
     /** Why the journal is full. */
@@ -77,8 +76,8 @@ final class ActionIntake {
     }
 
     /** Dispatches or refuses the action that was just read. Returns false if not even a refusal fits the journal. */
-    boolean take(Action action) {
-        if (!runOrRefuse(action)) {
+    boolean take(Action action, boolean refusesWhenShort) {
+        if (!runOrRefuse(action, refusesWhenShort)) {
             onJournalFull(requireNonNullElse(journal.shortage(), "the journal is full"));
             return false;
         }
@@ -86,7 +85,7 @@ final class ActionIntake {
         return true;
     }
 
-    private boolean runOrRefuse(Action action) {
+    private boolean runOrRefuse(Action action, boolean refusesWhenShort) {
         if (isShuttingDown) {
             return dispatcher.refuse(action, Status.SHUTTING_DOWN, "the worker is shutting down");
         }
@@ -96,6 +95,6 @@ final class ActionIntake {
                     Status.INFER_TOO_MUCH_INPUT,
                     "the worker's heap has no room for an input of " + reader.bodyLength() + " bytes");
         }
-        return dispatcher.dispatch(action, reader.contentLength());
+        return dispatcher.dispatch(action, reader.contentLength(), refusesWhenShort);
     }
 }

@@ -36,7 +36,7 @@ public final class CurrentConnection implements AdmissionPolicy {
         this.settings = settings;
         this.counters = counters;
         this.log = new RateLimitedLog(log, "connections");
-        handshakes = new Handshakes(journal, dispatcher.held(), settings.maxBodyBytes(), this.log);
+        handshakes = new Handshakes(journal, dispatcher, settings.maxBodyBytes(), this.log);
     }
 
     public boolean isPresent() {

@@ -5,6 +5,7 @@ import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.Welcome;
+import io.workerbridge.server.dispatch.Dispatcher;
 import io.workerbridge.server.dispatch.HeldActions;
 import io.workerbridge.support.RateLimitedLog;
 import java.util.HexFormat;
@@ -20,13 +21,15 @@ final class Handshakes {
 
     private final Journal journal;
     private final HeldActions held;
+    private final boolean takesCancel;
     private final int maxBodyBytes;
     private final RateLimitedLog log;
     private final Map<Long, Long> actionSequences = new LinkedHashMap<>();
 
-    Handshakes(Journal journal, HeldActions held, int maxBodyBytes, RateLimitedLog log) {
+    Handshakes(Journal journal, Dispatcher dispatcher, int maxBodyBytes, RateLimitedLog log) {
         this.journal = journal;
-        this.held = held;
+        held = dispatcher.held();
+        takesCancel = dispatcher.takesCancel();
         this.maxBodyBytes = maxBodyBytes;
         this.log = log;
     }
@@ -59,6 +62,8 @@ final class Handshakes {
                         maxBodyBytes,
                         held.maxActions(),
                         held.maxBytes(),
+                        true,
+                        takesCancel,
                         true)
                 .encode(wire.writer.newHeader());
         wire.writer.add(FrameType.WELCOME, 0, Payload.EMPTY, nowNs);

@@ -60,7 +60,7 @@ final class PlainConversation implements Conversation {
         // A plain controller never resends, so at shutdown its action gets an error. A resumable one's is dropped, and
         // resent later.
         if (!intake.isJournalFull()) {
-            onAction(ActionCodec.decode(wire.reader, controllerId, actionSequence + 1));
+            onAction(ActionCodec.decodePlain(wire.reader, controllerId, actionSequence + 1));
         }
     }
 
@@ -108,7 +108,7 @@ final class PlainConversation implements Conversation {
             enter(State.ACTING);
             delivery.onFirstAction(backlogEnd);
         }
-        if (intake.take(action)) {
+        if (intake.take(action, true)) {
             actionSequence++;
         }
     }

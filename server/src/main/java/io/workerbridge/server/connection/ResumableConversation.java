@@ -1,7 +1,10 @@
 package io.workerbridge.server.connection;
 
+import io.workerbridge.api.Payload;
 import io.workerbridge.journal.writer.Journal;
 import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.Availability;
+import io.workerbridge.protocol.Cancel;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.Liveness;
@@ -18,6 +21,7 @@ final class ResumableConversation implements Conversation {
 
     private final long controllerId;
     private final boolean takesWindow;
+    private final boolean takesAvailability;
     private final WindowGrants window;
     private final Wire wire;
     private final ActionIntake intake;
@@ -28,6 +32,7 @@ final class ResumableConversation implements Conversation {
     private State state = State.WELCOME_PENDING;
     private long actionSequence;
     private boolean hasAnnouncedShutdown;
+    private String announcedOutage = "";
 
     ResumableConversation(
             Hello hello,
@@ -39,7 +44,8 @@ final class ResumableConversation implements Conversation {
             Handshakes handshakes) {
         controllerId = hello.controllerId();
         takesWindow = hello.takesWindow();
-        window = new WindowGrants(intake.held());
+        takesAvailability = hello.takesAvailability();
+        window = new WindowGrants(intake.dispatcher().held());
         this.beforeHello = beforeHello;
         this.wire = wire;
         this.intake = intake;
@@ -66,6 +72,10 @@ final class ResumableConversation implements Conversation {
             onAction(wire.reader.messageId());
         } else if (type == FrameType.ACK) {
             onAck(wire.reader.messageId());
+        } else if (type == FrameType.CANCEL) {
+            Cancel cancel = Cancel.decode(wire.reader.header());
+            long sender = cancel.controllerId() != 0 ? cancel.controllerId() : controllerId;
+            intake.dispatcher().cancel(sender, wire.reader.messageId(), cancel.stopsRunning());
         } else if (type == FrameType.HELLO) {
             throw Connection.outOfPlace(type);
         }
@@ -82,13 +92,18 @@ final class ResumableConversation implements Conversation {
         }
         if (intake.isShuttingDown() && takesWindow && !hasAnnouncedShutdown && wire.writer.isReady()) {
             hasAnnouncedShutdown = true;
-            wire.writer.addBare(FrameType.HEARTBEAT, Liveness.SHUTTING_DOWN, nowNs);
+            if (takesAvailability) {
+                announce(nowNs);
+            } else {
+                wire.writer.addBare(FrameType.HEARTBEAT, Liveness.SHUTTING_DOWN, nowNs);
+            }
         }
         return feed.poll(nowNs);
     }
 
     @Override
     public void onTime(long nowNs) {
+        announceOutage(nowNs);
         if (state == State.SERVING
                 && nowNs - wire.sentNs() >= Liveness.HEARTBEAT_INTERVAL_NS
                 && wire.writer.isFlushed()) {
@@ -123,6 +138,22 @@ final class ResumableConversation implements Conversation {
         state = State.SERVING;
         beforeHello.close();
         handshakes.welcome(wire, controllerId, feed.queuedSequence() + 1, actionSequence, nowNs);
+        announceOutage(nowNs);
+    }
+
+    private void announceOutage(long nowNs) {
+        if (takesAvailability
+                && state == State.SERVING
+                && wire.writer.isReady()
+                && !intake.dispatcher().outage().equals(announcedOutage)) {
+            announce(nowNs);
+        }
+    }
+
+    private void announce(long nowNs) {
+        announcedOutage = intake.dispatcher().outage();
+        new Availability(announcedOutage, intake.isShuttingDown(), actionSequence).encode(wire.writer.newHeader());
+        wire.writer.add(FrameType.AVAILABILITY, 0, Payload.EMPTY, nowNs);
     }
 
     /** An action that is not taken is sent again, to the next connection or the next run. */
@@ -134,7 +165,7 @@ final class ResumableConversation implements Conversation {
             wire.counters.duplicateActions.incrementRelease();
         } else if (!intake.isShuttingDown()
                 && !intake.isJournalFull()
-                && intake.take(ActionCodec.decode(wire.reader, controllerId, sequence))) {
+                && intake.take(ActionCodec.decode(wire.reader, controllerId, sequence), !takesAvailability)) {
             actionSequence = sequence;
         }
     }

@@ -1,9 +1,12 @@
 package io.workerbridge.server.dispatch;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.BorrowingWorker;
+import io.workerbridge.api.CancellableWorker;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Worker;
@@ -23,8 +26,10 @@ public final class Dispatcher {
     private static final int REFUSAL_BYTES = 256;
 
     private static final long EXPIRY_INTERVAL_NS = SECONDS.toNanos(10);
+    private static final long OUTAGE_INTERVAL_NS = MILLISECONDS.toNanos(50);
 
     private final Worker worker;
+    private final @Nullable CancellableWorker cancellable;
     private final Journal journal;
     private final ResultStore results;
     private final HeldActions held;
@@ -41,10 +46,20 @@ public final class Dispatcher {
     private String lastError = "";
     private long returnedNs;
     private long expiryAtNs;
+    private long outageAtNs;
+    private String outage = "";
 
+    /** Actions go to {@code inlet}, which is the worker or a quicker way into it. */
     public Dispatcher(
-            Worker worker, Journal journal, ResultStore results, LongSupplier clock, Counters counters, Log log) {
-        this.worker = worker;
+            Worker worker,
+            Worker inlet,
+            Journal journal,
+            ResultStore results,
+            LongSupplier clock,
+            Counters counters,
+            Log log) {
+        this.worker = inlet;
+        cancellable = worker instanceof CancellableWorker it ? it : null;
         this.journal = journal;
         this.results = results;
         held = results.held();
@@ -74,7 +89,7 @@ public final class Dispatcher {
     }
 
     /** Sees that an action gets a result, or returns false if there is no room for one and nothing was done. */
-    public boolean dispatch(Action action, int actionBytes) {
+    public boolean dispatch(Action action, int actionBytes, boolean refusesWhenShort) {
         if (!retryUnstoredError()) {
             return false;
         }
@@ -85,6 +100,9 @@ public final class Dispatcher {
         if (reason == null) {
             run(action, actionBytes);
             return true;
+        }
+        if (!refusesWhenShort) {
+            return false;
         }
         // Refusals may take half of what is left. The rest is for the actions that are running.
         spentOnRefusals += REFUSAL_BYTES;
@@ -100,10 +118,43 @@ public final class Dispatcher {
         return stored;
     }
 
+    public boolean takesCancel() {
+        return cancellable != null;
+    }
+
+    public void cancel(long controllerId, long sequence, boolean stopsRunning) {
+        ActionRef action = held.find(controllerId, sequence);
+        if (cancellable == null || action == null) {
+            return;
+        }
+        try {
+            cancellable.cancel(action, stopsRunning);
+        } catch (Throwable thrown) {
+            journal.checkHealth();
+            log.warn("the worker threw on cancelling action {}: {}", action.id(), Text.withOrigin(thrown));
+        }
+    }
+
+    /** Why no action could start a moment ago, or empty. */
+    public String outage() {
+        return outage;
+    }
+
+    /** A result has found no room. Its sender tries again well within the time for which this counts as an outage. */
+    public void onJournalFull(String reason, long nowNs) {
+        outage = reason;
+        outageAtNs = nowNs + 10 * OUTAGE_INTERVAL_NS;
+    }
+
     public void onTime(long nowNs) {
         log.onTime(nowNs);
         retryUnstoredError();
-        if (nowNs >= expiryAtNs && held.count() > 0) {
+        if (nowNs >= outageAtNs) {
+            outageAtNs = nowNs + OUTAGE_INTERVAL_NS;
+            String reason = checkSpace();
+            outage = reason != null ? reason : workersOutage();
+        }
+        if (nowNs >= expiryAtNs && held.count() > 0 && cancellable == null) {
             expiryAtNs = nowNs + EXPIRY_INTERVAL_NS;
             onExpired(held.expire(nowNs));
         }
@@ -118,6 +169,17 @@ public final class Dispatcher {
 
     public void summarizeLog() {
         log.summarize();
+    }
+
+    private String workersOutage() {
+        try {
+            return cancellable == null
+                    ? ""
+                    : cancellable.outage().map(Text::brief).orElse("");
+        } catch (Throwable thrown) {
+            log.warn("the worker threw on being asked about an outage: {}", Text.withOrigin(thrown));
+            return "";
+        }
     }
 
     private void onExpired(int actions) {

@@ -104,6 +104,12 @@ public final class HeldActions {
         return frameBytes + extraBytes;
     }
 
+    /** The reference of an unanswered action, or null. */
+    synchronized @Nullable ActionRef find(long controllerId, long sequence) {
+        Held held = table.get(new Key(controllerId, sequence));
+        return held == null ? null : held.ref;
+    }
+
     /** The unanswered action that has been due for the longest, if any is due. Any thread may ask. */
     public synchronized @Nullable ActionRef longestDue(long nowNs) {
         ActionRef longest = null;

@@ -253,6 +253,12 @@ public final class ResultStore {
         }
     }
 
+    private void logFailure(String key, int status) {
+        if (!key.isEmpty() && status != Status.CANCELLED && status != Status.SHUTTING_DOWN) {
+            log.info("the job with key '{}' failed, with status {}", Text.printable(key), Status.name(status));
+        }
+    }
+
     private void append() {
         try {
             // The I/O thread commits once for all the results of a duty cycle.
@@ -267,6 +273,9 @@ public final class ResultStore {
         for (int i = 0; i < batch.size(); i++) {
             ActionRef ref = batch.ref(i);
             held.onAnswered(ref);
+            if (batch.status(i) != Status.SUCCESS) {
+                logFailure(ref.tags().key(), batch.status(i));
+            }
             long receivedNs = ref.controllerId() != 0 && ref.answeredNs() == 0 ? ref.receivedNs() : 0;
             tally.add(batch.type(i), batch.status(i), receivedNs, storedNs);
         }

@@ -7,11 +7,14 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.EpochClock;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Deque;
+import java.util.Iterator;
 import java.util.List;
 import java.util.PriorityQueue;
 import java.util.Queue;
 import java.util.concurrent.locks.LockSupport;
 import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -32,7 +35,7 @@ public final class Schedule<T> {
         }
     }
 
-    private final Queue<Waiting<T>> immediate = new ArrayDeque<>();
+    private final Deque<Waiting<T>> immediate = new ArrayDeque<>();
     private final Queue<Waiting<T>> timed = new PriorityQueue<>();
 
     /** Held by the one thread that waits for the next task. The others wait for this lock. */
@@ -117,6 +120,22 @@ public final class Schedule<T> {
             updateDue();
         }
         return expired;
+    }
+
+    /** Takes out waiting tasks that meet a condition, up to a limit. It starts with the newest, as cancels do. */
+    public synchronized List<T> withdraw(Predicate<T> condition, int limit) {
+        List<T> found = new ArrayList<>();
+        for (Iterator<Waiting<T>> each : List.of(immediate.descendingIterator(), timed.iterator())) {
+            while (each.hasNext() && found.size() < limit) {
+                T task = each.next().task;
+                if (condition.test(task)) {
+                    each.remove();
+                    found.add(task);
+                }
+            }
+        }
+        updateDue();
+        return found;
     }
 
     public boolean isClosed() {

@@ -64,7 +64,7 @@ public final class WarmUp implements AutoCloseable {
 
     private void play(List<Action> actions) throws IOException {
         if (resumable) {
-            new Hello(Hello.VERSION, Hello.newControllerId(), 0, 0, 0, true, false).encode(writer.newHeader());
+            new Hello(Hello.VERSION, Hello.newControllerId(), 0, 0, 0, true, false, false).encode(writer.newHeader());
             writer.add(FrameType.HELLO, 0, Payload.EMPTY, EpochClock.nowNs());
         }
         int burst = 1;
