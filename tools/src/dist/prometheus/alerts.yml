@@ -74,6 +74,13 @@ groups:
         annotations:
           summary: "An action at {{ $labels.instance }} has been running for over five minutes. Its log says which."
 
+      - alert: WorkerBridgeFailingEverything
+        expr: workerbridge_failures_in_a_row >= 20
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The model at {{ $labels.instance }} fails every action. Its log has the tracebacks."
+
       - alert: WorkerBridgeSlowDisk
         expr: histogram_quantile(0.9, rate(workerbridge_journal_force_seconds_bucket[5m])) > 1
         for: 10m

@@ -187,3 +187,11 @@ tests:
       - expr: count by (instance) (ALERTS{alertname="WorkerBridgeRunStuck",alertstate="firing"})
         eval_time: 30m
         exp_samples: [{labels: '{instance="bad"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'workerbridge_failures_in_a_row{instance="bad"}', values: 0+10x30}
+      - {series: 'workerbridge_failures_in_a_row{instance="good"}', values: 0 3 0x26 40 0}
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertname="WorkerBridgeFailingEverything",alertstate="firing"})
+        eval_time: 29m
+        exp_samples: [{labels: '{instance="bad"}', value: 1}]

@@ -163,6 +163,9 @@ public final class BenchCommand implements Subcommand {
     @Option(names = "--dir", paramLabel = "DIR", description = "Where the started worker's journal goes, for the run.")
     private Path directory = Scratch.systemTemporaryDirectory();
 
+    @Option(names = "--yield", description = "Leave the worker alone, and fail, if it has another controller.")
+    private boolean yields;
+
     @Mixin
     private final BenchReport report = new BenchReport();
 
@@ -204,13 +207,15 @@ public final class BenchCommand implements Subcommand {
                     .port();
             return RelayCost.run(workload, relayPort, port, warmup, duration, turns, progress);
         }
-        Supplier<ClientConfig.Builder> worker = tls.configsFor(
+        Supplier<ClientConfig.Builder> configs = tls.configsFor(
                 address != null
                         ? address
                         : InetSocketAddress.createUnresolved(
                                 "127.0.0.1",
                                 startWorker(scratch, "journal", List.of("--warm-up", "0"))
                                         .port()));
+        Supplier<ClientConfig.Builder> worker =
+                yields && address != null ? () -> configs.get().waitForTurn() : configs;
         long limit = requireNonNullElse(maxJournal, 4L << 30);
         Benchmark benchmark = new Benchmark(
                 workload, borrow ? () -> worker.get().borrowOutputs() : worker, startFloor(scratch, limit));

@@ -16,6 +16,7 @@ import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.cli.Subcommand;
 import io.workerbridge.tools.process.ChildServer;
 import io.workerbridge.tools.process.Scratch;
+import io.workerbridge.tools.rows.Origin;
 import io.workerbridge.tools.rows.Row;
 import io.workerbridge.tools.rows.RowPrinter;
 import io.workerbridge.tools.rows.RowReader;
@@ -157,10 +158,10 @@ public final class DemoCommand implements Subcommand {
             RowReader rows = new RowReader(journal, damage -> {
                 throw new Failure("a promise broke: " + damage);
             });
-            RowPrinter printer = new TextPrinter(out);
+            RowPrinter printer = new TextPrinter(out, false);
             for (Row row = rows.next(); row != null; row = rows.next()) {
                 if (++stored > futures.size() - 5) {
-                    printer.print(row);
+                    printer.print(row, Origin.UNKNOWN);
                 }
             }
         }

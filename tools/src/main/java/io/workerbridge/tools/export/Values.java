@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.tools.cli.Json;
+import io.workerbridge.tools.rows.Origin;
 import io.workerbridge.tools.rows.Row;
 import io.workerbridge.tools.rows.RowFields;
 import java.io.ByteArrayOutputStream;
@@ -29,11 +30,11 @@ final class Values {
     Values() throws IOException {}
 
     byte[] of(Row row) throws IOException {
-        return of(fields.of(row));
+        return of(fields.of(row, Origin.UNKNOWN));
     }
 
     byte[] withOutputOmitted(Row row) throws IOException {
-        Map<String, Object> all = fields.of(row);
+        Map<String, Object> all = fields.of(row, Origin.UNKNOWN);
         all.put("output_omitted", true);
         return of(all);
     }

@@ -54,7 +54,7 @@ final class ControllerLink implements ClosingLinks.Remainder {
         }
         int frames = 0;
         for (; frames < FRAMES_PER_POLL && reader.next(); frames++) {
-            handler.take(ActionCodec.decode(reader, 0, 0), reader.isBodyDropped());
+            handler.take(ActionCodec.decodePlain(reader, 0, 0), reader.isBodyDropped());
         }
         return bytes + frames;
     }

@@ -22,8 +22,8 @@ final class CsvPrinter implements RowPrinter {
     }
 
     @Override
-    public void print(Row row) throws IOException {
-        Map<String, Object> values = fields.of(row);
+    public void print(Row row, Origin origin) throws IOException {
+        Map<String, Object> values = fields.of(row, origin);
         StringJoiner line = new StringJoiner(",");
         for (String name : RowFields.NAMES) {
             line.add(cell(values.get(name)));

@@ -55,7 +55,10 @@ public final class RowFields {
             "host_weights_cache_size",
             "host_io_pool_size",
             "gpus",
-            "models");
+            "models",
+            "key",
+            "traceback",
+            "journal");
 
     private static final TimingNames WHOLE = new TimingNames("");
     private static final TimingNames COPY_INPUT = new TimingNames("copy_input_");
@@ -70,7 +73,7 @@ public final class RowFields {
         }
     }
 
-    public Map<String, Object> of(Row row) {
+    public Map<String, Object> of(Row row, Origin origin) {
         Result result = row.result();
         ActionRef ref = result.ref();
         Map<String, Object> fields = new LinkedHashMap<>(64);
@@ -92,7 +95,16 @@ public final class RowFields {
             fields.put("latency_ns", row.latencyNs());
         }
         putOwnFields(row, fields);
+        putUnlessEmpty("key", ref.tags().key(), fields);
+        putUnlessEmpty("traceback", ref.tags().traceback(), fields);
+        putUnlessEmpty("journal", origin.journal(), fields);
         return fields;
+    }
+
+    private static void putUnlessEmpty(String name, String text, Map<String, Object> fields) {
+        if (!text.isEmpty()) {
+            fields.put(name, text);
+        }
     }
 
     private void putOwnFields(Row row, Map<String, Object> fields) {

@@ -12,18 +12,19 @@ public interface RowPrinter {
         JSON,
         CSV;
 
-        public RowPrinter printer(Output out) throws IOException {
+        /** Only the table can leave tracebacks out, which take several lines there. */
+        public RowPrinter printer(Output out, boolean showsTracebacks) throws IOException {
             return switch (this) {
-                case TEXT -> new TextPrinter(out);
+                case TEXT -> new TextPrinter(out, showsTracebacks);
                 case CSV -> new CsvPrinter(out);
                 case JSON -> {
                     Json json = new Json(out);
                     RowFields fields = new RowFields();
-                    yield row -> json.line(fields.of(row));
+                    yield (row, origin) -> json.line(fields.of(row, origin));
                 }
             };
         }
     }
 
-    void print(Row row) throws IOException;
+    void print(Row row, Origin origin) throws IOException;
 }

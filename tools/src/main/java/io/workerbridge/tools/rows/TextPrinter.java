@@ -2,6 +2,7 @@ package io.workerbridge.tools.rows;
 
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
+import io.workerbridge.api.Tags;
 import io.workerbridge.api.WorkerState;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Output;
@@ -13,18 +14,20 @@ public final class TextPrinter implements RowPrinter {
     private final Output out;
     private final Timestamps timestamps = Timestamps.local();
     private final StringBuilder line = new StringBuilder();
+    private final boolean showsTracebacks;
     private boolean headed;
 
-    public TextPrinter(Output out) {
+    public TextPrinter(Output out, boolean showsTracebacks) {
+        this.showsTracebacks = showsTracebacks;
         this.out = out;
     }
 
-    public static String details(Result result, int bodyBytes) {
+    public static String details(Result result, int bodyBytes, Origin origin) {
         if (result instanceof Result.Failure failure) {
             return Text.printable(failure.message());
         }
         if (result instanceof Result.Infer infer) {
-            return "gpu=" + infer.gpuId() + " exec="
+            return (origin.hasGpus() || infer.gpuId() != 0 ? "gpu=" + infer.gpuId() + " " : "") + "exec="
                     + Quantities.duration(infer.exec().durationNs()) + " output=" + bodyBytes + "B";
         }
         if (result instanceof Result.LoadWeights load) {
@@ -47,7 +50,7 @@ public final class TextPrinter implements RowPrinter {
     }
 
     @Override
-    public void print(Row row) {
+    public void print(Row row, Origin origin) {
         String time = timestamps.format(row.timeNs());
         if (!headed) {
             headed = true;
@@ -62,6 +65,7 @@ public final class TextPrinter implements RowPrinter {
                     "DETAILS");
         }
         Result result = row.result();
+        Tags tags = result.ref().tags();
         print(
                 Long.toString(row.sequence()),
                 time,
@@ -70,7 +74,17 @@ public final class TextPrinter implements RowPrinter {
                 Status.name(result.status()),
                 row.acknowledged() ? "yes" : "no",
                 row.latencyNs() < 0 ? "-" : Quantities.duration(row.latencyNs()),
-                details(result, row.bodyBytes()));
+                details(result, row.bodyBytes(), origin)
+                        + quoted("key", tags.key())
+                        + quoted("journal", origin.journal()));
+        if (showsTracebacks) {
+            tags.traceback().lines().forEach(each -> out.line("    | " + Text.printable(each)));
+        }
+    }
+
+    private static String quoted(String name, String text) {
+        String escaped = Text.printable(text.replace("\\", "\\\\").replace("\"", "\\\""));
+        return text.isEmpty() ? "" : " " + name + "=\"" + escaped + "\"";
     }
 
     private void print(

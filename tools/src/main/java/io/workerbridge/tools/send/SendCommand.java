@@ -10,6 +10,7 @@ import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.cli.ReportFormat;
 import io.workerbridge.tools.cli.Subcommand;
+import io.workerbridge.tools.rows.Origin;
 import io.workerbridge.tools.rows.Row;
 import io.workerbridge.tools.rows.RowPrinter;
 import io.workerbridge.tools.rows.TextPrinter;
@@ -89,6 +90,9 @@ public final class SendCommand implements Subcommand {
                     "Print and acknowledge the results that other controllers left, such as a send that timed out.")
     private boolean collects;
 
+    @Option(names = "--yield", description = "Leave the worker alone, and fail, if it has another controller.")
+    private boolean yields;
+
     @Mixin
     private final ClientTlsOptions tls = new ClientTlsOptions();
 
@@ -108,6 +112,9 @@ public final class SendCommand implements Subcommand {
         List<Row> rows;
         long leftResults;
         ClientConfig.Builder config = tls.configsFor(worker).get().answerTimeout(timeout);
+        if (yields) {
+            config.waitForTurn();
+        }
         try (WorkerSession session = new WorkerSession(worker, config, collects ? this::print : null)) {
             rows = send(whole, session);
             leftResults = session.leftResults();
@@ -191,13 +198,13 @@ public final class SendCommand implements Subcommand {
     private synchronized void print(Row row) {
         try (Output out = writesOutputToStdout() ? new Output(FileDescriptor.err) : new Output()) {
             if (format == ReportFormat.JSON) {
-                RowPrinter.Format.JSON.printer(out).print(row);
+                RowPrinter.Format.JSON.printer(out, false).print(row, Origin.UNKNOWN);
                 return;
             }
             Result result = row.result();
             out.line((Row.nameOf(result.ref().type()) + " " + result.actionId() + ": " + Status.name(result.status())
                             + (row.isError() ? " (" + result.status() + "): " : " ")
-                            + TextPrinter.details(result, row.bodyBytes()))
+                            + TextPrinter.details(result, row.bodyBytes(), Origin.UNKNOWN))
                     .strip());
         } catch (IOException e) {
             throw new UncheckedIOException(e);

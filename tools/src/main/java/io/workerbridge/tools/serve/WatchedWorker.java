@@ -14,6 +14,7 @@ record WatchedWorker(WorkerServer server, WorkerChoice worker) implements Watche
         page.histograms("", Labels.EMPTY, server.histograms());
         page.gauge("running_age_seconds", server.runningAge().toMillis() / 1e3);
         server.backlogAge().ifPresent(age -> page.gauge("backlog_age_seconds", age.toMillis() / 1e3));
+        worker.describe(page);
     }
 
     @Override

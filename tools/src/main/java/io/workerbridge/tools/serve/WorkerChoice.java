@@ -9,6 +9,7 @@ import io.workerbridge.support.Log;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Failure;
 import io.workerbridge.tools.cli.Output;
+import io.workerbridge.tools.metrics.Page;
 import io.workerbridge.tools.text.TextFile;
 import io.workerbridge.tools.worker.HealthSource;
 import io.workerbridge.tools.worker.WorkerContext;
@@ -116,6 +117,13 @@ final class WorkerChoice {
     Optional<String> trouble() {
         HealthSource source = health;
         return source == null ? Optional.empty() : source.trouble();
+    }
+
+    void describe(Page page) {
+        HealthSource source = health;
+        if (source != null) {
+            source.describe(page);
+        }
     }
 
     WorkerProvider provider(Duration shutdownTimeout) throws MalformedURLException {

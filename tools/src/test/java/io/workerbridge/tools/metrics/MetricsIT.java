@@ -89,7 +89,11 @@ class MetricsIT extends Cli {
     void prometheusScrapesEachCommandAndItsRulesHold() throws Exception {
         Authority authority = new Authority();
         Path volume = authority.issue("localhost", Authority.inDays(3)).mount(directory.resolve("tls"));
-        Running worker = serve(Authority.options(volume, "--metrics-port", 0));
+        Path child = Path.of("src/test/python/child.py").toAbsolutePath();
+        Running worker = serve(Stream.concat(
+                        Stream.of(Authority.options(volume, "--metrics-port", 0)),
+                        Stream.of("--worker", "process", "--", "python3", child))
+                .toArray());
         Running relay = start(Stream.concat(
                         Stream.of("relay", worker.port()),
                         Stream.of(Authority.options(volume, "--port", 0, "--metrics-port", 0)))

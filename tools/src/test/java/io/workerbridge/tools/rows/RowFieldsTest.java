@@ -5,8 +5,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.Tags;
 import io.workerbridge.api.Timing;
 import io.workerbridge.api.WorkerState;
+import io.workerbridge.protocol.Results;
 import io.workerbridge.tools.testing.Cli;
 import java.util.List;
 import java.util.function.Function;
@@ -26,8 +28,13 @@ class RowFieldsTest extends Cli {
                 new Result.GetWorkerState(
                         ref.apply(ActionType.GET_WORKER_STATE), new WorkerState(1, 1, 1, List.of(), List.of())),
                 output(1, new byte[0]));
-        assertThat(results.flatMap(result -> new RowFields().of(new Row(1, 1, true, result, 0)).keySet().stream())
+        assertThat(results.flatMap(result -> new RowFields()
+                                .of(new Row(1, 1, true, tagged(result), 0), new Origin("j", true)).keySet().stream())
                         .distinct())
                 .containsExactlyInAnyOrderElementsOf(RowFields.NAMES);
+    }
+
+    private static Result tagged(Result result) {
+        return Results.withRef(result, result.ref().with(new Tags("key", "", "", "traceback")));
     }
 }

@@ -1,11 +1,14 @@
 package io.workerbridge.tools.worker.onnx;
 
+import static java.util.Objects.requireNonNullElseGet;
+
 import ai.onnxruntime.OrtException;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Status;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.tensor.Slot;
 import io.workerbridge.tools.tensor.Tensor;
+import io.workerbridge.tools.worker.Cancellations;
 import io.workerbridge.tools.worker.runtime.ActionFailure;
 import io.workerbridge.tools.worker.runtime.Engine;
 import io.workerbridge.tools.worker.runtime.InferInput;
@@ -27,20 +30,26 @@ record OnnxSession(
     }
 
     @Override
+    @SuppressWarnings("try") // The run only has to be closed.
     public Payload run(InferInput input) throws ActionFailure {
-        byte[] output = run(input.batchSize(), input.isEmpty() ? index -> plan.probe() : input::item);
-        return input.isEmpty() ? Payload.EMPTY : Payload.wrap(output);
-    }
-
-    byte[] run(int batchSize, Source source) throws ActionFailure {
-        try (Deadline deadline = runLimit == null ? null : new Deadline(runLimit)) {
-            return run(batchSize, source, deadline);
+        try (Termination termination = new Termination(runLimit);
+                Cancellations.Run ignored = input.stoppableBy(termination::cancel)) {
+            byte[] output = run(input.batchSize(), input.isEmpty() ? index -> plan.probe() : input::item, termination);
+            return input.isEmpty() ? Payload.EMPTY : Payload.wrap(output);
         } catch (OrtException e) {
             throw failure(e);
         }
     }
 
-    private byte[] run(int batchSize, Source source, @Nullable Deadline deadline) throws ActionFailure {
+    byte[] run(int batchSize, Source source) throws ActionFailure {
+        try (Termination termination = new Termination(runLimit)) {
+            return run(batchSize, source, termination);
+        } catch (OrtException e) {
+            throw failure(e);
+        }
+    }
+
+    private byte[] run(int batchSize, Source source, Termination termination) throws ActionFailure {
         int itemBytes = plan.layout().outputBytes();
         byte[] bytes = new byte[batchSize * itemBytes];
         ByteBuffer output = ByteBuffer.wrap(bytes);
@@ -51,8 +60,7 @@ record OnnxSession(
                 for (int i = 0; i < step; i++) {
                     feed.put(i, source.item(first + i));
                 }
-                List<Tensor> tensors =
-                        graph.run(feed.tensors, plan.outputs(), deadline == null ? null : deadline.options);
+                List<Tensor> tensors = graph.run(feed.tensors, plan.outputs(), termination.options);
                 if (batching == null) {
                     deliver(tensors, output.slice(first * itemBytes, itemBytes));
                 } else {
@@ -61,9 +69,7 @@ record OnnxSession(
             }
             return bytes;
         } catch (OrtException e) {
-            throw deadline != null && deadline.hasPassed()
-                    ? new ActionFailure(Status.RUNTIME_ERROR, deadline.explain(e))
-                    : failure(e);
+            throw requireNonNullElseGet(termination.cause(), () -> failure(e));
         }
     }
 

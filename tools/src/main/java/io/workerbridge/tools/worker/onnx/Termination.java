@@ -4,31 +4,43 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import ai.onnxruntime.OrtException;
 import ai.onnxruntime.OrtSession;
+import io.workerbridge.api.Status;
+import io.workerbridge.tools.worker.runtime.ActionFailure;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 
-/** Options for a run that ONNX Runtime is to give up after a time. */
-final class Deadline implements AutoCloseable {
+/** Options for a run that ONNX Runtime is to give up after a time, or when its action is cancelled. */
+final class Termination implements AutoCloseable {
     final OrtSession.RunOptions options = new OrtSession.RunOptions();
 
-    private final Duration limit;
+    private final @Nullable Duration limit;
     private final CompletableFuture<Boolean> expiry = new CompletableFuture<>();
+    private volatile boolean isCancelled;
 
     @SuppressWarnings("FutureReturnValueIgnored") // It only sets a flag.
-    Deadline(Duration limit) throws OrtException {
+    Termination(@Nullable Duration limit) throws OrtException {
         this.limit = limit;
-        expiry.completeOnTimeout(true, limit.toNanos(), NANOSECONDS).thenRun(this::expire);
+        if (limit != null) {
+            expiry.completeOnTimeout(true, limit.toNanos(), NANOSECONDS).thenRun(this::terminate);
+        }
     }
 
-    /** Why a run with these options failed. */
-    String explain(OrtException failure) {
-        return hasPassed()
-                ? "it ran for longer than the limit of " + limit.toMillis() + " ms"
-                : NativeRuntime.explain(failure);
+    void cancel() {
+        isCancelled = true;
+        terminate();
     }
 
-    boolean hasPassed() {
-        return expiry.getNow(false);
+    /** Why a run with these options was given up, or null if it was not. */
+    @Nullable
+    ActionFailure cause() {
+        if (isCancelled) {
+            return new ActionFailure(Status.CANCELLED, "the action was cancelled");
+        }
+        return limit != null && expiry.getNow(false)
+                ? new ActionFailure(
+                        Status.RUNTIME_ERROR, "it ran for longer than the limit of " + limit.toMillis() + " ms")
+                : null;
     }
 
     @Override
@@ -37,7 +49,7 @@ final class Deadline implements AutoCloseable {
         options.close();
     }
 
-    private synchronized void expire() {
+    private synchronized void terminate() {
         try {
             options.setTerminate(true);
         } catch (OrtException | IllegalStateException e) {

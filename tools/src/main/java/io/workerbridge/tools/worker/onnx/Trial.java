@@ -9,6 +9,7 @@ import io.workerbridge.tools.tensor.ElementType;
 import io.workerbridge.tools.tensor.Layout;
 import io.workerbridge.tools.tensor.Slot;
 import io.workerbridge.tools.tensor.Tensor;
+import io.workerbridge.tools.worker.runtime.ActionFailure;
 import java.nio.ByteBuffer;
 import java.nio.FloatBuffer;
 import java.time.Duration;
@@ -97,14 +98,15 @@ final class Trial {
 
     private @Nullable List<Tensor> run(List<ByteBuffer> items, List<Integer> axes) {
         try (Feed feed = new Feed(signature.inputs, axes, items.size());
-                Deadline deadline = new Deadline(RUN_LIMIT.multipliedBy(items.size()))) {
+                Termination termination = new Termination(RUN_LIMIT.multipliedBy(items.size()))) {
             for (int i = 0; i < items.size(); i++) {
                 feed.put(i, items.get(i));
             }
             try {
-                return graph.run(feed.tensors, signature.outputs, deadline.options);
+                return graph.run(feed.tensors, signature.outputs, termination.options);
             } catch (OrtException e) {
-                failure = deadline.explain(e);
+                ActionFailure cause = termination.cause();
+                failure = cause != null ? Text.reason(cause) : NativeRuntime.explain(e);
             }
         } catch (OrtException e) {
             failure = NativeRuntime.explain(e);

@@ -3,10 +3,11 @@ package io.workerbridge.tools.worker.process;
 import static java.util.Objects.requireNonNullElse;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
-import io.workerbridge.api.Payload;
+import io.workerbridge.api.Action;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.ScratchDirectory;
+import io.workerbridge.tools.worker.Cancellations;
 import java.io.EOFException;
 import java.io.IOException;
 import java.net.StandardProtocolFamily;
@@ -21,7 +22,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
-import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import org.agrona.CloseHelper;
@@ -43,18 +44,29 @@ final class Child {
     private final CompletableFuture<Boolean> ended = new CompletableFuture<>();
     private volatile boolean hasHadRequest;
     private volatile long answeredActions;
-    private volatile @Nullable String whyKilled;
+    private final FailureStreak failures;
+    private volatile @Nullable String whyEnded;
 
-    /** The child has died, or has broken the framing and been killed. */
-    static final class DiedException extends Exception {
+    /** Why a run gave no answers. */
+    enum End {
+        /** The child died, or broke the framing and was killed. */
+        DIED,
+        /** It was already ending after earlier work, and never read this request. */
+        WAS_ENDING,
+        RAN_TOO_LONG,
+        /** An action of the batch was cancelled. */
+        STOPPED
+    }
+
+    /** The child ended during a run. */
+    static final class EndedException extends Exception {
         private static final long serialVersionUID = 1L;
 
-        /** Whether it was already ending after earlier work, and never read this request. */
-        final boolean isUnrelated;
+        final End end;
 
-        DiedException(String how, boolean isUnrelated) {
+        EndedException(End end, String how) {
             super(how);
-            this.isUnrelated = isUnrelated;
+            this.end = end;
         }
     }
 
@@ -63,6 +75,7 @@ final class Child {
         this.process = process;
         this.socket = socket;
         this.settings = settings;
+        failures = new FailureStreak(settings.maxFailures());
         process.onExit().thenRun(this::onExit);
         channel = new ChildChannel(Channels.newInputStream(socket), Channels.newOutputStream(socket));
         batchLimit = channel.readBatchLimit();
@@ -122,28 +135,28 @@ final class Child {
         return answeredActions >= settings.maxActions();
     }
 
-    /** Gives an output for each input. A run that passes the limit fails, and ends the child. */
-    List<Payload> run(List<Payload> inputs, ScheduledExecutorService timer)
-            throws ChildChannel.FailedException, DiedException {
+    /** Gives an answer for each action, or one error for them all. */
+    @SuppressWarnings("try") // The run only has to be closed.
+    List<Answer> run(List<Action.Infer> batch, Cancellations cancellations, ScheduledExecutorService timer)
+            throws EndedException {
         hasHadRequest = true;
+        // Set once: to why the child is being killed, or to DIED when the exchange is over and it no longer can be.
+        AtomicReference<@Nullable End> end = new AtomicReference<>();
         Duration limit = settings.runLimit();
-        if (limit == null) {
-            return exchange(inputs);
-        }
-        AtomicBoolean isSettled = new AtomicBoolean();
-        Future<?> deadline = RunLimit.start(limit, timer, () -> killUnless(isSettled));
-        try {
-            return exchange(inputs);
-        } catch (DiedException e) {
-            if (isSettled.compareAndSet(false, true)) {
-                throw e;
-            }
-            throw new ChildChannel.FailedException(
-                    "it ran for longer than the limit of " + limit.toMillis() + " ms, and its process was killed");
+        Future<?> deadline = limit == null ? null : RunLimit.start(limit, timer, () -> kill(end, End.RAN_TOO_LONG));
+        try (Cancellations.Run ignored =
+                cancellations.begin(batch, () -> timer.execute(() -> kill(end, End.STOPPED)))) {
+            List<Answer> answers = channel.exchange(batch, settings.maxOutputBytes());
+            onAnswered(batch.size(), answers);
+            return answers;
+        } catch (IOException | OutOfMemoryError e) {
+            throw onBroken(e, end.compareAndExchange(null, End.DIED));
         } finally {
-            deadline.cancel(false);
+            if (deadline != null) {
+                deadline.cancel(false);
+            }
             // An answer may come while the timer is killing the child, which must then get no other action.
-            if (isSettled.getAndSet(true)) {
+            if (!end.compareAndSet(null, End.DIED)) {
                 retire();
             }
         }
@@ -160,7 +173,7 @@ final class Child {
         ended.join();
         String how = process.end(isStopping.getAsBoolean() ? settings.shutdownTimeout() : EXIT_TIMEOUT);
         process.awaitOutput();
-        return requireNonNullElse(whyKilled, how);
+        return requireNonNullElse(whyEnded, how);
     }
 
     /**
@@ -172,37 +185,42 @@ final class Child {
         CompletableFuture.delayedExecutor(SOCKET_LINGER.toNanos(), NANOSECONDS).execute(this::retire);
     }
 
-    private List<Payload> exchange(List<Payload> inputs) throws ChildChannel.FailedException, DiedException {
-        try {
-            List<Payload> outputs = channel.exchange(inputs, settings.maxOutputBytes());
-            onAnswered(inputs.size());
-            return outputs;
-        } catch (ChildChannel.FailedException e) {
-            onAnswered(inputs.size());
-            throw e;
-        } catch (IOException | OutOfMemoryError e) {
-            retire();
-            // A peer that has read all that it was sent closes with a plain end of the stream, and not with an error.
-            boolean wasRead = e instanceof EOFException
-                    || e instanceof ProtocolException
-                    || e instanceof OutOfMemoryError
-                    || e instanceof AsynchronousCloseException;
-            throw new DiedException(describeEnd(process, e), !wasRead && answeredActions > 0);
+    private EndedException onBroken(Throwable cause, @Nullable End killedFor) {
+        retire();
+        if (killedFor != null) {
+            long limitMs =
+                    requireNonNullElse(settings.runLimit(), Duration.ZERO).toMillis();
+            return new EndedException(
+                    killedFor, "it ran for longer than the limit of " + limitMs + " ms, and its process was killed");
         }
+        // A peer that has read all that it was sent closes with a plain end of the stream, and not with an error.
+        boolean wasRead = cause instanceof EOFException
+                || cause instanceof ProtocolException
+                || cause instanceof OutOfMemoryError
+                || cause instanceof AsynchronousCloseException;
+        return new EndedException(
+                wasRead || answeredActions == 0 ? End.DIED : End.WAS_ENDING, describeEnd(process, cause));
     }
 
     @SuppressWarnings("NonAtomicVolatileUpdate") // One thread at a time gives it work.
-    private void onAnswered(int actions) {
+    private void onAnswered(int actions, List<Answer> answers) {
         answeredActions += actions;
-        if (isSpent()) {
+        // One error for a whole batch does not yet say which of its actions fail.
+        if (answers.size() == actions) {
+            answers.forEach(answer -> failures.onResult(answer.status()));
+        }
+        if (failures.hasReachedLimit()) {
+            whyEnded = "failed " + failures.length() + " actions in a row";
+        }
+        if (isSpent() || failures.hasReachedLimit()) {
             retire();
         }
     }
 
-    private void killUnless(AtomicBoolean isSettled) {
-        if (isSettled.compareAndSet(false, true)) {
+    private void kill(AtomicReference<@Nullable End> end, End reason) {
+        if (end.compareAndSet(null, reason)) {
+            whyEnded = reason == End.STOPPED ? "was killed to stop a cancelled action" : "was killed at the run limit";
             // Close the socket first, or a child whose helpers die before it could answer with unfinished work.
-            whyKilled = "was killed at the run limit";
             retire();
             process.kill();
         }

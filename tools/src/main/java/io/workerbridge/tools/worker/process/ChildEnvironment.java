@@ -33,6 +33,8 @@ final class ChildEnvironment {
                 socket.toString(),
                 "WORKERBRIDGE_CHILD",
                 Integer.toString(number),
+                "WORKERBRIDGE_PROTOCOL",
+                Integer.toString(ChildChannel.LATEST_VERSION),
                 "PYTHONUNBUFFERED",
                 "1",
                 "PYTHONPATH",

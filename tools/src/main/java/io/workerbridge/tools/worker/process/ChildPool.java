@@ -22,8 +22,10 @@ import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /** Keeps a number of children running, each from a thread of its own, and hands out those that are free. */
@@ -47,6 +49,8 @@ final class ChildPool implements AutoCloseable {
     private int waiters;
     private volatile int batchLimit = 1;
     private volatile String lastEnd = "";
+    private volatile boolean hasStartFailed;
+    private final AtomicLong restarts = new AtomicLong();
 
     private ChildPool(ChildSettings settings) {
         this.settings = settings;
@@ -86,15 +90,31 @@ final class ChildPool implements AutoCloseable {
                 : Optional.of("no child process can run" + lastEnd);
     }
 
-    /** Waits for a free child. Returns null if there is none by a deadline, or when the pool is stopping. */
+    /** The same, unless children are merely being replaced. */
+    Optional<String> outage() {
+        return hasStartFailed ? trouble() : Optional.empty();
+    }
+
+    /** How many children have ended other than by being spent, or have failed to start. */
+    long restarts() {
+        return restarts.get();
+    }
+
+    /**
+     * Waits for a free child. Returns null if there is none by a deadline, when the pool is stopping, or if the caller
+     * gives up, which is looked at after each {@link #wakeWaiters}.
+     */
     @Nullable
-    Child acquire(long latestNs) {
+    Child acquire(long latestNs, BooleanSupplier givesUp) {
         lock.lock();
         try {
             // Whoever has waited goes first, or busy threads would keep the children to themselves.
             for (boolean isTurn = waiters == 0; ; isTurn = true) {
                 free.removeIf(child -> !child.isUsable());
-                if ((isTurn && !free.isEmpty()) || isStopping() || EpochClock.nowNs() > latestNs) {
+                if ((isTurn && !free.isEmpty())
+                        || isStopping()
+                        || EpochClock.nowNs() > latestNs
+                        || givesUp.getAsBoolean()) {
                     return takeFree();
                 }
                 waiters++;
@@ -122,6 +142,10 @@ final class ChildPool implements AutoCloseable {
     void stop() {
         stopping.countDown();
         starting.forEach(ProcessGroup::kill);
+        wakeWaiters();
+    }
+
+    void wakeWaiters() {
         lock.lock();
         try {
             changed.signalAll();
@@ -164,6 +188,7 @@ final class ChildPool implements AutoCloseable {
                 if (isFirst && unready.decrementAndGet() == 0) {
                     ready.complete(true);
                 }
+                hasStartFailed = false;
                 startsAtOnce = awaitEnd(child, number);
             } catch (IOException | RuntimeException | Error e) {
                 if (isFirst) {
@@ -171,6 +196,7 @@ final class ChildPool implements AutoCloseable {
                     return;
                 }
                 onEnd(Text.reason(e));
+                hasStartFailed = true;
             }
             backoffMs = startsAtOnce ? 0 : Math.min(Math.max(FIRST_BACKOFF_MS, 2 * backoffMs), LONGEST_BACKOFF_MS);
             long pauseMs = backoffMs;
@@ -214,12 +240,13 @@ final class ChildPool implements AutoCloseable {
 
     private void onEnd(String description) {
         lastEnd = "; " + description;
+        restarts.incrementAndGet();
         if (!isStopping()) {
             LOG.warn("{}; starting it again", description);
         }
     }
 
-    private boolean isStopping() {
+    boolean isStopping() {
         return stopping.getCount() == 0;
     }
 }

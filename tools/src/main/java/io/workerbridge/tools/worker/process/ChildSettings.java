@@ -10,10 +10,12 @@ import org.jspecify.annotations.Nullable;
  * @param runLimit the longest that a child may take over one request, or null for no limit
  * @param maxActions after how many actions a child is replaced
  * @param shutdownTimeout how long a child may take to exit when the worker stops
+ * @param maxFailures after how many failures in a row a child is replaced
  */
 record ChildSettings(
         List<String> command,
         @Nullable Duration runLimit,
         Duration shutdownTimeout,
         long maxActions,
+        long maxFailures,
         int maxOutputBytes) {}

@@ -14,6 +14,7 @@ public final class ProcessProvider implements WorkerProvider {
 
     private static final String PROCESSES = "processes";
     private static final String MAX_ACTIONS = "max-actions";
+    private static final String MAX_FAILURES = "max-failures";
 
     private final List<String> command;
     private final @Nullable Duration runLimit;
@@ -32,15 +33,24 @@ public final class ProcessProvider implements WorkerProvider {
 
     @Override
     public Worker create(Context context) throws IOException {
-        Options options = new Options(NAME, context.options(), PROCESSES, MAX_ACTIONS);
+        Options options = new Options(NAME, context.options(), PROCESSES, MAX_ACTIONS, MAX_FAILURES);
         int processes = options.integer(PROCESSES, 1, 1024, 1);
-        int maxActions = options.integer(MAX_ACTIONS, 1, Integer.MAX_VALUE, 0);
         ChildSettings settings = new ChildSettings(
                 command,
                 runLimit,
                 shutdownTimeout,
-                maxActions > 0 ? maxActions : Long.MAX_VALUE,
+                limit(options, MAX_ACTIONS),
+                limit(options, MAX_FAILURES),
                 context.maxOutputBytes());
-        return new ProcessWorker(ChildPool.start(settings, processes), processes, context.controller());
+        return new ProcessWorker(
+                ChildPool.start(settings, processes),
+                processes,
+                new FailureStreak(settings.maxFailures()),
+                context.controller());
+    }
+
+    private static long limit(Options options, String name) {
+        int limit = options.integer(name, 1, Integer.MAX_VALUE, 0);
+        return limit > 0 ? limit : Long.MAX_VALUE;
     }
 }

@@ -1,36 +1,32 @@
 package io.workerbridge.tools.worker.process;
 
-import static java.util.Objects.requireNonNull;
-
+import io.prometheus.metrics.model.snapshots.Labels;
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.CancellableWorker;
 import io.workerbridge.api.Controller;
-import io.workerbridge.api.EpochClock;
-import io.workerbridge.api.Payload;
-import io.workerbridge.api.Result;
-import io.workerbridge.api.Status;
-import io.workerbridge.api.Timing;
-import io.workerbridge.api.Worker;
-import io.workerbridge.protocol.Text;
 import io.workerbridge.server.ThreadedWorker;
 import io.workerbridge.support.Daemons;
+import io.workerbridge.tools.metrics.Page;
+import io.workerbridge.tools.worker.Cancellations;
 import io.workerbridge.tools.worker.HealthSource;
 import io.workerbridge.tools.worker.echo.EchoProvider;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.ScheduledThreadPoolExecutor;
-import java.util.stream.IntStream;
 
 /** Runs Infers in child processes. It has no models, so every other action succeeds at once. */
-final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
-    private static final int ATTEMPTS = 2;
-
+final class ProcessWorker implements CancellableWorker, HealthSource, AutoCloseable {
     private final ChildPool pool;
+    private final FailureStreak failures;
     private final ThreadedWorker threads;
     private final ThreadedWorker others;
+    private final Cancellations cancellations = new Cancellations();
     private final ScheduledThreadPoolExecutor timer = new ScheduledThreadPoolExecutor(1, Daemons.named("run-limit"));
 
-    ProcessWorker(ChildPool pool, int processes, Controller controller) {
+    ProcessWorker(ChildPool pool, int processes, FailureStreak failures, Controller controller) {
         this.pool = pool;
+        this.failures = failures;
         timer.setRemoveOnCancelPolicy(true);
         threads = ThreadedWorker.startBatching("process", processes, pool::batchLimit, controller, this::run);
         others = ThreadedWorker.start("control", 1, controller, EchoProvider::success);
@@ -44,8 +40,27 @@ final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
     }
 
     @Override
+    public void cancel(ActionRef action, boolean stopsRunning) {
+        cancellations.add(action, stopsRunning);
+        threads.cancel(action, stopsRunning);
+        others.cancel(action, stopsRunning);
+        pool.wakeWaiters();
+    }
+
+    @Override
+    public Optional<String> outage() {
+        return pool.outage();
+    }
+
+    @Override
     public Optional<String> trouble() {
-        return pool.trouble();
+        return pool.trouble().or(failures::trouble);
+    }
+
+    @Override
+    public void describe(Page page) {
+        page.gauge("failures_in_a_row", (double) failures.length());
+        page.total("child_restarts_total", Labels.EMPTY, pool.restarts());
     }
 
     @Override
@@ -58,83 +73,10 @@ final class ProcessWorker implements Worker, HealthSource, AutoCloseable {
         timer.shutdown();
     }
 
-    private void run(List<Action> actions, Controller results) {
-        List<Action.Infer> infers =
-                actions.stream().map(Action.Infer.class::cast).toList();
-        if (infers.size() < 2 || !tryTogether(infers, results)) {
-            infers.forEach(infer -> results.sendResult(runAlone(infer)));
-        }
-    }
-
-    /** Runs the batch in one call. Returns false, having answered nothing, if that fails. */
-    private boolean tryTogether(List<Action.Infer> batch, Controller results) {
-        Child child = pool.acquire(
-                batch.stream().mapToLong(Action.Infer::latestNs).min().orElseThrow());
-        if (child == null) {
-            return false;
-        }
-        List<Result> answers;
-        try {
-            if (batch.size() > child.batchLimit() || batch.stream().anyMatch(ProcessWorker::isLate)) {
-                return false;
-            }
-            answers = runOn(child, batch);
-        } catch (ChildChannel.FailedException | Child.DiedException e) {
-            return false;
-        } finally {
-            pool.release(child);
-        }
-        results.sendResults(answers);
-        return true;
-    }
-
-    private Result runAlone(Action.Infer infer) {
-        String death = "";
-        for (int attempts = 0; attempts < ATTEMPTS; ) {
-            Child child = pool.acquire(infer.latestNs());
-            if (child == null) {
-                return isLate(infer)
-                        ? tooLate(infer)
-                        : new Result.Failure(
-                                infer.ref(),
-                                Status.SHUTTING_DOWN,
-                                "the worker shut down before a child process was free");
-            }
-            try {
-                return isLate(infer)
-                        ? tooLate(infer)
-                        : runOn(child, List.of(infer)).get(0);
-            } catch (ChildChannel.FailedException e) {
-                return new Result.Failure(infer.ref(), Status.RUNTIME_ERROR, requireNonNull(e.getMessage()));
-            } catch (Child.DiedException e) {
-                death = Text.reason(e);
-                attempts += e.isUnrelated ? 0 : 1;
-            } finally {
-                pool.release(child);
-            }
-        }
-        return new Result.Failure(
-                infer.ref(),
-                Status.RUNTIME_ERROR,
-                "two child processes ended while they ran this action; the second " + death);
-    }
-
-    private List<Result> runOn(Child child, List<Action.Infer> batch)
-            throws ChildChannel.FailedException, Child.DiedException {
-        long beginNs = EpochClock.nowNs();
-        List<Payload> outputs =
-                child.run(batch.stream().map(Action.Infer::input).toList(), timer);
-        Timing timing = Timing.between(beginNs, EpochClock.nowNs());
-        return IntStream.range(0, batch.size())
-                .<Result>mapToObj(i -> new Result.Infer(batch.get(i), timing, outputs.get(i)))
-                .toList();
-    }
-
-    private static Result tooLate(Action.Infer infer) {
-        return new Result.Failure(infer.ref(), Status.INFER_TOO_LATE, "no child process was free in time");
-    }
-
-    private static boolean isLate(Action.Infer infer) {
-        return EpochClock.nowNs() > infer.latestNs();
+    private void run(List<Action> actions, Controller controller) {
+        new BatchRun(pool, cancellations, timer).run(actions, results -> {
+            results.forEach(result -> failures.onResult(result.status()));
+            controller.sendResults(results);
+        });
     }
 }

@@ -9,6 +9,7 @@ import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Timing;
 import io.workerbridge.api.WorkerState;
+import io.workerbridge.tools.worker.Cancellations;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
@@ -20,8 +21,16 @@ final class Device {
     private final Catalogue catalogue;
     private final Settings settings;
     private final int maxOutputBytes;
+    private final Cancellations cancellations;
 
-    Device(int id, Engine engine, Catalogue catalogue, Settings settings, int maxOutputBytes) {
+    Device(
+            int id,
+            Engine engine,
+            Catalogue catalogue,
+            Settings settings,
+            int maxOutputBytes,
+            Cancellations cancellations) {
+        this.cancellations = cancellations;
         this.id = id;
         this.engine = engine;
         this.catalogue = catalogue;
@@ -92,7 +101,7 @@ final class Device {
     Result infer(Action.Infer infer, long beginNs) throws ActionFailure {
         Model model = catalogue.find(infer.modelId(), Status.INFER_UNKNOWN_MODEL);
         long profiledNs = model.execTimeNs(infer.batchSize());
-        InferInput input = new InferInput(infer, model, settings.allowsEmptyInputs());
+        InferInput input = new InferInput(infer, model, settings.allowsEmptyInputs(), cancellations);
         if (!input.isEmpty() && infer.batchSize() * model.outputSize() > maxOutputBytes) {
             throw new ActionFailure(
                     Status.INFER_INVALID_BATCH_SIZE,

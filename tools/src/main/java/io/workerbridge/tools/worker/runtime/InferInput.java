@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Status;
+import io.workerbridge.tools.worker.Cancellations;
 import java.nio.ByteBuffer;
 import java.util.List;
 import net.jpountz.lz4.LZ4Exception;
@@ -17,13 +18,16 @@ public final class InferInput {
     private static final LZ4SafeDecompressor LZ4 = LZ4Factory.safeInstance().safeDecompressor();
 
     private final Action.Infer action;
+    private final Cancellations cancellations;
     private final int itemSize;
     private final int[] blockStarts;
     private byte @Nullable [] blocks;
     private byte @Nullable [] item;
     private long decompressingNs;
 
-    InferInput(Action.Infer action, Model model, boolean allowsEmpty) throws ActionFailure {
+    InferInput(Action.Infer action, Model model, boolean allowsEmpty, Cancellations cancellations)
+            throws ActionFailure {
+        this.cancellations = cancellations;
         this.action = action;
         itemSize = (int) model.inputSize();
         blockStarts = isEmpty() || action.inputSizes().isEmpty() ? new int[0] : locateBlocks(action);
@@ -39,6 +43,11 @@ public final class InferInput {
     /** Loads LZ4 now, which would otherwise add milliseconds to the first batch's time. */
     static void warmUp() {
         requireNonNull(LZ4);
+    }
+
+    /** For an engine that can stop a run, which {@code stop} does if the action is cancelled before this is closed. */
+    public Cancellations.Run stoppableBy(Runnable stop) {
+        return cancellations.begin(List.of(action), stop);
     }
 
     public int batchSize() {

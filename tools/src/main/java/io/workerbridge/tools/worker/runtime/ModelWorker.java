@@ -3,18 +3,20 @@ package io.workerbridge.tools.worker.runtime;
 import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
+import io.workerbridge.api.CancellableWorker;
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Timing;
-import io.workerbridge.api.Worker;
 import io.workerbridge.api.WorkerProvider;
 import io.workerbridge.api.WorkerState;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.ThreadedWorker;
 import io.workerbridge.support.Log;
+import io.workerbridge.tools.worker.Cancellations;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -29,7 +31,7 @@ import org.jspecify.annotations.Nullable;
  * The runtime of the workers that have models. It puts each action in its lane, each of which is a {@link
  * ThreadedWorker}.
  */
-public final class ModelWorker implements Worker, AutoCloseable {
+public final class ModelWorker implements CancellableWorker, AutoCloseable {
     private static final Log LOG = Log.of(ModelWorker.class);
     private static final int FAILURES_NAMED = 20;
 
@@ -41,6 +43,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
     private final List<Lanes> lanes;
     private final ThreadedWorker diskLane;
     private final ThreadedWorker controlLane;
+    private final Cancellations cancellations = new Cancellations();
 
     /** Weights that ClearCache has taken out. Closing sessions can take long, and so waits for the control lane. */
     private final Queue<WeightsCache.Slot> cleared = new ConcurrentLinkedQueue<>();
@@ -52,7 +55,7 @@ public final class ModelWorker implements Worker, AutoCloseable {
         catalogue = new Catalogue(context.stateDirectory(), settings.restore(), engine);
         record = new WeightsRecord(context);
         devices = IntStream.range(0, settings.gpus())
-                .mapToObj(id -> new Device(id, engine, catalogue, settings, context.maxOutputBytes()))
+                .mapToObj(id -> new Device(id, engine, catalogue, settings, context.maxOutputBytes(), cancellations))
                 .toList();
         restore(record.recover(settings.restore()));
         lanes = IntStream.range(0, settings.gpus())
@@ -75,6 +78,17 @@ public final class ModelWorker implements Worker, AutoCloseable {
             } catch (ActionFailure e) {
                 controlLane.refuse(action, e.status(), requireNonNull(e.getMessage()));
             }
+        }
+    }
+
+    /** The control lane's actions took effect as they arrived. */
+    @Override
+    public void cancel(ActionRef action, boolean stopsRunning) {
+        cancellations.add(action, stopsRunning);
+        diskLane.cancel(action, stopsRunning);
+        for (Lanes each : lanes) {
+            each.infer.cancel(action, stopsRunning);
+            each.weights.cancel(action, stopsRunning);
         }
     }
 

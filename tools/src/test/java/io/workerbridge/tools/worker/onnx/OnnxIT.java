@@ -10,6 +10,7 @@ import static io.workerbridge.tools.worker.onnx.TestModels.node;
 import static io.workerbridge.tools.worker.onnx.TestModels.sumAndDifference;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
+import static org.awaitility.Awaitility.await;
 
 import ai.onnxruntime.OnnxTensor;
 import ai.onnxruntime.OrtEnvironment;
@@ -32,6 +33,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
+import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -244,6 +246,27 @@ class OnnxIT extends Cli {
 
         assertThat(((Result.Failure) endless).message()).isEqualTo("it ran for longer than the limit of 3000 ms");
         assertThat(((Result.Infer) next).output().toByteArray()).isEqualTo(longs(7));
+    }
+
+    @Test
+    @Tag("long")
+    void aCancelStopsARunThatNeverWouldEnd() throws IOException {
+        Files.write(directory.resolve("m.onnx"), TestModels.loop());
+        Running worker = serve("--worker", "onnx", "--metrics-port", 0);
+        WorkerClient client = connect(worker);
+        client.submit(new Action.LoadModelFromDisk(0, 0, "m")).join();
+        client.submit(new Action.LoadWeights(0, 0, 0)).join();
+        Action endless = new Action.Infer(0, 0, 0, 1, Payload.wrap(longs(1L << 60)));
+        CompletableFuture<Result> stopped = client.submit(endless);
+        CompletableFuture<Result> next = client.submit(new Action.Infer(1, 0, 0, 1, Payload.wrap(longs(3))));
+        await().until(() -> get(worker.metricsUrl() + "/metrics")
+                .body()
+                .matches("(?s).*\\nworkerbridge_running_age_seconds [1-9].*"));
+
+        client.cancel(endless, true);
+
+        assertThat(((Result.Failure) stopped.join()).message()).isEqualTo("the action was cancelled");
+        assertThat(((Result.Infer) next.join()).output().toByteArray()).isEqualTo(longs(7));
     }
 
     private static long anonymousMiB(Running worker) {

@@ -1,6 +1,5 @@
 package io.workerbridge.tools.worker.process;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -14,7 +13,6 @@ import io.workerbridge.api.Status;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.tools.testing.Cli;
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Collections;
@@ -31,24 +29,15 @@ import org.junit.jupiter.api.Test;
 class ProcessIT extends Cli {
     private static final Path CHILD = Path.of("src/test/python/child.py").toAbsolutePath();
 
-    private static final Path SYSTEM_PYTHON = Path.of("/usr/bin/python3");
-
     private Running worker;
     private WorkerClient client;
 
     @Test
-    void theManualsModelRunsWithNothingInstalled() throws IOException {
-        Files.writeString(directory.resolve("model.py"), manualBlock("python.md", "python"));
-        // The system's Python has numpy, where another that comes first on the path may not.
-        launch("--", Files.exists(SYSTEM_PYTHON) ? SYSTEM_PYTHON : "python3", "model.py");
+    void theReadmesModelRunsWithNothingInstalled() throws IOException {
+        Files.writeString(directory.resolve("model.py"), manualBlock("../README.md", "python"));
+        launch("--", "python3", "model.py");
 
-        byte[] input = ByteBuffer.allocate(8)
-                .order(LITTLE_ENDIAN)
-                .putFloat(3)
-                .putFloat(3)
-                .array();
-        ByteBuffer output = ((Result.Infer) submit(input).join()).output().asByteBuffer();
-        assertThat(List.of(output.getFloat(), output.getFloat())).containsExactly(0.5f, 0.5f);
+        assertThat(ask("{\"text\": \"to be\"}")).isEqualTo("{\"words\":2}");
         assertThat(client.submit(new Action.LoadWeights(0, 0, 0)).join().status())
                 .isZero();
     }
@@ -159,18 +148,18 @@ class ProcessIT extends Cli {
     }
 
     @Test
-    void aBatchIsWhatIsWaitingAndOneThatFailsRunsSingly() throws IOException {
+    void aBatchIsWhatIsWaitingAndOneThatFailsIsHalved() throws IOException {
         launch("--metrics-port", 0, "--", "python3", CHILD, "batches");
         CompletableFuture<Result> first = submit("await go");
         await().until(() -> worker.log().contains("awaiting go"));
         List<CompletableFuture<Result>> rest =
-                Stream.of("a", "b", "c", "d", "raise e", "f").map(this::submit).toList();
+                Stream.of("a", "b", "c", "d", "e", "raise f").map(this::submit).toList();
         await().until(() -> get(worker.metricsUrl() + "/metrics").body().contains("held_actions 7"));
 
         Files.createFile(directory.resolve("go"));
         assertThat(text(first.join())).isEqualTo("await go of 1");
         assertThat(rest.stream().map(future -> text(future.join())))
-                .containsExactly("a of 3", "b of 3", "c of 3", "d of 1", "2: KeyError: 'e'", "f of 1");
+                .containsExactly("a of 3", "b of 3", "c of 3", "d of 2", "e of 2", "2: KeyError: 'f'");
     }
 
     @Test
