@@ -14,8 +14,12 @@ import workerbridge
 
 def infer(data):
     order, _, argument = data[:200].decode("latin-1").rstrip().partition(" ")
+    if os.path.exists("sick"):
+        raise RuntimeError("CUDA error")
     if order == "raise":
         raise KeyError(argument)
+    if order == "shout":
+        raise KeyError("!" * int(argument))
     if order == "text":
         return argument
     if order == "crash":
@@ -42,6 +46,9 @@ def infer(data):
             os.waitpid(copy, 0)
     if order == "who":
         return f"{workerbridge.child_number()} {os.getpid()}".encode()
+    if order == "sleep":
+        print("sleeping", argument)
+        time.sleep(float(argument))
     if order == "zeros":
         return bytes(int(argument))
     return data

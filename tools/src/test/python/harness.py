@@ -72,10 +72,13 @@ class Bridge:
         return (self.directory / "log").read_text()
 
     def health(self):
+        return self.get("/health")
+
+    def get(self, path):
         self.await_log("/metrics")
         connection = http.client.HTTPConnection(re.findall(r"http://(\S+)/metrics", self.log())[-1])
         with contextlib.closing(connection):
-            connection.request("GET", "/health")
+            connection.request("GET", path)
             return connection.getresponse().read().decode()
 
     def await_log(self, text, times=1):
@@ -100,6 +103,11 @@ class BridgeTest(unittest.TestCase):
         bridge = Bridge(self.directory, options, tools)
         self.addCleanup(bridge.kill)
         return bridge
+
+    def tools_of(self, version):
+        tools = TOOLS / f"target/release-{version}/tools"
+        self.assertTrue(tools.is_dir(), "scripts/check-compatibility builds the releases")
+        return tools
 
     def connect(self, *bridges, **options):
         client = workerbridge.Client([bridge.address for bridge in bridges], **options)

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import math
 from random import Random
 
 from stand_in import Pipe
@@ -26,9 +27,11 @@ class Disk:
 
 
 class Submission:
-    def __init__(self, data):
+    def __init__(self, data, retries=0, deadline=math.inf):
         self.data = data
-        self.has_begun = self.is_cancelled = False
+        self.retries = retries
+        self.deadline = deadline
+        self.has_begun = self.is_cancelled = self.is_called_off = False
 
     def begin(self):
         self.has_begun = not self.is_cancelled
@@ -72,11 +75,12 @@ class Process:
         """Submissions with no outcome. A dictionary keeps their order, which a seed needs."""
         self.unwithdrawn = []
 
-    def submit(self, data, key, worker):
-        submission = Submission(data)
+    def submit(self, data, key, worker, retries=0, timeout=math.inf):
+        submission = Submission(data, retries, self.world.now + timeout)
         self.world.rules.on_submit(self, submission)
         self.open[submission] = None
         job = Job(actions.infer(0, 0, 1), data, key, hashlib.sha256(data).digest(), worker)
+        job.retries, job.deadline = retries, submission.deadline
         self.core.submit(job, submission, self.disk.records.get(key))
 
     def cancel(self, submission):
@@ -84,10 +88,21 @@ class Process:
             submission.is_cancelled = True
             self.unwithdrawn.append(submission)
 
+    def call_off(self, submission, stop):
+        submission.is_called_off = True
+        self.core.cancel(submission, stop)
+
+    def is_in_step_with(self, address):
+        """It has the worker, and each has read all that the other has to say."""
+        route, worker = self.routes.get(address), self.world.workers[address]
+        return (route and worker.is_up and worker.current and worker.current.pipe is route.pipe and not route.is_silent
+                and not (route.unsent or route.pipe.to_worker or route.pipe.to_controller or self.unwithdrawn)
+                and self.core.sessions[address].is_ready and self.core.clock.deadline > self.world.now)
+
     def turn(self, is_killed_midway=False):
         self.core.clock.now = self.world.now
         if self.unwithdrawn and self.random.random() < 0.5:
-            self.core.withdraw(self.unwithdrawn.pop(0))
+            self.core.cancel(self.unwithdrawn.pop(0))
         self._receive()
         self.core.poll()
         effects = self.core.effects

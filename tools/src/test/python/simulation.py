@@ -7,7 +7,7 @@ from random import Random
 from simulated_client import Disk, Process
 from simulation_rules import Broken, Rules, require
 from stand_in import StandIn
-from workerbridge._core.scheduler import Settings
+from workerbridge._core.router import Settings
 
 FAULTS_PER_WORLD = 25
 SETTLE_LIMIT_S = 120
@@ -31,9 +31,11 @@ class World:
     def __init__(self, seed):
         self.random = random = Random(seed)
         self.now = 0.0
-        self.workers = {f"w{number}": StandIn(number + 1, random.choice([2, 8]), random.choice([6, 10**9, 10**9]))
+        self.workers = {f"w{number}": StandIn(number + 1, random.choice([2, 8]), random.choice([6, 10**9, 10**9]),
+                                              is_old=random.random() < 0.2)
                         for number in range(random.randint(1, 3))}
-        self.settings = Settings(list(self.workers), random.choice([1, 4, 16]), random.choice([0.3, 2, math.inf]))
+        self.settings = Settings(list(self.workers), random.choice([1, 4, 16]), random.choice([0.3, 2, math.inf]),
+                                 waits_for_turn=random.random() < 0.2)
         self.rules = Rules(self.workers)
         self.routes = []
         self.restart_at = {}
@@ -43,7 +45,8 @@ class World:
         self.jobs = 0
         # Each world has only some kinds of fault, so that none is always hidden by a worse one.
         kinds = [self.cut, self.silence, self.crash_worker, self.stop_worker, self.crash_client, self.take_over,
-                 self.fill_disk, self.delete_results, self.copy_state, self.rewind_state]
+                 self.fill_disk, self.delete_results, self.copy_state, self.rewind_state, self.break_children,
+                 self.sicken, self.call_off_jobs]
         self.faults = random.sample(kinds, random.randint(2, len(kinds)))
 
     def run(self):
@@ -55,7 +58,9 @@ class World:
             self.rules.seen[fault.__name__] += 1
             fault()
         for worker in self.workers.values():
-            worker.is_disk_full = False
+            worker.is_disk_full = worker.has_no_child = worker.is_sick = False
+        while self.settings.waits_for_turn and len(self.processes) > 1:
+            self.processes.pop().kill()
         self.settle()
         for disk in self.disks:
             self.run_script_again(disk)
@@ -82,15 +87,16 @@ class World:
         random, disk = self.random, process.disk
         choice = random.random()
         worker = random.choice(list(self.workers)) if random.random() < 0.15 else None
+        options = (worker, random.choice([0, 0, 0, 1, 2]), random.choice([0.01, 0.2, 2] + [math.inf] * 20))
         if choice < 0.25 and len(process.open) < 30:
             self.jobs += 1
             name = f"{random.choices(['job', 'raise', 'poison'], [90, 9, 0.5])[0]} {self.jobs}"
             key = name if random.random() < 0.85 else None
             disk.keys += filter(None, [key])
-            process.submit(name.encode(), key, worker)
+            process.submit(name.encode(), key, *options)
         elif choice < 0.35 and disk.keys:
             key = random.choice(disk.keys[-15:])
-            process.submit(key.encode(), key, worker)
+            process.submit(key.encode(), key, *options)
         elif choice < 0.38 and process.open:
             process.cancel(random.choice(list(process.open)))
         elif choice < 0.385 and disk.keys:
@@ -114,15 +120,20 @@ class World:
                 del self.restart_at[address]
                 worker.now = self.now
                 worker.start()
+        for process in self.processes:
+            self.rules.on_step(process, self.now)
 
     def work(self, address, worker):
         if worker.running and self.random.random() < 0.25:
+            self.rules.on_finish(worker)
             worker.finish()
         if action := worker.start_next():
             self.rules.on_start(address, action)
             if action.data.startswith(b"poison"):
                 return self.crash(worker)
         worker.is_disk_full &= self.random.random() > 0.02
+        worker.has_no_child &= self.random.random() > 0.02
+        worker.is_sick &= self.random.random() > 0.005
         worker.poll(self.now)
 
     def crash(self, worker):
@@ -175,6 +186,17 @@ class World:
 
     def fill_disk(self):
         self.any_worker().is_disk_full = True
+
+    def break_children(self):
+        self.any_worker().has_no_child = True
+
+    def sicken(self):
+        self.any_worker().is_sick = True
+
+    def call_off_jobs(self):
+        process = self.random.choice(self.processes)
+        for submission in [each for each in process.open if self.random.random() < 0.5]:
+            process.call_off(submission, stop=self.random.random() < 0.5)
 
     def delete_results(self):
         self.rules.on_deleted(self.any_worker().delete_acknowledged())

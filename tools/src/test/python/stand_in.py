@@ -41,18 +41,21 @@ class Peer:
         self.reader = frames.FrameReader()
         self.controller_id = self.sent = self.actions = self.granted = 0
         self.heard_at = self.wrote_at = now
-        self.is_full = self.knows_of_stop = False
+        self.is_full = self.knows_of_stop = self.takes_availability = False
+        self.known_outage = ""
 
 
 class StandIn:
     """It runs one action at a time, in the order of their arrival, as a process worker with one child does."""
 
-    def __init__(self, journal_id, max_held=8, capacity=10**9):
+    def __init__(self, journal_id, max_held=8, capacity=10**9, is_old=False):
+        self.is_old = is_old
+        """As release 1.2, which has no CANCEL or AVAILABILITY."""
         self.journal_id = journal_id
         self.max_held = max_held
         self.capacity = capacity
         """How many unacknowledged results fit before it refuses actions."""
-        self.is_disk_full = False
+        self.is_disk_full = self.has_no_child = self.is_sick = False
         self.results = {}
         self.last_sequence = self.acknowledged = self.run = self.arrivals = 0
         self.admitted = []
@@ -88,14 +91,16 @@ class StandIn:
         return [self.results.pop(sequence)[0] for sequence in list(self.results) if sequence <= self.acknowledged]
 
     def start_next(self):
-        if self.running is None and self.waiting and not self.is_stopping:
+        if self.running is None and self.waiting and not self.is_stopping and not self.has_no_child:
             self.running = self.waiting.popleft()
             return self.running
         return None
 
     def finish(self):
         action, self.running = self.running, None
-        if action.data.startswith(b"raise "):
+        if self.is_sick:
+            self._fail(action, 2, "sick")
+        elif action.data.startswith(b"raise "):
             self._fail(action, 2, f"KeyError: {action.data[6:].decode()!r}")
         else:
             self._store(action, INFER_RESULT, b"", action.data)
@@ -105,9 +110,9 @@ class StandIn:
         for peer in [*filter(None, [self.current]), *self.newcomers]:
             self._read(peer)
         if self.current:
-            self._announce_stop(self.current)
+            self._announce(self.current)
         is_ending = self.is_stopping and self.running is None
-        while is_ending and self.waiting:
+        while (is_ending or self.is_stopping and not self.is_old) and self.waiting:
             self._fail(self.waiting.popleft(), 3, "the worker shut down before it started")
         if self.current:
             self._write(self.current)
@@ -138,6 +143,10 @@ class StandIn:
             self._close(peer, PROTOCOL_ERROR)
         elif frame_type == frames.ACK:
             self.acknowledged = max(self.acknowledged, message_id)
+        elif frame_type == frames.CANCEL and self.is_old:
+            self._close(peer, PROTOCOL_ERROR)
+        elif frame_type == frames.CANCEL:
+            self._on_cancel((header.number(2) or peer.controller_id, message_id), stops=header.number(1))
         elif frame_type == INFER:
             peer.actions += 1
             if message_id > self.action_sequences[peer.controller_id] and not self.is_stopping and not peer.is_full:
@@ -163,12 +172,29 @@ class StandIn:
         last_action_sequence = self.action_sequences.setdefault(controller_id, 0)
         self._send(peer, frames.WELCOME, 0, number(1, 1) + fixed64(2, self.journal_id) + number(3, self.run)
                    + number(4, peer.sent + 1) + number(5, self.last_sequence) + number(6, last_action_sequence)
-                   + number(7, 1 << 20) + number(8, self.max_held) + number(9, 1 << 30) + number(10, True))
+                   + number(7, 1 << 20) + number(8, self.max_held) + number(9, 1 << 30) + number(10, True)
+                   + number(11, not self.is_old) + number(12, not self.is_old))
+        peer.takes_availability = hello.number(8) and not self.is_old
+        self._announce(peer)
+
+    def _on_cancel(self, identity, stops):
+        if stops and self.running and self.running[:2] == identity:
+            self._fail(self.running, 1, "the action was cancelled")
+            self.running = None
+        for action in [action for action in self.waiting if action[:2] == identity]:
+            self.waiting.remove(action)
+            self._fail(action, 1, "the action was cancelled before it started")
+
+    def is_full(self):
+        return self.is_disk_full or self.last_sequence - self.acknowledged >= self.capacity
+
+    def outage(self):
+        return "the journal is full" if self.is_full() else "no child process can run" if self.has_no_child else ""
 
     def _on_action(self, peer, action):
-        if self.is_disk_full or self.last_sequence - self.acknowledged >= self.capacity:
+        if self.is_full():
             self.refusals += 1
-            peer.is_full = self.refusals > REFUSALS_THAT_FIT
+            peer.is_full = peer.takes_availability or self.refusals > REFUSALS_THAT_FIT
             if peer.is_full:
                 return
             self._fail(action, 2, "not run: the journal is full", is_refused=True)
@@ -191,10 +217,13 @@ class StandIn:
         header = number(1, action.id) + fields + fixed64(100, action.controller_id) + number(101, action.sequence)
         self.results[self.last_sequence] = (action, frame(frame_type, self.last_sequence, header, body))
 
-    def _announce_stop(self, peer):
-        if self.is_stopping and not peer.knows_of_stop:
-            peer.knows_of_stop = True
+    def _announce(self, peer):
+        if peer.takes_availability and (peer.known_outage, peer.knows_of_stop) != (self.outage(), self.is_stopping):
+            self._send(peer, frames.AVAILABILITY, 0, text(1, self.outage()) + number(2, self.is_stopping)
+                       + number(3, self.action_sequences[peer.controller_id]))
+        elif self.is_stopping and not peer.knows_of_stop:
             self._send(peer, frames.HEARTBEAT, 1)
+        peer.known_outage, peer.knows_of_stop = self.outage(), self.is_stopping
 
     def _write(self, peer):
         limit = peer.actions + self.max_held - self._held()
@@ -216,7 +245,8 @@ class StandIn:
 
     def _close(self, peer, goodbye=None):
         if goodbye:
-            self._send(peer, frames.GOODBYE, 0, number(1, goodbye))
+            end = self.last_sequence + 1 if goodbye == SHUTTING_DOWN and not self.is_old else 0
+            self._send(peer, frames.GOODBYE, 0, number(1, goodbye) + number(3, end))
         peer.pipe.is_closed_by_worker = True
         if peer is self.current:
             self.current = None

@@ -274,7 +274,7 @@ class WithoutAWorkerTest(BridgeTest):
     def test_an_interrupt_anywhere_in_submit_leaves_the_client_working(self):
         output = self.output_of(sys.executable, "-c", INTERRUPTED_SUBMITTER, self.serve("--worker", "echo").address)
 
-        self.assertEqual(output, "done\na client cannot be used after a fork; make one in each process\n")
+        self.assertRegex(output, '^done\na client cannot be used after a fork; .*"Serve requests" in docs/python.md\n$')
 
     def test_bad_arguments_fail_in_the_callers_thread(self):
         for workers in [], ["a:1", "A:1"], "a:port", "a:0", "http://a:1", "a:70000", "::1", "", "a..b":

@@ -8,7 +8,7 @@ import subprocess
 import sys
 from unittest import mock
 
-from harness import CHILD, LIMIT_S, TOOLS, BridgeTest
+from harness import CHILD, LIMIT_S, BridgeTest
 from test_state import DYING_SUBMITTER
 
 RELEASES = "1.0.0", "1.1.0", "1.2.0"
@@ -25,11 +25,6 @@ with workerbridge.Client(sys.argv[1], state=sys.argv[2]) as client:
 
 
 class ReleasesTest(BridgeTest):
-    def tools_of(self, version):
-        tools = TOOLS / f"target/release-{version}/tools"
-        self.assertTrue(tools.is_dir(), "scripts/check-compatibility builds the releases")
-        return tools
-
     def with_package_of(self, version):
         return mock.patch.dict(os.environ, PYTHONPATH=str(self.tools_of(version) / "src/main/python"))
 
@@ -57,6 +52,17 @@ class ReleasesTest(BridgeTest):
 
         self.assert_gives(client.submit(b"a"), b"a of 1")
         self.assertEqual(client.submit(b"raise it").exception(LIMIT_S).message, "KeyError: 'it'")
+
+    def test_an_old_worker_or_child_refuses_a_named_function_and_takes_a_codec_on_trust(self):
+        with self.with_package_of("1.2.0"):
+            old_child = self.serve(*CHILD)
+        old_worker = self.connect(self.serve(*CHILD, tools=self.tools_of("1.2.0")), codec="json")
+        client = self.connect(old_child, codec="json")
+
+        self.assert_unanswered(old_worker.submit(1, function="churn"), "unsupported")
+        self.assertIn("none by the name 'churn'", client.submit(1, function="churn").exception(LIMIT_S).message)
+        for either in old_worker, client:
+            self.assert_gives(either.submit({"a": 1}, key="a"), {"a": 1})
 
     def test_the_package_of_release_1_2_is_client_and_child_of_todays_worker_through_a_kill(self):
         with self.with_package_of("1.2.0"):

@@ -11,7 +11,8 @@ from simulation import World
 from stand_in import StandIn
 from workerbridge._core import actions
 from workerbridge._core.job import Job
-from workerbridge._core.scheduler import Scheduler, Settings
+from workerbridge._core.router import Settings
+from workerbridge._core.scheduler import Scheduler
 
 
 def calls_made_by(function):
@@ -32,6 +33,8 @@ class SchedulerTest(unittest.TestCase):
         world.workers["w"] = self.worker
         world.settings = Settings(["w"], 4, math.inf)
         self.client = self.start(Disk())
+        self.log = []
+        world.rules._on_log = lambda process, line: self.log.append(line)
 
     def start(self, disk):
         for process in self.world.processes:
@@ -51,7 +54,7 @@ class SchedulerTest(unittest.TestCase):
             for waiter in waiters:
                 core.submit(Job(actions.infer(0, 0, 1), b""), waiter, None)
             core.clock.now = 100
-            return calls_made_by(lambda: (core.withdraw(waiters[5]), core.poll()))
+            return calls_made_by(lambda: (core.cancel(waiters[5]), core.poll()))
 
         self.assertEqual(work(10_000), work(10))
 
@@ -66,15 +69,41 @@ class SchedulerTest(unittest.TestCase):
         self.assertEqual(self.world.rules.seen["outputs"], 202)
 
     def test_a_full_worker_is_tried_with_a_backoff_and_logged_once(self):
-        log = []
-        self.world.rules._on_log = lambda process, line: log.append(line)
+        self.worker.is_old = True
         self.client.submit(b"job", None, None)
         while self.world.now < 5:
             self.worker.is_disk_full, self.worker.refusals = True, math.inf
             self.world.step(0.001)
 
         self.assertLess(self.worker.arrivals, 25)
-        self.assertEqual([line.split()[0] for line in log], ["connected", "not"])
+        self.assertEqual([line.split()[0] for line in self.log], ["connected", "not"])
         self.worker.is_disk_full = False
         self.world.settle()
-        self.assertEqual(log[2:], ["connected to w"])
+        self.assertEqual(self.log[2:], ["connected to w"])
+
+    def test_a_sick_worker_is_tried_ever_less_often_and_taken_back_when_it_is_well(self):
+        self.world.workers["sick"] = sick = StandIn(journal_id=2)
+        self.world.settings = Settings(["w", "sick"], 4, math.inf)
+        client, trials = self.start(Disk()), Counter()
+        while self.world.now < 100:
+            sick.is_sick, results = self.world.now < 60, sick.last_sequence
+            if len(client.open) < 10:
+                client.submit(b"job %f" % self.world.now, None, None)
+            self.world.step(0.02)
+            trials[round(self.world.now)] += sick.is_sick and sick.last_sequence > results
+
+        gaps = [later - earlier for earlier, later in zip(+trials, list(+trials)[1:])]
+        self.assertGreaterEqual(max(gaps), 15)
+        self.assertLess(self.world.rules.seen["raised"], 30)
+        self.assertEqual([line.split(":")[0] for line in self.log[2:]], ["sick is left out", "sick is taken back"])
+        self.assertIn("failed 5 jobs in a row, the last with 'status 2: sick'", self.log[2])
+
+    def test_input_that_fails_everywhere_keeps_no_worker_out(self):
+        for share in 0.5, 1:
+            self.setUp()
+            self.world.workers["other"] = StandIn(journal_id=2)
+            self.world.settings = Settings(["w", "other"], 4, math.inf)
+            client, random = self.start(Disk()), Random(1)
+            self.run_jobs(client, [f"{'raise' if random.random() < share else 'job'} {n}" for n in range(600)])
+
+            self.assertGreater(min(worker.last_sequence for worker in self.world.workers.values()), 200)

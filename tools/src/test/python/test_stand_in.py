@@ -1,11 +1,13 @@
 """Plays the same frames to the simulation's worker and to the real one, and compares what they answer."""
 
 import contextlib
+import os
+import re
 import signal
 import socket
 from collections import deque
 
-from harness import CHILD, LIMIT_S, BridgeTest, wait_until
+from harness import CHILD, LIMIT_S, TOOLS, BridgeTest, wait_until
 from stand_in import INFER, Pipe, StandIn, frame
 from workerbridge._core import actions, frames
 from workerbridge._core.protobuf import Message, fixed64, number
@@ -14,10 +16,10 @@ MAX_HELD = 4
 
 
 class Real:
-    def __init__(self, test):
+    def __init__(self, test, tools):
         self.test = test
         self.bridge = test.serve("--max-held-actions", MAX_HELD, "--max-journal", "1MiB", "--shutdown-timeout", "120s",
-                                 *CHILD)
+                                 *CHILD, tools=tools)
 
     def connect(self):
         host, port = self.bridge.address.split(":")
@@ -31,6 +33,13 @@ class Real:
 
     def release(self, name):
         self.bridge.release(name)
+
+    def break_children(self):
+        self.bridge.release("broken")
+        os.kill(int(re.findall(r"as process (\d+)", self.bridge.log())[-1]), signal.SIGKILL)
+
+    def mend_children(self):
+        (self.bridge.directory / "broken").unlink()
 
     def stop(self):
         self.bridge.process.send_signal(signal.SIGTERM)
@@ -61,8 +70,8 @@ class Simulated:
             self.pipe.is_closed_by_controller = True
             self.worker.work()
 
-    def __init__(self):
-        self.stand_in = StandIn(journal_id=7, max_held=MAX_HELD, capacity=20)
+    def __init__(self, is_old):
+        self.stand_in = StandIn(journal_id=7, max_held=MAX_HELD, capacity=20, is_old=is_old)
         self.released = set()
 
     def work(self):
@@ -84,6 +93,12 @@ class Simulated:
     def release(self, name):
         self.released.add(name)
 
+    def break_children(self):
+        self.stand_in.has_no_child = True
+
+    def mend_children(self):
+        self.stand_in.has_no_child = False
+
     def stop(self):
         self.stand_in.stop()
 
@@ -95,8 +110,9 @@ class Simulated:
 class Script:
     """Notes each answer, without what must differ: ids, run numbers, times and wording."""
 
-    def __init__(self, worker):
+    def __init__(self, worker, is_old):
         self.worker = worker
+        self.is_old = is_old
         self.notes = []
         self.runs = []
         self.journal_id = 0
@@ -104,7 +120,8 @@ class Script:
     def hello(self, controller_id, after=None, yields=False):
         link = Link(self, self.worker.connect())
         cursor = b"" if after is None else fixed64(3, self.journal_id) + number(4, self.runs[-1]) + number(5, after)
-        link.send(frames.HELLO, 0, number(1, 1) + fixed64(2, controller_id) + cursor + number(6, 1) + number(7, yields))
+        link.send(frames.HELLO, 0, number(1, 1) + fixed64(2, controller_id) + cursor + number(6, 1) + number(7, yields)
+                  + number(8, 1))
         return link
 
 
@@ -120,6 +137,9 @@ class Link:
 
     def infer(self, sequence, data):
         self.send(INFER, sequence, number(1, sequence) + actions.infer(0, 0, 1).header, data)
+
+    def cancel(self, sequence, stop=False, controller_id=0):
+        self.send(frames.CANCEL, sequence, number(1, stop) + fixed64(2, controller_id))
 
     def note(self, count=1, windows=False):
         self.script.notes += [self.next(windows) for _ in range(count)]
@@ -144,9 +164,11 @@ class Link:
             self.script.journal_id = header.number(2)
             if header.number(3) not in self.script.runs:
                 self.script.runs.append(header.number(3))
-            return "welcome", len(self.script.runs), *(header.number(field) for field in (4, 5, 6, 8, 10))
+            return "welcome", len(self.script.runs), *(header.number(field) for field in (4, 5, 6, 8, 10, 11, 12))
+        if frame_type == frames.AVAILABILITY:
+            return "availability", bool(header.text(1)), header.number(2), header.number(3)
         if frame_type >= frames.HELLO:
-            return frame_type, message_id, header.number(1)
+            return frame_type, message_id, header.number(1), header.number(3)
         status = header.number(3) if frame_type == frames.ERROR_RESULT else 0
         return "result", message_id, *(header.number(field) for field in (1, 100, 101, 102)), status, body[:20]
 
@@ -195,8 +217,9 @@ def too_many_actions_and_an_orderly_stop(script):
     link.note()
     script.worker.stop()
     link.note().infer(9, b"in transit")
+    link.note(0 if script.is_old else MAX_HELD - 1)
     script.worker.release("first")
-    script.notes += sorted(link.next()[2:] for _ in range(MAX_HELD))
+    link.note(MAX_HELD if script.is_old else 1)
     link.send(frames.ACK, MAX_HELD + 1)
     link.note(2)
     script.worker.restart()
@@ -205,23 +228,61 @@ def too_many_actions_and_an_orderly_stop(script):
 
 def a_full_journal(script):
     link = script.hello(1).note()
-    sequence, kinds = 0, []
-    while not kinds or kinds[-1][0] == "result":
-        sequence += 1
-        link.infer(sequence, b"zeros 20000")
-        answer = link.next()
+    results, kinds = 0, []
+    while not kinds or kinds[-1][0] != frames.GOODBYE:
+        link.infer(results + 1, b"zeros 20000")
+        # Whether the outage is announced before the next action comes is a matter of timing.
+        answer = next(answer for answer in iter(link.next, None) if answer[0] != "availability")
+        results += answer[0] == "result"
         kinds.append(("result", *answer[5:7]) if answer[0] == "result" else answer)
     script.notes += dict.fromkeys(kinds)
-    link = script.hello(1, after=sequence - 1)
-    script.notes.append(link.next()[4] == sequence - 1)
+    script.notes.append(script.hello(1, after=results).next()[4] == results)
+
+
+def cancels(script):
+    link = script.hello(1).note()
+    link.infer(1, b"finished")
+    link.note().cancel(1, stop=True)
+    for sequence in range(2, 5):
+        link.infer(sequence, b"await %d" % sequence)
+    script.worker.await_running("2")
+    for sequence in 2, 9, 3, 3:
+        link.cancel(sequence)
+    link.note()
+    script.worker.release("2")
+    link.note().send(frames.ACK, 3)
+    script.worker.await_running("4")
+    link = script.hello(2, after=3).note()
+    link.cancel(4, stop=True)
+    link.infer(1, b"next")
+    link.cancel(4, stop=True, controller_id=1)
+    link.note(2)
+
+
+def children_that_cannot_start(script):
+    link = script.hello(1).note()
+    script.worker.break_children()
+    link.note()
+    link = script.hello(1).note(3, windows=True)
+    for sequence in 1, 2, 3:
+        link.infer(sequence, b"waiting")
+    link.cancel(2)
+    link.note().cancel(1)
+    link.note()
+    script.worker.mend_children()
+    script.notes += sorted(link.next()[:2] for _ in range(2))
 
 
 class StandInTest(BridgeTest):
-    def assert_alike(self, play):
-        real, simulated = Script(Real(self)), Script(Simulated())
-        play(real)
-        play(simulated)
-        self.assertEqual(simulated.notes, real.notes)
+    def assert_alike(self, play, versions=("today", "1.2.0")):
+        for version in versions:
+            with self.subTest(version):
+                is_old = version != "today"
+                real = Script(Real(self, self.tools_of(version) if is_old else TOOLS), is_old)
+                simulated = Script(Simulated(is_old), is_old)
+                play(real)
+                play(simulated)
+                self.assertEqual(simulated.notes, real.notes)
 
     def test_cuts_and_crashes(self):
         self.assert_alike(cuts_and_crashes)
@@ -234,3 +295,9 @@ class StandInTest(BridgeTest):
 
     def test_a_full_journal(self):
         self.assert_alike(a_full_journal)
+
+    def test_cancels(self):
+        self.assert_alike(cancels, ["today"])
+
+    def test_children_that_cannot_start(self):
+        self.assert_alike(children_that_cannot_start, ["today"])

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from workerbridge._core.actions import Model, WorkerState
-from workerbridge._errors import UnansweredError, WorkerError
+from workerbridge._core.records import KeyInfo
+from workerbridge._errors import JobTimeoutError, UnansweredError, WorkerError
 from workerbridge._serve import child_number, serve, serve_batches
 
 if TYPE_CHECKING:
@@ -16,5 +17,5 @@ else:
             return Client
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-__all__ = ["Client", "Model", "UnansweredError", "WorkerError", "WorkerState", "child_number", "serve",
-           "serve_batches"]
+__all__ = ["Client", "JobTimeoutError", "KeyInfo", "Model", "UnansweredError", "WorkerError", "WorkerState",
+           "child_number", "serve", "serve_batches"]

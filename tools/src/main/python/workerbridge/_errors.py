@@ -1,20 +1,39 @@
 """What a job's future can raise."""
 
+from __future__ import annotations
+
 from typing import Literal
 
-Reason = Literal["closed", "lost", "poison", "replaced", "too_large", "unsupported"]
+Reason = Literal["closed", "lost", "poison", "replaced", "timeout", "too_large", "unsupported"]
+
+ONE_CONTROLLER = ('a worker has one controller, so a service should be one process with one client, as in "Serve '
+                  'requests" in docs/python.md')
+
+
+class RemoteTraceback(Exception):
+    """Stands for the error in the worker, so that Python prints its traceback as a cause."""
+
+    def __str__(self) -> str:
+        return f"in the worker:\n{self.args[0].rstrip()}"
 
 
 class WorkerError(Exception):
-    """The worker answered with an error result."""
+    """The worker answered with an error result. `traceback` is that of a Python function, and otherwise empty."""
 
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, traceback: str = "") -> None:
         super().__init__(status, message)
         self.status = status
         self.message = message
+        self.traceback = traceback
+        if traceback:
+            # It may quote the job's input, which must not reach a terminal as commands.
+            self.__cause__ = RemoteTraceback("\n".join(map(_printable, traceback.split("\n"))))
 
     def __str__(self) -> str:
         return f"status {self.status}: {self.message}"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.status, self.message, self.traceback), vars(self)
 
 
 class UnansweredError(Exception):
@@ -27,3 +46,11 @@ class UnansweredError(Exception):
 
     def __str__(self) -> str:
         return self.message
+
+
+class JobTimeoutError(UnansweredError, TimeoutError):
+    """The job had no result within its `timeout`."""
+
+
+def _printable(line: str) -> str:
+    return line if line.isprintable() else "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)

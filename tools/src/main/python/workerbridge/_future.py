@@ -6,36 +6,62 @@ import copy
 from concurrent.futures import Future, InvalidStateError
 from typing import Any, Callable
 
+from workerbridge._core.effects import CANCELLED
+
 
 class JobFuture(Future[Any]):
-    def __init__(self, on_cancelled: Callable[[JobFuture], None]) -> None:
-        super().__init__()
-        self._on_cancelled = on_cancelled
-        self._has_begun: bool | None = None
+    """To the base class it stays pending until it ends, since a future that is running there cannot be cancelled."""
 
-    def cancel(self) -> bool:
-        is_cancelled = super().cancel()
-        if is_cancelled:
-            self._on_cancelled(self)
-        return is_cancelled
+    def __init__(self, on_cancelled: Callable[[JobFuture], None], decode: Callable[[bytes], Any] | None) -> None:
+        super().__init__()
+        self.on_cancelled = on_cancelled
+        self._decode = decode
 
     def begin(self) -> bool:
-        """The first call on a cancelled future is what lets `concurrent.futures.wait` see it."""
-        if self._has_begun is None:
-            try:
-                self._has_begun = self.set_running_or_notify_cancel()
-            except RuntimeError:
-                self._has_begun = False  # The caller has given it a result.
-        return self._has_begun
+        return self._settle(has_begun=True)
+
+    def running(self) -> bool:
+        return bool(vars(self).get("_has_begun")) and not self.done()
+
+    def cancel(self) -> bool:
+        """Only until the job is sent. `Client.cancel` reaches the worker."""
+        if self._settle(has_begun=False):
+            return self.cancelled()
+        is_cancelled = super().cancel()
+        self.on_cancelled(self)
+        return is_cancelled
 
     def complete(self, outcome: object) -> None:
+        """Called once."""
+        if not self.begin() or outcome is CANCELLED:
+            try:
+                super().cancel()
+            finally:
+                if self.cancelled():
+                    # Until this, `concurrent.futures.wait` does not count it as done.
+                    self.set_running_or_notify_cancel()
+            return
         try:
-            if not self.begin():
-                return
             if isinstance(outcome, Exception):
                 # Raising an exception adds to its traceback, so no two futures share one.
                 self.set_exception(copy.copy(outcome))
+            elif self._decode is not None and isinstance(outcome, bytes):
+                self._set_decoded(self._decode, outcome)
             else:
                 self.set_result(outcome)
         except InvalidStateError:
             pass  # The caller has given it a result.
+
+    def _settle(self, has_begun: bool) -> bool:
+        """Whichever comes first, the sending or the cancelling, decides in one step, with no lock."""
+        return bool(vars(self).setdefault("_has_begun", has_begun))
+
+    def _set_decoded(self, decode: Callable[[bytes], Any], output: bytes) -> None:
+        try:
+            value = decode(output)
+        except Exception as cause:
+            error = ValueError(f"cannot decode the output ({cause!r}); does the worker have the same codec?")
+            error.__cause__ = cause
+            self.set_exception(error)
+        else:
+            self.set_result(value)

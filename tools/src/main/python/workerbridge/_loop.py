@@ -15,8 +15,10 @@ from random import SystemRandom
 from typing import Any, Callable, TypeVar, cast
 
 from workerbridge._core.job import Job
-from workerbridge._core.scheduler import Scheduler, Settings
-from workerbridge._errors import UnansweredError
+from workerbridge._core.records import KeyInfo
+from workerbridge._core.router import Settings
+from workerbridge._core.scheduler import Scheduler
+from workerbridge._errors import ONE_CONTROLLER, UnansweredError
 from workerbridge._future import JobFuture
 from workerbridge._network import Network
 from workerbridge._progress import LONGEST_TURN_GAP_S, Progress
@@ -43,14 +45,14 @@ class Loop:
         self._max_pending_bytes = max_pending_bytes
         self._pid = os.getpid()
         self._progress = Progress()
-        # A future's job, or a function that gives its result, or None if it was cancelled.
-        self._inbox: deque[tuple[JobFuture, Job | Callable[[], object] | None]] = deque()
+        # A future's job, or a function that gives its result, or whether to stop the job if it is to be cancelled.
+        self._inbox: deque[tuple[JobFuture, Job | Callable[[], object] | bool]] = deque()
         # An estimate, which the thread resets whenever it has emptied the inbox.
         self._inbox_bytes = 0
         self._pending: dict[JobFuture, int] = {}
         self._pending_bytes = 0
         self._is_asleep = False
-        self._closes_when_idle = self._closes_now = self._has_ended = False
+        self._closes_when_idle = self._closes_now = self._cancels_uncollectable = self._has_ended = False
         self._closed: str | None = None
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(state.close)
@@ -61,14 +63,39 @@ class Loop:
             self._thread.start()
             on_failure.pop_all()
 
-    def submit(self, job: Job) -> JobFuture:
-        """Waits for room, unless a future's callback is calling, which would then wait for itself."""
+    def submit(self, job: Job, decode: Callable[[bytes], Any] | None, waits_for_room: bool = True) -> JobFuture:
+        """A future's callback never waits for room, since it would wait for itself."""
         self._check_open()
-        if not self._has_room() and not self._is_own_thread():
-            self._progress.wait_until(self._has_room)
+        if waits_for_room and not self._has_room() and not self._is_own_thread():
+            self._progress.wait_until(lambda: self._has_room() or time.monotonic() >= job.deadline)
             self._check_open()
         self._inbox_bytes += len(job.data)
-        return self._post(job)
+        return self._post(job, decode)
+
+    def owns(self, future: JobFuture) -> bool:
+        return future.on_cancelled == self._on_cancelled
+
+    def cancel(self, futures: list[JobFuture], stop: bool) -> None:
+        """Unless a callback is calling, the futures have ended when this returns."""
+        self._check_process()
+        self.cancel_soon(futures, stop)
+        if not self._is_own_thread():
+            unended = list(futures)
+
+            def have_ended() -> bool:
+                while unended and unended[-1].done():
+                    unended.pop()
+                return not unended
+
+            self._progress.wait_until(have_ended)
+
+    def cancel_soon(self, futures: list[JobFuture], stop: bool) -> None:
+        if self._closed is None and os.getpid() == self._pid:
+            self._inbox.extend([(future, stop) for future in reversed(futures)])
+            self._network.wake()
+
+    def lookup(self, key: str) -> KeyInfo:
+        return self._call(lambda: self._core.lookup(key, self._state.read(key)))
 
     def forget(self, keys: list[str]) -> list[str]:
         def forget() -> list[str]:
@@ -79,15 +106,18 @@ class Loop:
 
         return self._call(forget)
 
-    def close(self, wait: bool) -> None:
+    def close(self, wait: bool, cancel: bool = False) -> None:
         if os.getpid() != self._pid:
             return
         if self._is_own_thread():
             raise RuntimeError("a future's callback cannot close its client")
+        self._cancels_uncollectable |= cancel
         try:
             self.start_closing(wait)
             has_ended = self._progress.wait_until(lambda: self._has_ended)
         except BaseException:
+            # As when a `with` block is left by an exception.
+            self._cancels_uncollectable = True
             self.start_closing(wait=False)
             self._progress.wait_until(lambda: self._has_ended)
             raise
@@ -114,15 +144,15 @@ class Loop:
         if self._is_own_thread():
             self._take_requests(len(self._inbox))
             return function()
-        future = self._post(function)
+        future = self._post(function, decode=None)
         if not self._progress.wait_until(future.done):
             raise RuntimeError("a signal handler cannot wait for the client, which needs the code that it interrupted")
         if isinstance(future.exception(), UnansweredError):
             self._check_open()
         return cast(T, future.result())
 
-    def _post(self, request: Job | Callable[[], object]) -> JobFuture:
-        future = JobFuture(self._on_cancelled)
+    def _post(self, request: Job | Callable[[], object], decode: Callable[[bytes], Any] | None) -> JobFuture:
+        future = JobFuture(self._on_cancelled, decode)
         self._inbox.append((future, request))
         if self._is_asleep:
             self._is_asleep = False
@@ -133,8 +163,7 @@ class Loop:
         return future
 
     def _on_cancelled(self, future: JobFuture) -> None:
-        self._inbox.append((future, None))
-        self._network.wake()
+        self.cancel_soon([future], stop=False)
 
     def _has_room(self) -> bool:
         return self._closed is not None or (len(self._inbox) + len(self._pending) < self._max_pending
@@ -143,9 +172,12 @@ class Loop:
     def _is_own_thread(self) -> bool:
         return threading.get_ident() == self._thread.ident and not self._has_ended
 
-    def _check_open(self) -> None:
+    def _check_process(self) -> None:
         if os.getpid() != self._pid:
-            raise RuntimeError("a client cannot be used after a fork; make one in each process")
+            raise RuntimeError(f"a client cannot be used after a fork; {ONE_CONTROLLER}")
+
+    def _check_open(self) -> None:
+        self._check_process()
         if self._closed is not None or self._closes_now or sys.is_finalizing():
             raise RuntimeError(self._closed or _CLOSED)
 
@@ -154,8 +186,7 @@ class Loop:
             while not self._closes_now and not (self._closes_when_idle and not self._pending and not self._inbox):
                 self._turn()
             self._closed = _CLOSED
-            self._core.acknowledge()
-            self._carry_out()
+            self._say_goodbye()
         except BaseException as error:
             # What is half written is dropped with the state, and nothing further is acknowledged.
             self._closed = f"the client has failed: {error!r}"
@@ -172,24 +203,38 @@ class Loop:
         self._progress.turned_at = clock.now = time.monotonic()
         clock.epoch_ns = time.time_ns()
         self._take_requests(_REQUESTS_PER_TURN)
+        if self._cancels_uncollectable and self._closes_when_idle:
+            self._core.cancel_uncollectable(only_at_workers=False)
+            self._cancels_uncollectable = bool(self._inbox)
         self._network.receive()
         self._core.poll()
         self._carry_out()
         self._progress.notify()
 
+    def _say_goodbye(self) -> None:
+        for future, request in self._inbox.copy():
+            if isinstance(request, bool):
+                self._core.cancel(future, stop=request)
+        if self._cancels_uncollectable:
+            self._core.cancel_uncollectable(only_at_workers=True)
+        has_sent_cancels = self._core.finish()
+        self._carry_out()
+        if has_sent_cancels:
+            self._network.linger()
+
     def _take_requests(self, limit: int) -> None:
         inbox, core = self._inbox, self._core
         for _ in range(min(len(inbox), limit)):
             future, request = inbox[0]
-            if request is not None:
+            if not isinstance(request, bool):
                 # Counted before it leaves the inbox, so that no caller sees room that is not there.
                 size = self._pending[future] = len(request.data) if isinstance(request, Job) else 0
                 self._pending_bytes += size
             inbox.popleft()
             if isinstance(request, Job):
                 core.submit(request, future, None if request.key is None else self._state.read(request.key))
-            elif request is None:
-                core.withdraw(future)
+            elif isinstance(request, bool):
+                core.cancel(future, stop=request)
             else:
                 core.effects.outcomes.append((future, request()))
         if not inbox:
@@ -212,8 +257,10 @@ class Loop:
         for level, line in log:
             _LOG.log(level, "%s", line)
         for future, outcome in outcomes:
-            future.complete(outcome)
-            self._pending_bytes -= self._pending.pop(future)
+            try:
+                future.complete(outcome)
+            finally:
+                self._pending_bytes -= self._pending.pop(future)
 
     def _end(self) -> None:
         for close in (self._network.close, self._state.close):
@@ -231,7 +278,7 @@ class Loop:
         with contextlib.suppress(IndexError):
             while True:
                 future, request = self._inbox.popleft()
-                if request is not None:
+                if not isinstance(request, bool):
                     self._fail(future)
 
     def _fail(self, future: JobFuture) -> None:

@@ -7,6 +7,7 @@ import selectors
 import socket
 import ssl
 import threading
+import time
 from collections import deque
 from typing import Mapping
 
@@ -16,6 +17,7 @@ from workerbridge._dial import dial
 
 _READ_BYTES = 64 << 10
 _READS_PER_TURN = 32
+_LINGER_S = 1
 _WOULD_BLOCK = (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 _NO_SIGPIPE: int = getattr(socket, "MSG_NOSIGNAL", 0)
 
@@ -79,6 +81,18 @@ class Network:
             link.unsent.append(b"".join(parts))
             if not link.awaits_room:
                 self._write(link)
+
+    def linger(self) -> None:
+        """Waits a moment for each worker to read all that it was sent. A close would reset it, and drop the rest."""
+        deadline = time.monotonic() + _LINGER_S
+        for link in self._links.values():
+            with contextlib.suppress(OSError, ValueError):
+                link.socket.settimeout(max(deadline - time.monotonic(), 0))
+                for data in link.unsent:
+                    link.socket.sendall(data, 0 if link.is_tls else _NO_SIGPIPE)
+                link.socket.shutdown(socket.SHUT_WR)
+                while link.socket.recv(_READ_BYTES) and time.monotonic() < deadline:
+                    pass
 
     def close(self) -> None:
         self._is_closed = True

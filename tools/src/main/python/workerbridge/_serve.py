@@ -1,4 +1,4 @@
-"""The child's end of `workerbridge serve --worker process`."""
+"""The child's end of `workerbridge serve --worker process`. docs/protocol.md has the framing."""
 
 from __future__ import annotations
 
@@ -7,17 +7,18 @@ import os
 import socket
 import struct
 import sys
-import traceback
-from collections.abc import Mapping, Set
 from io import BufferedReader
-from typing import Callable, Iterable, Union
+from typing import Any, Callable, Iterable, Mapping
 
-from workerbridge._buffers import as_bytes
-
-Output = Union[bytes, bytearray, memoryview]
+from workerbridge._codecs import CodecChoice, codec_for
+from workerbridge._functions import BatchFunction, Failure, Functions
 
 _NUMBER = struct.Struct(">I")
+_ZERO = _NUMBER.pack(0)
+_VERSION = 2
 _LONGEST_JOINED_BYTES = 64 << 10
+
+Function = Callable[[Any], Any]
 
 
 def child_number() -> int:
@@ -25,97 +26,122 @@ def child_number() -> int:
     return int(os.environ.get("WORKERBRIDGE_CHILD", "0"))
 
 
-def serve(infer: Callable[[bytes], Output]) -> None:
+def serve(infer: Function | Mapping[str, Function], *, codec: CodecChoice = None) -> None:
     """Tells the bridge that the model is loaded, and runs `infer` on each input until the bridge stops.
 
-    An exception fails that one action, and its traceback goes to the bridge's log.
+    An exception fails that one job. `infer` may also be a dictionary of functions, which jobs choose by name. With no
+    `codec`, inputs and outputs are bytes.
     """
-    serve_batches(lambda inputs: [infer(inputs[0])], limit=1)
+    def for_batches(function: Function) -> BatchFunction:
+        return lambda inputs: [function(inputs[0])]
+
+    _serve({name: for_batches(function) for name, function in _by_name(infer).items()}, 1, codec)
 
 
-def serve_batches(infer: Callable[[list[bytes]], Iterable[Output]], limit: int) -> None:
+def serve_batches(infer: BatchFunction | Mapping[str, BatchFunction], limit: int, *, codec: CodecChoice = None) -> None:
     """Like `serve`, but `infer` gets up to `limit` waiting inputs, and gives their outputs in the same order.
 
-    If it raises an exception, each input of that batch is run again alone.
+    An exception in an output's place fails that job alone. If `infer` raises, each half of the batch is run again.
     """
     if not 1 <= limit < 2**31:
         raise ValueError(f"the batch limit must be at least 1, not {limit}")
+    _serve(_by_name(infer), limit, codec)
+
+
+def _by_name(infer: Function | Mapping[str, Function]) -> Mapping[str, Function]:
+    if callable(infer):
+        return {"": infer}
+    if not isinstance(infer, Mapping) or not all(map(callable, infer.values())):
+        raise TypeError("only a function, or a dictionary of functions, can be served")
+    if not infer or not all(isinstance(name, str) and name for name in infer):
+        raise ValueError(f"functions need names that are strings, not {list(infer)}")
+    return infer
+
+
+def _serve(by_name: Mapping[str, BatchFunction], limit: int, codec: CodecChoice) -> None:
+    functions = Functions(by_name, codec_for(codec, "the function must give"))
+    has_version_2 = int(os.environ.get("WORKERBRIDGE_PROTOCOL", "1")) >= _VERSION
+    with _connect() as link, link.makefile("rb") as requests, contextlib.suppress(ConnectionError, EOFError):
+        link.sendall((_ZERO + _NUMBER.pack(_VERSION) if has_version_2 else b"") + _NUMBER.pack(limit))
+        while True:
+            count = _read_number(requests)
+            name = _read_part(requests).decode() if has_version_2 else ""
+            sent_codec = _read_part(requests).decode() if has_version_2 else ""
+            inputs = [_read_part(requests) for _ in range(count)]
+            pid = os.getpid()
+            answers = functions.call(name, sent_codec, inputs)
+            if os.getpid() != pid:
+                # The function forked, and this is the copy. A second reply would be taken for the next action's.
+                os._exit(1)
+            _send(link, _reply(answers) if has_version_2 else _reply_in_version_1(answers))
+
+
+def _connect() -> socket.socket:
     path = os.environ.get("WORKERBRIDGE_SOCKET")
     if path is None:
         raise RuntimeError(f"run this under the bridge: workerbridge serve --worker process -- python3 {sys.argv[0]}")
-    with socket.socket(socket.AF_UNIX) as link:
-        # The model may have called socket.setdefaulttimeout, and the next job may be days away.
-        link.settimeout(None)
-        try:
-            link.connect(path)
-        except OSError as error:
-            raise RuntimeError("cannot reach the bridge; if multiprocessing has imported this script again, "
-                               "call serve() under `if __name__ == '__main__':`") from error
-        with link.makefile("rb") as requests, contextlib.suppress(ConnectionError):
-            link.sendall(_NUMBER.pack(limit))
-            for inputs in iter(lambda: _read_request(requests), None):
-                _send(link, *_answer(infer, inputs))
-
-
-def _read_request(requests: BufferedReader) -> list[bytes] | None:
-    """None if the bridge has gone, even in the middle of a request."""
+    link = socket.socket(socket.AF_UNIX)
+    # The model may have called socket.setdefaulttimeout, and the next job may be days away.
+    link.settimeout(None)
     try:
-        return [_read(requests, _read_number(requests)) for _ in range(_read_number(requests))]
-    except EOFError:
-        return None
+        link.connect(path)
+    except OSError as error:
+        link.close()
+        raise RuntimeError("cannot reach the bridge; if multiprocessing has imported this script again, "
+                           "call serve() under `if __name__ == '__main__':`") from error
+    return link
 
 
 def _read_number(requests: BufferedReader) -> int:
     return int.from_bytes(_read(requests, _NUMBER.size), "big")
 
 
+def _read_part(requests: BufferedReader) -> bytes:
+    return _read(requests, _read_number(requests))
+
+
 def _read(requests: BufferedReader, size: int) -> bytes:
     data = requests.read(size)
     if len(data) < size:
-        raise EOFError
+        raise EOFError  # The bridge has gone, perhaps in the middle of an input.
     return data
 
 
-def _answer(infer: Callable[[list[bytes]], Iterable[Output]], inputs: list[bytes]) -> tuple[int, list[bytes]]:
-    """The reply's count and parts."""
-    pid = os.getpid()
-    try:
-        reply = len(inputs), _checked(len(inputs), infer(inputs))
-    except (SystemExit, KeyboardInterrupt):
-        # These may come from a signal, which is not the job's doing. The bridge tries it in another child.
-        raise
-    except BaseException as error:
-        with contextlib.suppress(Exception):
-            traceback.print_exc()
-        message = "".join(traceback.format_exception_only(type(error), error)).strip()
-        reply = 0, [message.encode(errors="backslashreplace")]
-    if os.getpid() != pid:
-        # The function forked, and this is the copy. A second reply would be taken for the next action's.
-        os._exit(1)
-    return reply
-
-
-def _checked(count: int, outputs: Iterable[Output]) -> list[bytes]:
-    if type(outputs) is not list and isinstance(outputs, (Mapping, Set)):
-        raise TypeError(f"the function must give its outputs in order, and not as a {type(outputs).__name__}")
-    # Each is copied at once, since a generator may fill the same buffer again.
-    parts = [as_bytes(output, "the function must give") for output in outputs]
-    if len(parts) != count:
-        raise ValueError(f"the function gave {len(parts)} outputs for {count} inputs")
-    if max(map(len, parts)) >= 2**32:
-        raise ValueError(f"an output of {max(map(len, parts))} bytes is too large")
-    return parts
-
-
-def _send(link: socket.socket, count: int, parts: list[bytes]) -> None:
-    small = [_NUMBER.pack(count)]
-    for part in parts:
-        small.append(_NUMBER.pack(len(part)))
-        if len(part) <= _LONGEST_JOINED_BYTES:
-            small.append(part)
+def _reply(answers: list[bytes | Failure] | Failure) -> list[bytes]:
+    if isinstance(answers, Failure):
+        return [_ZERO, *_parts(answers[1:])]
+    pieces = [_NUMBER.pack(len(answers))]
+    for answer in answers:
+        if isinstance(answer, Failure):
+            pieces += (_NUMBER.pack(answer.status), *_parts(answer[1:]))
         else:
-            link.sendall(b"".join(small))
-            link.sendall(part)
-            small.clear()
-    if small:
-        link.sendall(b"".join(small))
+            pieces += (_ZERO, _NUMBER.pack(len(answer)), answer)
+    return pieces
+
+
+def _reply_in_version_1(answers: list[bytes | Failure] | Failure) -> list[bytes]:
+    """There, one failure fails the batch, and the bridge runs its inputs again singly."""
+    if isinstance(answers, Failure):
+        answers = [answers]
+    outputs = []
+    for answer in answers:
+        if isinstance(answer, Failure):
+            return [_ZERO, *_parts([answer.message])]
+        outputs.append(answer)
+    return [_NUMBER.pack(len(outputs)), *_parts(outputs)]
+
+
+def _parts(values: Iterable[bytes]) -> list[bytes]:
+    return [piece for value in values for piece in (_NUMBER.pack(len(value)), value)]
+
+
+def _send(link: socket.socket, pieces: list[bytes]) -> None:
+    """Small pieces share a system call, and large ones are not copied."""
+    start = 0
+    for index, piece in enumerate(pieces):
+        if len(piece) > _LONGEST_JOINED_BYTES:
+            link.sendall(b"".join(pieces[start:index]))
+            link.sendall(piece)
+            start = index + 1
+    if start < len(pieces):
+        link.sendall(b"".join(pieces[start:]))

@@ -30,13 +30,21 @@ _FORMAT_1 = (
 )
 _FORMAT_2 = (
     "CREATE TABLE cursors (worker TEXT PRIMARY KEY, cursor TEXT NOT NULL) WITHOUT ROWID",
-    "CREATE TABLE unfinished (key TEXT PRIMARY KEY, digest BLOB NOT NULL, crashes INTEGER NOT NULL, worker TEXT,"
-    " run INTEGER, controller_id INTEGER, action_sequence INTEGER, is_lost INTEGER) WITHOUT ROWID",
+    "CREATE TABLE unfinished (key TEXT PRIMARY KEY, digest BLOB NOT NULL, crashes INTEGER NOT NULL,"
+    " failures INTEGER NOT NULL, worker TEXT, run INTEGER, controller_id INTEGER, action_sequence INTEGER,"
+    " time_ns INTEGER, is_lost INTEGER) WITHOUT ROWID",
+    "ALTER TABLE finished ADD traceback TEXT NOT NULL DEFAULT ''",
+    # For an error, which had then run once. It means nothing for an output.
+    "ALTER TABLE finished ADD failures INTEGER NOT NULL DEFAULT 1",
+    "ALTER TABLE finished ADD worker TEXT NOT NULL DEFAULT ''",
+    "ALTER TABLE finished ADD sequence INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE finished ADD time_ns INTEGER NOT NULL DEFAULT 0",
 )
 _RUNNING = ", ".join(("key", *Running._fields))
-_STORE_RUNNING = f"REPLACE INTO unfinished ({_RUNNING}) VALUES (?{', ?' * len(Running._fields)})"
-_STORE_INTERRUPTED = (f"REPLACE INTO unfinished (key, {', '.join(Interrupted._fields)})"
-                      f" VALUES (?{', ?' * len(Interrupted._fields)})")
+_STORE = {kind: f"REPLACE INTO {table} (key, {', '.join(fields)}) VALUES (?{', ?' * len(fields)})"
+          for kind, table, fields in ((Running, "unfinished", Running._fields),
+                                      (Finished, "finished", Finished._fields),
+                                      (Interrupted, "unfinished", Interrupted._fields))}
 
 
 class State:
@@ -64,11 +72,18 @@ class State:
         return {key: Running(*fields) for key, *fields in rows}
 
     def read(self, key: str) -> Record | None:
-        row = self._db.execute("SELECT 1, digest, status, output FROM finished WHERE key = ?1 UNION ALL "
-                               "SELECT 0, digest, crashes, is_lost FROM unfinished WHERE key = ?1", (key,)).fetchone()
-        if row is None:
+        # Most keys are new, and this finds that out in one statement.
+        found = self._db.execute("SELECT 1 FROM finished WHERE key = ?1 UNION ALL "
+                                 "SELECT 0 FROM unfinished WHERE key = ?1", (key,)).fetchone()
+        if found is None:
             return None
-        return Finished(*row[1:]) if row[0] else Interrupted(*row[1:])
+        row = self._db.execute(f"SELECT * FROM {'finished' if found[0] else 'unfinished'} WHERE key = ?", (key,))
+        _, *fields = row.fetchone()
+        if found[0]:
+            return Finished(*fields)
+        *running, is_lost = fields
+        record = Running(*running)
+        return record if record.worker else Interrupted(record.digest, record.crashes, record.failures, is_lost)
 
     def write(self, records: Mapping[str, Record | None], cursors: Mapping[str, Cursor]) -> None:
         """In one transaction."""
@@ -78,16 +93,12 @@ class State:
             cursors = {}
         db = self._db
         for key, record in records.items():
-            if isinstance(record, Running):
-                db.execute(_STORE_RUNNING, (key, *record))
-            elif isinstance(record, Interrupted):
-                db.execute(_STORE_INTERRUPTED, (key, *record))
-            else:
+            if record is None or isinstance(record, Finished):
                 db.execute("DELETE FROM unfinished WHERE key = ?", (key,))
-                if record is None:
-                    db.execute("DELETE FROM finished WHERE key = ?", (key,))
-                else:
-                    db.execute("REPLACE INTO finished VALUES (?, ?, ?, ?)", (key, *record))
+            if record is None or record.failures and not isinstance(record, Finished):
+                db.execute("DELETE FROM finished WHERE key = ?", (key,))
+            if record is not None:
+                db.execute(_STORE[type(record)], (key, *record))
         for worker, cursor in cursors.items():
             db.execute("REPLACE INTO cursors VALUES (?, ?)", (worker, json.dumps(cursor._asdict())))
         db.commit()
@@ -133,8 +144,8 @@ class State:
             # It did not store the sequences of actions with no key, so any may have been sent.
             cursor["action_sequence"] = 2**63 - 1
             db.execute("INSERT INTO cursors VALUES (?, ?)", (worker, json.dumps(cursor)))
-            db.execute(f"INSERT INTO unfinished ({_RUNNING}) SELECT key, digest, 0, worker, ?, ?, sequence FROM running"
-                       " WHERE worker = ?", (position["run"], position["controller_id"], worker))
+            db.execute(f"INSERT INTO unfinished ({_RUNNING}) SELECT key, digest, 0, 0, worker, ?, ?, sequence, 0"
+                       " FROM running WHERE worker = ?", (position["run"], position["controller_id"], worker))
         for statement in ("DROP TABLE positions", "DROP TABLE running", f"PRAGMA user_version = {_FORMAT}"):
             db.execute(statement)
 

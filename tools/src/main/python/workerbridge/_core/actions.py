@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import operator
 from functools import lru_cache
 from typing import Any, Callable, NamedTuple
 
-from workerbridge._core.protobuf import Message, fixed64, number, text
+from workerbridge._core.protobuf import Message, fixed64, number, part, text
 
+INFER, GET_WORKER_STATE = 3, 6
+_LONGEST_TAG_BYTES = 1024
 _AT_ONCE_WITH_NO_DEADLINE = fixed64(4, 0) + fixed64(5, 2**64 - 1)
 
 
@@ -17,6 +20,9 @@ class Action(NamedTuple):
     """Without the action's id, which is chosen when it is sent."""
     decode: Callable[[bytes, bytes], Any]
     """Takes the result's header and body."""
+    tags: bytes = b""
+    """Its function and codec."""
+    has_function: bool = False
 
 
 class Model(NamedTuple):
@@ -45,8 +51,21 @@ def load_weights(model: int, gpu: int) -> Action:
 
 
 @lru_cache(maxsize=256, typed=True)
-def infer(model: int, gpu: int, batch_size: int) -> Action:
-    return Action(3, _place(model, gpu) + number(6, 0) + _count(7, "batch_size", batch_size), lambda _, output: output)
+def infer(model: int, gpu: int, batch_size: int, function: str = "", codec: str = "") -> Action:
+    if len(function.encode()) > _LONGEST_TAG_BYTES:
+        raise ValueError(f"a function's name may have {_LONGEST_TAG_BYTES} bytes at most")
+    header = _place(model, gpu) + number(6, 0) + _count(7, "batch_size", batch_size)
+    tags = (text(2, function) if function else b"") + (text(3, codec) if codec else b"")
+    return Action(INFER, header, lambda _, output: output, tags, bool(function))
+
+
+def tags_field(action: Action, key: str | None) -> bytes:
+    if not key:
+        return part(103, action.tags) if action.tags else b""
+    name = key.encode()
+    if len(name) > _LONGEST_TAG_BYTES:
+        name = b"sha256:" + hashlib.sha256(name).hexdigest().encode()
+    return part(103, part(1, name) + action.tags)
 
 
 def evict_weights(model: int, gpu: int) -> Action:
@@ -58,7 +77,7 @@ def clear_cache() -> Action:
 
 
 def get_worker_state() -> Action:
-    return Action(6, b"", _worker_state)
+    return Action(GET_WORKER_STATE, b"", _worker_state)
 
 
 def _place(model: int, gpu: int) -> bytes:

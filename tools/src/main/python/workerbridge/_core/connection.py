@@ -25,6 +25,8 @@ class Welcome(NamedTuple):
     max_body_bytes: int
     max_held_actions: int
     resolves_bare_ids: int
+    takes_cancel: int
+    takes_tags: int
 
 
 class Connection:
@@ -33,6 +35,7 @@ class Connection:
         self.reader = frames.FrameReader()
         self.welcome: Welcome | None = None
         self.is_stopping = False
+        self.has_reported_availability = False
         self.acknowledged = 0
         self.received_at = self._sent_at = clock.now
         self._address = address
@@ -45,12 +48,15 @@ class Connection:
     def send_hello(self, cursor: Cursor, yields: bool) -> None:
         self._send(frames.HELLO, header=number(1, _VERSION) + fixed64(2, self.controller_id)
                    + fixed64(3, cursor.journal_id) + number(4, cursor.run) + number(5, cursor.sequence)
-                   + number(6, True) + number(7, yields))
+                   + number(6, True) + number(7, yields) + number(8, True))
 
     def send_action(self, frame_type: int, action_sequence: int, header: bytes, body: bytes) -> None:
         self._sent_actions += 1
         self._sent_bytes += len(header) + len(body)
         self._send(frame_type, action_sequence, header, body)
+
+    def send_cancel(self, controller_id: int, action_sequence: int, stop: bool) -> None:
+        self._send(frames.CANCEL, action_sequence, number(1, stop) + fixed64(2, controller_id))
 
     def send_ack(self, sequence: int) -> None:
         self.acknowledged = sequence
@@ -60,7 +66,7 @@ class Connection:
         return self._sent_actions < self._action_limit and self._sent_bytes < self._byte_limit and not self.is_stopping
 
     def on_welcome(self, header: Message) -> Welcome:
-        welcome = Welcome(*(header.number(field) for field in (2, 3, 4, 5, 6, 7, 8, 10)))
+        welcome = Welcome(*(header.number(field) for field in (2, 3, 4, 5, 6, 7, 8, 10, 11, 12)))
         if self.welcome is not None or header.number(1) != _VERSION or welcome.next_sequence < 1:
             raise ProtocolError("an unexpected WELCOME")
         if not welcome.max_held_actions:

@@ -8,6 +8,9 @@ from collections import defaultdict
 from workerbridge._core.job import Waiter
 from workerbridge._core.records import Cursor, Record
 
+CANCELLED = object()
+"""The outcome of a job that was called off."""
+
 
 class Command(enum.Enum):
     CONNECT = enum.auto()

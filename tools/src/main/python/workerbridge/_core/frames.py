@@ -7,8 +7,8 @@ from typing import Iterator
 
 from workerbridge._core.protobuf import ProtocolError
 
-ERROR_RESULT, LAST_RESULT = 100, 106
-HELLO, WELCOME, ACK, HEARTBEAT, GOODBYE, WINDOW = range(200, 206)
+ERROR_RESULT, INFER_RESULT, LAST_RESULT = 100, 103, 106
+HELLO, WELCOME, ACK, HEARTBEAT, GOODBYE, WINDOW, CANCEL, AVAILABILITY = range(200, 208)
 
 _PREFIX = struct.Struct("<5Qq")
 _NO_CLOCK_CORRECTION = 2**63 - 1

@@ -30,28 +30,35 @@ class InFlight:
 
     def add(self, job: Job) -> Identity:
         self._last_sequence += 1
-        identity = (self.controller_id, self._last_sequence)
-        self.jobs[identity] = job
-        return identity
+        job.identity = (self.controller_id, self._last_sequence)
+        job.cancel, job.may_be_cancelled = None, False
+        self.jobs[job.identity] = job
+        return job.identity
 
     def take(self, is_chosen: Callable[[Identity, Job], bool]) -> list[Job]:
-        chosen = [identity for identity, job in self.jobs.items() if is_chosen(identity, job)]
-        return [self.jobs.pop(identity) for identity in chosen]
+        chosen = [job for identity, job in self.jobs.items() if is_chosen(identity, job)]
+        for job in chosen:
+            self.remove(job)
+        return chosen
 
-    def take_answered(self, result: bytes, welcome: Welcome) -> Job | None:
+    def remove(self, job: Job) -> None:
+        del self.jobs[job.identity]
+        job.sent_to = None
+
+    def find(self, result: bytes, welcome: Welcome) -> Job | None:
         """None if the header is of another controller's result, or of a job that was given up."""
-        # A worker ends a result with the two fields of its identity, so the rest need not be decoded.
+        # A worker writes the two fields of the identity together, so the rest need not be decoded.
         for controller_id, marker in self._markers:
             at = result.rfind(marker)
             if at >= 0:
-                return self.jobs.pop((controller_id, read_varint(result, at + len(marker))[0]), None)
+                return self.jobs.get((controller_id, read_varint(result, at + len(marker))[0]))
         if welcome.resolves_bare_ids or not self.jobs:
             return None
         header = Message(result)
         if header.number(100):
             return None
         bare_id = header.number(1)
-        return next((self.jobs.pop(identity) for identity in self.jobs if action_id(identity) == bare_id), None)
+        return next((job for identity, job in self.jobs.items() if action_id(identity) == bare_id), None)
 
     def on_welcome(self, controller_id: int, welcome: Welcome, is_same_run: bool) -> list[Job]:
         """Marks the jobs that the worker does not have, and gives those that were at a run which has ended."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from typing import Protocol
 
 from workerbridge._core.actions import Action
@@ -18,7 +19,29 @@ class Waiter(Protocol):
 
 
 class Job:
-    __slots__ = ("action", "data", "key", "digest", "worker", "waiters", "order", "has_begun", "crashes", "run")
+    """Most jobs keep most of these defaults, so they are set on the class."""
+
+    order = 0
+    """Rises with each submission."""
+    deadline = math.inf
+    retries = failures = crashes = 0
+    failed_at: tuple[str, ...] = ()
+    """Workers, the latest last."""
+    has_begun = False
+    """It has been sent, so its waiters can no longer cancel it by themselves."""
+    is_called_off = False
+    """It is not to be sent again."""
+
+    # The rest concern the time that it spends at one worker.
+    sent_to: str | None = None
+    sent_ns = 0
+    identity = (0, 0)
+    run: int | None = None
+    """The run that it was sent to, until that run is known not to have it."""
+    cancel: bool | None = None
+    """If the worker is to cancel it: whether to stop it too."""
+    may_be_cancelled = False
+    """A CANCEL may have been sent, by this process or an earlier one."""
 
     def __init__(self, action: Action, data: bytes, key: str | None = None, digest: bytes = b"",
                  worker: str | None = None) -> None:
@@ -30,13 +53,6 @@ class Job:
         """The only worker that it may go to, if any."""
         self.waiters: list[Waiter] = []
         """One for each time that its key was submitted. An earlier process's job has none at first, and no data."""
-        self.order = 0
-        """Rises with each submission."""
-        self.has_begun = False
-        """It has been sent, so its waiters can no longer be cancelled."""
-        self.crashes = 0
-        self.run: int | None = None
-        """The run that it was sent to, until that run is known not to have it."""
 
 
 class JobQueue:

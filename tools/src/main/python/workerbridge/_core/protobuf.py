@@ -20,11 +20,16 @@ def fixed64(field: int, value: int) -> bytes:
 
 
 def text(field: int, value: str) -> bytes:
-    encoded = value.encode()
-    return _varint(field << 3 | _BYTES) + _varint(len(encoded)) + encoded
+    return part(field, value.encode())
+
+
+def part(field: int, value: bytes) -> bytes:
+    return _varint(field << 3 | _BYTES) + _varint(len(value)) + value
 
 
 def _varint(value: int) -> bytes:
+    if value < 1 << 14:
+        return bytes((value,) if value < 0x80 else (value & 0x7F | 0x80, value >> 7))
     groups = []
     while value > 0x7F:
         groups.append(value & 0x7F | 0x80)

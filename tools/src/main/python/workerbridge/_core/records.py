@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Union
+from datetime import datetime, timezone
+from typing import Literal, NamedTuple, Union
+
+from workerbridge._errors import WorkerError
 
 
 class Cursor(NamedTuple):
@@ -25,10 +28,12 @@ class Running(NamedTuple):
 
     digest: bytes
     crashes: int
+    failures: int
     worker: str
     run: int
     controller_id: int
     action_sequence: int
+    time_ns: int
 
 
 class Interrupted(NamedTuple):
@@ -36,7 +41,8 @@ class Interrupted(NamedTuple):
 
     digest: bytes
     crashes: int
-    is_lost: bool = False
+    failures: int
+    is_lost: bool
     """It may have run, its result is gone, and nobody has been told."""
 
 
@@ -45,6 +51,37 @@ class Finished(NamedTuple):
     status: int | None
     """For an error result, whose message is then the output."""
     output: bytes
+    traceback: str
+    failures: int
+    worker: str
+    """Empty, as the next two are 0, for a key from a state of format 1."""
+    sequence: int
+    time_ns: int
+
+    def error(self) -> WorkerError | None:
+        return None if self.status is None else WorkerError(self.status, self.output.decode(), self.traceback)
 
 
 Record = Union[Running, Interrupted, Finished]
+
+
+class KeyInfo(NamedTuple):
+    """What `Client.lookup` gives. Whatever is not known is None."""
+
+    status: Literal["unknown", "running", "finished"]
+    worker: str | None = None
+    """None for a running key that is still waiting to be sent."""
+    sequence: int | None = None
+    """Its result's place in the worker's journal."""
+    time: datetime | None = None
+    """When it was sent, or once it has finished, when its result was stored."""
+    error: WorkerError | None = None
+
+
+def describe(record: Record | None) -> KeyInfo:
+    if record is None or isinstance(record, Interrupted):
+        return KeyInfo("unknown")
+    time = datetime.fromtimestamp(record.time_ns / 1e9, timezone.utc) if record.time_ns else None
+    if isinstance(record, Running):
+        return KeyInfo("running", record.worker or None, None, time)
+    return KeyInfo("finished", record.worker or None, record.sequence or None, time, record.error())
