@@ -93,13 +93,18 @@ public sealed interface Result {
         public Infer(Action.Infer action, Timing exec, Payload output) {
             this(
                     action.ref(),
-                    Timing.between(exec.beginNs(), exec.beginNs()),
+                    instant(exec.beginNs(), exec),
                     exec,
-                    Timing.between(exec.endNs(), exec.endNs()),
+                    instant(exec.endNs(), exec),
                     action.gpuId(),
                     NOMINAL_GPU_CLOCK,
                     NOMINAL_GPU_CLOCK,
                     output);
+        }
+
+        /** An answer that took no time needs only one timing. */
+        private static Timing instant(long atNs, Timing exec) {
+            return exec.beginNs() == exec.endNs() && exec.durationNs() == 0 ? exec : Timing.between(atNs, atNs);
         }
     }
 
