@@ -73,7 +73,10 @@ class ResumableTest extends ServerFixture {
 
     @Test
     void anActionThatIsSentAgainRunsOnceInARunAndAgainInTheNext() throws IOException {
-        launchEcho();
+        launch(config(), controller -> actions -> {
+            held.addAll(actions);
+            echoing(controller).sendActions(actions);
+        });
         RawController first = connect();
         Headers.Welcome welcome = first.hello(9);
         first.roundTrip(1, 1);
@@ -83,6 +86,7 @@ class ResumableTest extends ServerFixture {
         assertThat(second.hello(9, welcome, 2).getLastActionSequence()).isEqualTo(2);
         second.send(RawController.clearCacheFrame(2, 2));
         assertThat(second.roundTrip(3, 3)).isEqualTo(3);
+        assertThat(held).map(Action::id).containsExactly(1, 2, 3);
         closeAll();
 
         launchEcho();

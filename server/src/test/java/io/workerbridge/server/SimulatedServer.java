@@ -1,6 +1,5 @@
 package io.workerbridge.server;
 
-import io.workerbridge.api.Controller;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.writer.Journal;
@@ -18,20 +17,22 @@ public final class SimulatedServer {
     private final Journal journal;
     private final WorkerServer server;
     private final ServerAgent agent;
-    private boolean isKilled;
 
     public SimulatedServer(
-            ServerConfig.Builder settings, Acceptor acceptor, LongSupplier clock, Function<Controller, Worker> worker) {
+            ServerConfig.Builder settings,
+            Acceptor acceptor,
+            LongSupplier clock,
+            Disk.Watcher disk,
+            Function<WorkerServer, Worker> worker) {
         ServerConfig config = settings.clock(clock).build();
-
-        journal = Journal.openWithoutBackgroundWork(config.journal, new Disk((call, path, position, length) -> {
-            if (isKilled && call == Disk.Call.WRITE && path.endsWith("position")) {
-                throw new IOException("the process is dead");
-            }
-        }));
+        journal = Journal.openWithoutBackgroundWork(config.journal, new Disk(disk));
         server = new WorkerServer(config, acceptor, journal, new Counters(), Log.SILENT);
         agent = server.newAgent(worker.apply(server));
         agent.onStart();
+    }
+
+    public Journal journal() {
+        return journal;
     }
 
     /** Takes one turn, and says false if that was the end of an orderly shutdown. */
@@ -51,9 +52,8 @@ public final class SimulatedServer {
         server.shutdown();
     }
 
-    /** Frees everything, and leaves the acknowledged position on the disk as far behind as it is. */
-    public void kill() {
-        isKilled = true;
+    /** Frees everything. The simulated disk undoes what that writes. */
+    public void release() {
         agent.release();
         CloseHelper.quietClose(journal);
     }

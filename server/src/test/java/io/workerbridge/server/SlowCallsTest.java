@@ -35,14 +35,16 @@ class SlowCallsTest extends ServerFixture {
         Acceptor acceptor = SocketAcceptor.open(config().build().address, null, 1);
         RawController controller = closing(new RawController(acceptor.address()));
         List<Long> received = new ArrayList<>();
-        SimulatedServer simulated = new SimulatedServer(config(), acceptor, clock, results -> actions -> {
-            if (actions.get(0).id() > 1) {
-                received.add(assertDoesNotThrow(() -> controller.expect(105)).messageId());
-            }
-            skewNs.addAndGet(MILLISECONDS.toNanos(100));
-            results.sendResult(echo(actions.get(0)));
-        });
-        closing(simulated::kill);
+        SimulatedServer simulated = new SimulatedServer(
+                config(), acceptor, clock, (call, path, position, length) -> {}, results -> actions -> {
+                    if (actions.get(0).id() > 1) {
+                        received.add(
+                                assertDoesNotThrow(() -> controller.expect(105)).messageId());
+                    }
+                    skewNs.addAndGet(MILLISECONDS.toNanos(100));
+                    results.sendResult(echo(actions.get(0)));
+                });
+        closing(simulated::release);
         controller.send(RawController.helloFrame(1, 1, 0, 0, 0));
         turnUntil(simulated, () -> controller.socket.getInputStream().available() > 0);
         controller.expect(201);

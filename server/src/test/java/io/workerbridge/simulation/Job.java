@@ -31,6 +31,9 @@ final class Job {
     int deliveries;
     boolean isCalledOff;
 
+    /** It has a result in the journal, which no power cut has taken. */
+    boolean isStored;
+
     /** The restarts, while it was due and unanswered, for which its client could blame no other action. */
     int unexplainedRestarts;
 

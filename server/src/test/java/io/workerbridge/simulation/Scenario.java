@@ -1,5 +1,6 @@
 package io.workerbridge.simulation;
 
+import io.workerbridge.journal.SyncMode;
 import java.util.random.RandomGenerator;
 
 /** Which kinds of trouble one seed has. Leaving some out lets the others go deeper. */
@@ -12,7 +13,10 @@ record Scenario(
         boolean fillsJournal,
         boolean changesControllers,
         boolean resendsAfterShutdown,
-        int stepsPerFault) {
+        int stepsPerFault,
+        SyncMode sync,
+        boolean cutsPower,
+        boolean resendsEverything) {
     static Scenario of(RandomGenerator random) {
         return new Scenario(
                 1 << random.nextInt(8),
@@ -23,11 +27,14 @@ record Scenario(
                 random.nextInt(5) == 0,
                 random.nextBoolean(),
                 random.nextBoolean(),
-                10 << random.nextInt(4));
+                10 << random.nextInt(4),
+                SyncMode.values()[random.nextInt(3)],
+                random.nextInt(4) > 0,
+                random.nextInt(4) == 0);
     }
 
-    /** Such a worker must answer every action. */
+    /** Such a worker must answer every action, and its client must know which it has. */
     boolean takesCancel() {
-        return !dropsActions && !answersByBareId;
+        return !dropsActions && !answersByBareId && !resendsEverything;
     }
 }

@@ -1,6 +1,8 @@
 package io.workerbridge.simulation;
 
+import com.google.protobuf.CodedInputStream;
 import io.workerbridge.protocol.Acceptor;
+import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Link;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -28,6 +30,7 @@ public final class SimulatedNetwork {
     private boolean isListening;
     private long delayNs;
     private int connections;
+    private boolean hidesLastActionSequence;
 
     public SimulatedNetwork(LongSupplier clock, Random random) {
         this.clock = clock;
@@ -55,6 +58,11 @@ public final class SimulatedNetwork {
     /** How long bytes that are written from now on take. */
     public void delay(long nanos) {
         delayNs = nanos;
+    }
+
+    /** Each WELCOME then seems to say that the worker has no action, so a client resends all that it awaits. */
+    public void hideLastActionSequence() {
+        hidesLastActionSequence = true;
     }
 
     /** Loses some of what is under way on every connection. Each end then sees a reset, or only silence. */
@@ -104,12 +112,26 @@ public final class SimulatedNetwork {
         };
     }
 
+    /** Gives a varint in a frame's header a number that no reader knows. */
+    private static void hideField(byte[] frame, int field) {
+        try {
+            CodedInputStream header = CodedInputStream.newInstance(frame, 48, frame.length - 48);
+            for (int tag = header.readTag(); tag != field << 3; tag = header.readTag()) {
+                header.skipField(tag);
+            }
+            frame[48 + header.getTotalBytesRead() - 1] = 15 << 3;
+        } catch (IOException e) {
+            throw new AssertionError(e);
+        }
+    }
+
     private record Packet(ByteBuffer bytes, long arrivesNs) {}
 
     /** One direction of a connection. */
     private final class Pipe {
         private final Deque<Packet> packets = new ArrayDeque<>();
         private int queuedBytes;
+        private boolean hasWritten;
         private boolean isFinished;
         private boolean isAbandoned;
         private boolean isCut;
@@ -122,6 +144,10 @@ public final class SimulatedNetwork {
             int count = Math.min(source.remaining(), SOCKET_BUFFER_BYTES - queuedBytes);
             byte[] bytes = new byte[count];
             source.get(bytes);
+            if (hidesLastActionSequence && !hasWritten && count > 48 && bytes[16] == (byte) FrameType.WELCOME) {
+                hideField(bytes, 6);
+            }
+            hasWritten |= count > 0;
             queuedBytes += count;
             if (!isCut && count > 0) {
                 packets.add(new Packet(ByteBuffer.wrap(bytes), clock.getAsLong() + delayNs));

@@ -17,6 +17,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import java.util.function.LongSupplier;
 import java.util.stream.Collectors;
@@ -28,6 +29,7 @@ final class SimulatedWorker implements CancellableWorker {
     private static final long AGE_LIMIT_NS = MINUTES.toNanos(10);
 
     private final Controller controller;
+    private final BiConsumer<Job, Result> onStored;
     private final Scenario scenario;
     private final List<Job> jobs;
     private final LongSupplier clock;
@@ -43,12 +45,14 @@ final class SimulatedWorker implements CancellableWorker {
 
     SimulatedWorker(
             Controller controller,
+            BiConsumer<Job, Result> onStored,
             Scenario scenario,
             List<Job> jobs,
             LongSupplier clock,
             List<String> violations,
             Consumer<Job> onKill) {
         this.controller = controller;
+        this.onStored = onStored;
         this.scenario = scenario;
         this.jobs = jobs;
         this.clock = clock;
@@ -67,6 +71,9 @@ final class SimulatedWorker implements CancellableWorker {
         Job last = lastByController.put(job.controller, job);
         if (actions.size() != 1 || (last != null && last.number >= job.number)) {
             violations.add(job + " reached the worker after " + last);
+        }
+        if (job.isStored) {
+            violations.add(job + " ran again, though its result was stored");
         }
         if (calledOffBeforeStart.contains(job)) {
             violations.add(job + " was sent to a run that began after it was cancelled");
@@ -143,6 +150,7 @@ final class SimulatedWorker implements CancellableWorker {
     private boolean tryAnswer(Task task, Result result) {
         try {
             controller.sendResult(result);
+            onStored.accept(task.job, result);
             return tasks.remove(task);
         } catch (JournalFullException e) {
             return false;

@@ -5,11 +5,11 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.Result;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.ClientLoop;
 import io.workerbridge.client.SimulatedClients;
 import io.workerbridge.client.WorkerClient;
-import io.workerbridge.journal.SyncMode;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.SimulatedServer;
 import java.io.IOException;
@@ -36,10 +36,13 @@ final class Simulation implements AutoCloseable {
     private final List<Job> jobs = new ArrayList<>();
     private final List<String> violations = new ArrayList<>();
     private final Outcomes outcomes;
+    private final SimulatedDisk disk;
+    private final StoredResults stored;
 
     private long nowNs = SECONDS.toNanos(1_800_000_000);
     private SimulatedServer server;
     private SimulatedWorker worker;
+    private boolean isStarting;
     private boolean isDying;
     private long startAtNs;
     private int crashes;
@@ -55,6 +58,11 @@ final class Simulation implements AutoCloseable {
         scenario = scenarioOf(seed);
         network = new SimulatedNetwork(() -> nowNs, random);
         outcomes = new Outcomes(scenario, jobs, violations);
+        disk = new SimulatedDisk(directory, seed);
+        stored = new StoredResults(scenario.sync(), violations);
+        if (scenario.resendsEverything()) {
+            network.hideLastActionSequence();
+        }
     }
 
     static Scenario scenarioOf(long seed) {
@@ -74,6 +82,7 @@ final class Simulation implements AutoCloseable {
             step(random.nextInt(1 << random.nextInt(26)));
         }
         network.delay(0);
+        disk.interrupt(-1, null);
         jobs.stream()
                 .filter(job -> job.behaviour == Job.Behaviour.RUNS_UNTIL_STOPPED)
                 .forEach(this::callOff);
@@ -96,7 +105,7 @@ final class Simulation implements AutoCloseable {
     public void close() {
         loop.close();
         if (server != null) {
-            server.kill();
+            server.release();
         }
     }
 
@@ -120,21 +129,39 @@ final class Simulation implements AutoCloseable {
             start();
         }
         if (server != null) {
-            worker.poll();
-            if (!isDying && !server.turn()) {
-                onStopped();
-            }
+            turnServer();
         }
         if (isDying) {
-            server.kill();
+            server.release();
+            disk.restore();
             crashes++;
             onStopped();
         }
     }
 
+    /** The disk may kill it in the middle of any step. */
+    private void turnServer() throws IOException {
+        worker.poll();
+        if (!isDying && random.nextInt(4) == 0) {
+            server.journal().pollSync(nowNs);
+            if (!isDying) {
+                stored.onSyncPolled(server.journal(), nowNs);
+            }
+        }
+        boolean isRunning = isDying || server.turn();
+        if (!isDying) {
+            stored.observe(server.journal());
+        }
+        if (!isDying && !isRunning) {
+            onStopped();
+        }
+    }
+
     private void fault() {
-        switch (random.nextInt(12)) {
-            case 0, 1, 2 -> crash(null);
+        switch (random.nextInt(15)) {
+            case 0, 1 -> crash(null);
+            case 2, 11 -> disk.interrupt(random.nextInt(1 << random.nextInt(6)), () -> crash(null));
+            case 12, 13 -> disk.writeBack();
             case 3 -> shutDown();
             case 4, 5 -> network.cut();
             case 6 -> network.delay(random.nextInt(1 << random.nextInt(29)));
@@ -153,20 +180,45 @@ final class Simulation implements AutoCloseable {
         long aheadNs = random.nextBoolean() ? 0 : random.nextLong(1000 * SECOND_NS);
         LongSupplier clock = () -> nowNs + aheadNs;
         ServerConfig.Builder config = ServerConfig.builder(directory)
-                .sync(SyncMode.NEVER)
+                .sync(scenario.sync())
                 .maxJournalBytes(1 << 20)
                 .maxHeldActions(scenario.window());
-        server = new SimulatedServer(config, network.listen(), clock, results -> {
-            worker = new SimulatedWorker(results, scenario, jobs, clock, violations, this::crash);
+        isStarting = true;
+        server = new SimulatedServer(config, network.listen(), clock, disk, results -> {
+            worker = new SimulatedWorker(results, this::onStored, scenario, jobs, clock, violations, this::crash);
             return scenario.takesCancel() ? worker : worker::sendActions;
         });
+        isStarting = false;
+        if (!isDying) {
+            // With --sync always, a tailer sees only what is synced, and the first turn of the sync thread does that.
+            server.journal().pollSync(nowNs);
+        }
+        if (!isDying) {
+            stored.onStart(server.journal(), nowNs);
+            stored.observe(server.journal());
+        }
+    }
+
+    private void onStored(Job job, Result result) {
+        if (!isDying) {
+            stored.onStored(server.journal().lastSequence(), job, result, nowNs);
+        }
     }
 
     private void crash(Job killer) {
-        if (server != null && !isDying) {
+        if ((server != null || isStarting) && !isDying) {
             isDying = true;
             network.killServer();
             outcomes.onRestart(killer, nowNs);
+            if (server != null) {
+                stored.observe(server.journal());
+            }
+            if (killer == null && scenario.cutsPower() && random.nextBoolean()) {
+                disk.cutPower();
+                stored.onPowerCut();
+            } else {
+                disk.killProcess();
+            }
         }
     }
 
@@ -219,7 +271,12 @@ final class Simulation implements AutoCloseable {
         if (scenario.resendsAfterShutdown()) {
             config.resendAfterShutdown();
         }
-        client = WorkerClient.connect(config.build(), results -> outcomes.onDelivered(own, results.get(0)));
+        client = WorkerClient.connect(config.build(), results -> {
+            outcomes.onDelivered(own, results.get(0));
+            if (own == controller && results.get(0) instanceof Result.Infer) {
+                stored.onSeen(client.position().sequence());
+            }
+        });
     }
 
     private void submit() {
@@ -231,7 +288,7 @@ final class Simulation implements AutoCloseable {
         boolean isKept = behaviour == Job.Behaviour.NEVER || behaviour == Job.Behaviour.KILLS;
         int id = isKept ? 1000 + jobs.size() : nextId++ % 50;
         long takesNs = behaviour == Job.Behaviour.AT_ONCE ? 0 : random.nextInt(1 << (20 + random.nextInt(11)));
-        int outputBytes = random.nextInt(scenario.fillsJournal() ? 100_000 : 100);
+        int outputBytes = random.nextInt(scenario.fillsJournal() ? 100_000 : 100 << random.nextInt(8));
         Job job = new Job(jobs.size(), controller, behaviour, takesNs, outputBytes, id, earliestNs, latestNs);
         jobs.add(job);
         job.future = client.submit(job.action);

@@ -298,6 +298,11 @@ public final class Journal implements AutoCloseable {
         }
     }
 
+    /** Does the sync thread's work, for a journal that was opened without one. */
+    public void pollSync(long nowNs) {
+        syncer.poll(nowNs);
+    }
+
     /** Says that the I/O thread has found nothing to do, so this is a good time for work in the background. */
     public void onIdle() {
         space.onIdle();

@@ -40,6 +40,9 @@ final class Syncer implements AutoCloseable {
     private final Thread thread = Daemons.named("sync").newThread(this::run);
     private final SegmentSync segmentSync = new SegmentSync();
     private long lastSegmentWithSyncedName = -1;
+    private boolean hasPolled;
+    private long syncAtNs;
+    private long probeAtNs;
     private volatile boolean running = true;
 
     Syncer(
@@ -88,33 +91,40 @@ final class Syncer implements AutoCloseable {
         }
     }
 
-    private void run() {
+    /** Does what is due. */
+    void poll(long nowNs) {
+        if (!hasPolled) {
+            hasPolled = true;
+            syncAtNs = nowNs + SYNC_INTERVAL_NS;
+            probeAtNs = nowNs + PROBE_INTERVAL_NS;
+        }
         try {
-            long syncAtNs = System.nanoTime() + SYNC_INTERVAL_NS;
-            long probeAtNs = System.nanoTime() + PROBE_INTERVAL_NS;
-            while (running && progress.failure() == null) {
-                // The thread that left a document open may be held up in a worker.
-                live.tryCommit();
-                boolean due = mode != SyncMode.NEVER && System.nanoTime() - syncAtNs >= 0;
-                if (due) {
-                    syncAtNs = System.nanoTime() + SYNC_INTERVAL_NS;
-                    segmentSync.reset();
-                    syncEntries();
-                    catalog.takeDescriptors(progress.synced()).forEach(DiskFile::close);
-                    progress.force();
-                } else if (mode == SyncMode.ALWAYS) {
-                    syncEntries();
-                }
-                progress.store();
-                if (System.nanoTime() - probeAtNs >= 0 && !monitor.hasLostFiles()) {
-                    probeAtNs = System.nanoTime() + PROBE_INTERVAL_NS;
-                    progress.probeDisk();
-                }
-                LockSupport.parkNanos(STORE_INTERVAL_NS);
+            // The thread that left a document open may be held up in a worker.
+            live.tryCommit();
+            if (mode != SyncMode.NEVER && nowNs - syncAtNs >= 0) {
+                syncAtNs = nowNs + SYNC_INTERVAL_NS;
+                segmentSync.reset();
+                syncEntries();
+                catalog.takeDescriptors(progress.synced()).forEach(DiskFile::close);
+                progress.force();
+            } else if (mode == SyncMode.ALWAYS) {
+                syncEntries();
+            }
+            progress.store();
+            if (nowNs - probeAtNs >= 0 && !monitor.hasLostFiles()) {
+                probeAtNs = nowNs + PROBE_INTERVAL_NS;
+                progress.probeDisk();
             }
         } catch (IOException | RuntimeException | Error e) {
             // After a failed fsync the kernel may have dropped the pages, so trying again would prove nothing.
             progress.fail(JournalErrors.failure("cannot sync " + files.directory() + " to the disk", e));
+        }
+    }
+
+    private void run() {
+        while (running && progress.failure() == null) {
+            poll(System.nanoTime());
+            LockSupport.parkNanos(STORE_INTERVAL_NS);
         }
     }
 

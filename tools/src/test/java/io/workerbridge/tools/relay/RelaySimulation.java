@@ -11,6 +11,7 @@ import io.workerbridge.client.WorkerClient;
 import io.workerbridge.journal.SyncMode;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.SimulatedServer;
+import io.workerbridge.simulation.SimulatedDisk;
 import io.workerbridge.simulation.SimulatedNetwork;
 import io.workerbridge.support.Log;
 import java.io.IOException;
@@ -40,6 +41,7 @@ final class RelaySimulation implements AutoCloseable {
     /** If so, the controller's pauses are the only fault, and nothing may time out. */
     private final boolean isWorkerSound;
 
+    private final SimulatedDisk disk;
     private final int mostOutputBytes;
     private long nowNs = SECONDS.toNanos(1_800_000_000);
     private final LongSupplier clock = () -> nowNs;
@@ -54,6 +56,7 @@ final class RelaySimulation implements AutoCloseable {
 
     RelaySimulation(long seed, Path directory) throws IOException {
         this.directory = directory;
+        disk = new SimulatedDisk(directory, seed);
         random = new Random(new SplittableRandom(seed).nextLong());
         isWorkerSound = random.nextInt(4) == 0;
         mostOutputBytes = isWorkerSound || random.nextBoolean() ? 60_000 : 100;
@@ -103,7 +106,7 @@ final class RelaySimulation implements AutoCloseable {
     public void close() {
         CloseHelper.closeAll(controller, route, rivalLoop);
         if (server != null) {
-            server.kill();
+            server.release();
         }
     }
 
@@ -146,7 +149,7 @@ final class RelaySimulation implements AutoCloseable {
         ServerConfig.Builder config = ServerConfig.builder(directory)
                 .sync(SyncMode.NEVER)
                 .maxJournalBytes(isWorkerSound ? 32 << 20 : 1 << 20);
-        server = new SimulatedServer(config, network.listen(), clock, results -> {
+        server = new SimulatedServer(config, network.listen(), clock, disk, results -> {
             worker = new SimulatedCacheWorker(results, cache, clock, random, !isWorkerSound);
             return worker;
         });
@@ -155,7 +158,9 @@ final class RelaySimulation implements AutoCloseable {
     private void crash() {
         if (server != null) {
             network.killServer();
-            server.kill();
+            disk.killProcess();
+            server.release();
+            disk.restore();
             crashes++;
             onStopped();
         }
