@@ -41,9 +41,12 @@
       --add-exports java.base/jdk.internal.misc=ALL-UNNAMED
       --add-exports java.base/jdk.internal.ref=ALL-UNNAMED
     </jvm.flags>
-    <!-- A wait ends when its condition holds. Its limit only catches a hang, so it is far beyond any machine's need. -->
+    <!-- A wait ends when its condition holds. Its limit only catches a hang, so it is far beyond any machine's need.
+         A test runs on a thread of its own, so that it fails at its limit even if it cannot be interrupted. -->
     <test.flags>
       ${jvm.flags} -Xmx1g -Dawaitility.defaultTimeout=PT2M -Dawaitility.defaultPollInterval=PT0.01S
+      -Djunit.jupiter.execution.timeout.default=10m
+      -Djunit.jupiter.execution.timeout.thread.mode.default=SEPARATE_THREAD
     </test.flags>
   </properties>
 
@@ -148,9 +151,6 @@
             <excludedGroups>${tests.excluded}</excludedGroups>
             <forkCount>${tests.forks}</forkCount>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
-            <systemPropertyVariables>
-              <junit.jupiter.execution.timeout.default>10m</junit.jupiter.execution.timeout.default>
-            </systemPropertyVariables>
           </configuration>
         </plugin>
         <plugin>

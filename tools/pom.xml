@@ -316,6 +316,8 @@
                   <include>io.workerbridge.journal.JournalException</include>
                   <include>io.workerbridge.journal.JournalDamagedException</include>
                 </includes>
+                <!-- The packages below these are internal, as docs/embedding.md says. -->
+                <includeExclusively>true</includeExclusively>
                 <onlyModified>true</onlyModified>
                 <ignoreMissingOldVersion>false</ignoreMissingOldVersion>
                 <breakBuildOnBinaryIncompatibleModifications>true</breakBuildOnBinaryIncompatibleModifications>

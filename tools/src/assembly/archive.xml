@@ -49,7 +49,7 @@
       <outputDirectory>python</outputDirectory>
       <includes>
         <include>pyproject.toml</include>
-        <include>workerbridge/*.py</include>
+        <include>workerbridge/**/*.py</include>
         <include>workerbridge/py.typed</include>
       </includes>
     </fileSet>

@@ -200,7 +200,7 @@ class DamageTest {
         JournalFiles files = new JournalFiles(directory);
         Files.createFile(files.cycle(50).path());
         Files.write(files.cycle(51).path(), new byte[] {0, 0, 0, (byte) 0x80});
-        Journals.truncate(files.cycle(51).path(), 15L << 28);
+        Journals.truncate(files.cycle(51).path(), 80 * MIB);
         assertThat(Journals.readUndamaged(directory)).isEqualTo(range(1, 10));
         try (Journal journal = Journal.open(config(directory, MIB))) {
             assertThat(append(journal, 1, 5)).isEqualTo(11);

@@ -39,16 +39,19 @@ class SyncTest {
                     disk.acquireUninterruptibly();
                 });
                 JournalTailer tailer = journal.tailer(1)) {
-            append(journal, 1, 10);
-            await().until(() -> forced.size() == 1);
-            append(journal, 99, 10);
-            assertThat(tailer.poll()).isNull();
+            try {
+                append(journal, 1, 10);
+                await().until(() -> forced.size() == 1);
+                append(journal, 99, 10);
+                assertThat(tailer.poll()).isNull();
 
-            disk.release(3);
-            await().until(() -> forced.size() == 4);
-            assertThat(Journals.drain(tailer::poll)).containsExactly(1L);
-
-            disk.release(100);
+                disk.release(3);
+                await().until(() -> forced.size() == 4);
+                assertThat(Journals.drain(tailer::poll)).containsExactly(1L);
+            } finally {
+                // Or closing would wait for the disk, and hide a failure.
+                disk.release(100);
+            }
             await().until(() -> journal.syncedSequence() == 100);
             assertThat(Journals.drain(tailer::poll)).isEqualTo(range(2, 100));
         }

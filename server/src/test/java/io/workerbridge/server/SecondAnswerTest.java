@@ -36,7 +36,7 @@ class SecondAnswerTest extends ServerFixture {
             assertThat(controller.expect(105).messageId()).isEqualTo(sequence);
         }
 
-        server.close();
+        closeAll();
         assertThat(counter("last_sequence")).isEqualTo(3);
         assertThat(counter("duplicate_results")).isEqualTo(3);
     }
@@ -54,7 +54,7 @@ class SecondAnswerTest extends ServerFixture {
         }
         server.sendResult(first);
 
-        server.close();
+        closeAll();
         assertThat(counter("last_sequence")).isEqualTo(2001);
     }
 

@@ -122,7 +122,7 @@ class FullDiskIT extends Cli {
         CompletableFuture<Result> result = client.submit(new Action.Infer(1, 0, 0, 1, Payload.wrap(input)));
         await().until(() -> worker.log().contains("awaiting go"));
 
-        await().until(() -> shell("cat /dev/zero >> disk/filler; touch go").status() == 0
+        await().until(() -> shell("cat /dev/zero >> disk/filler || touch go").status() == 0
                 && worker.log().contains("disk is full"));
         Files.delete(disk.resolve("filler"));
 
