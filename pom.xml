@@ -26,8 +26,8 @@
     <revision>1.3.0</revision>
     <!-- Tags of the tests that only .ci/run and the scripts run. -->
     <tests.excluded>long,compatibility,script</tests.excluded>
-    <!-- Tests spend much of their time waiting, so two classes run side by side. -->
-    <tests.forks>2</tests.forks>
+    <!-- Tests spend much of their time waiting, so three classes run side by side. -->
+    <tests.forks>3</tests.forks>
     <!-- Failsafe alone no longer heeds -DskipTests. -->
     <skipTests>false</skipTests>
     <skipITs>${skipTests}</skipITs>
@@ -42,9 +42,11 @@
       --add-exports java.base/jdk.internal.ref=ALL-UNNAMED
     </jvm.flags>
     <!-- A wait ends when its condition holds. Its limit only catches a hang, so it is far beyond any machine's need.
-         A test runs on a thread of its own, so that it fails at its limit even if it cannot be interrupted. -->
+         A test runs on a thread of its own, so that it fails at its limit even if it cannot be interrupted.
+         The cores are better spent on running the tests than on optimizing them. -->
     <test.flags>
-      ${jvm.flags} -Xmx1g -Dawaitility.defaultTimeout=PT2M -Dawaitility.defaultPollInterval=PT0.01S
+      ${jvm.flags} -Xmx1g -XX:TieredStopAtLevel=1 -XX:+UseSerialGC
+      -Dawaitility.defaultTimeout=PT2M -Dawaitility.defaultPollInterval=PT0.01S
       -Djunit.jupiter.execution.timeout.default=10m
       -Djunit.jupiter.execution.timeout.thread.mode.default=SEPARATE_THREAD
     </test.flags>
@@ -157,8 +159,7 @@
           <artifactId>maven-failsafe-plugin</artifactId>
           <version>3.6.1</version>
           <configuration>
-            <!-- The cores are better spent on the processes under test than on compiling the tests. -->
-            <argLine>${test.flags} -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Dtests.packaged=true</argLine>
+            <argLine>${test.flags} -Dtests.packaged=true</argLine>
             <excludedGroups>${tests.excluded}</excludedGroups>
             <forkCount>${tests.forks}</forkCount>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
