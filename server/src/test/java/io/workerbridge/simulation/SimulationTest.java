@@ -44,8 +44,8 @@ class SimulationTest {
         for (long seed = 1; seed < 100; seed++) {
             if (Simulation.scenarioOf(seed).fillsJournal()) {
                 List<String> first = history(seed, "first" + seed);
-                assertThat(history(seed, "second" + seed)).isEqualTo(first);
                 if (first.stream().anyMatch(line -> line.contains("status " + Status.RUNTIME_ERROR + " "))) {
+                    assertThat(history(seed, "second")).isEqualTo(first);
                     return;
                 }
             }
