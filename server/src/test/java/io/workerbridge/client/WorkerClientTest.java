@@ -76,7 +76,9 @@ class WorkerClientTest extends ServerFixture {
 
     @Test
     void afterARestartOnlyWhatHasNoStoredResultRunsAgain() throws Exception {
-        int port = launchHolding(config().shutdownTimeout(Duration.ofMillis(1))).address().getPort();
+        int port = launchHolding(config().shutdownTimeout(Duration.ofMillis(1)))
+                .address()
+                .getPort();
         ClientLoop loop = closing(ClientLoop.manual());
         WorkerClient client = client(clientConfig().loop(loop));
         CompletableFuture<Result> stored = client.submit(new Action.ClearCache(7));
