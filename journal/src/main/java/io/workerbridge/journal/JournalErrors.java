@@ -27,6 +27,12 @@ public final class JournalErrors {
         return new JournalDamagedException(directory, what);
     }
 
+    /** Whether an error is how the JVM reports SIGBUS. It may throw that some way after the access. */
+    public static boolean isMappingFault(Throwable error) {
+        return error instanceof InternalError
+                && String.valueOf(error.getMessage()).contains("a fault occurred");
+    }
+
     /** Words for a cause. The JDK's commonest file errors give only a path as their message. */
     public static String describe(Throwable cause) {
         if (cause instanceof AccessDeniedException) {
@@ -35,6 +41,10 @@ public final class JournalErrors {
         if ((cause instanceof FileAlreadyExistsException taken && taken.getReason() == null)
                 || cause instanceof NotDirectoryException) {
             return cause.getMessage() + " is not a directory";
+        }
+        if (isMappingFault(cause)) {
+            return "a mapped file could not be read or written: it was cut short, or its disk has failed, or its disk"
+                    + " is full and copies on write, as XFS does after a cp without --reflink=never";
         }
         if (cause instanceof NoSuchFileException) {
             return cause.getMessage() + " is gone";

@@ -32,15 +32,11 @@ public final class Durations {
     }
 
     public void record(long durationNs) {
-        record(durationNs, 1);
-    }
-
-    public void record(long durationNs, int times) {
         int index = 0;
         while (durationNs > BOUNDS_NS[index]) {
             index++;
         }
-        buckets[index].getAndAddRelease(times);
-        sumUs.getAndAddRelease(Math.max(0, durationNs + 500) / 1000 * times);
+        buckets[index].incrementRelease();
+        sumUs.getAndAddRelease(Math.max(0, durationNs + 500) / 1000);
     }
 }

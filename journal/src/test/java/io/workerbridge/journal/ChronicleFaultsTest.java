@@ -15,9 +15,9 @@ import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Framing;
 import io.workerbridge.journal.format.SegmentHead;
-import io.workerbridge.journal.recovery.JournalRepair;
-import io.workerbridge.journal.writer.Journal;
-import io.workerbridge.journal.writer.JournalTailer;
+import io.workerbridge.journal.repair.JournalRepair;
+import io.workerbridge.journal.running.Journal;
+import io.workerbridge.journal.running.JournalTailer;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -77,6 +77,7 @@ class ChronicleFaultsTest {
                     .toArray()) {
                 assertTailedDespiteFlip(journal, file, offset);
             }
+            assertThat(journal.scannerFallbacks()).isPositive();
             for (int offset = SegmentHead.BYTES; offset < SegmentHead.BYTES + Framing.WORD; offset++) {
                 assertTailedDespiteFlip(journal, file, offset);
             }
@@ -166,7 +167,7 @@ class ChronicleFaultsTest {
     @ParameterizedTest
     @ValueSource(ints = {4, 32, 64})
     void aBadLengthInTheLiveSegmentStopsTheNextAppendBeforeChronicleWrites(int mask) throws IOException {
-        try (Journal journal = Journal.openWithoutBackgroundWork(config(directory, MIB), Disk.REAL)) {
+        try (Journal journal = Journals.manual(config(directory, MIB))) {
             append(journal, 3, 930);
             Journals.Spot last = locate(directory, 3);
             Journals.flip(last.file(), last.offset(), mask);

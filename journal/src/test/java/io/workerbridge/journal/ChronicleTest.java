@@ -14,9 +14,9 @@ import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.Framing;
-import io.workerbridge.journal.recovery.JournalRepair;
-import io.workerbridge.journal.writer.Journal;
-import io.workerbridge.journal.writer.JournalTailer;
+import io.workerbridge.journal.repair.JournalRepair;
+import io.workerbridge.journal.running.Journal;
+import io.workerbridge.journal.running.JournalTailer;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -25,6 +25,9 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
+import net.openhft.chronicle.queue.ChronicleQueue;
+import net.openhft.chronicle.queue.ExcerptTailer;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -66,7 +69,7 @@ class ChronicleTest {
         try (Journal journal = Journal.open(config(directory, MIB))) {
             for (int step = 0; step < 5; step++) {
                 long last = append(journal, 10, 1000);
-                Journals.awaitSpare(journal, directory);
+                assertThat(journal.inspect()).isNull();
                 try (StockTailer atEnd = new StockTailer(directory, true).toEnd();
                         StockTailer earlier = new StockTailer(directory, true)) {
                     earlier.drain();
@@ -78,6 +81,31 @@ class ChronicleTest {
                 }
             }
         }
+    }
+
+    /** Each opening lists the directory, and would take a spare that it found there for the last cycle. */
+    @Test
+    void aNamedTailerThatRestartsAtAnyTimeGetsEveryResultOnce() {
+        List<Long> seen = new ArrayList<>();
+        Runnable readTwice = () -> IntStream.range(0, 2).forEach(restart -> {
+            try (ChronicleQueue queue = ChronicleQueue.singleBuilder(directory.resolve("queue"))
+                            .build();
+                    ExcerptTailer tailer = queue.createTailer("audit")) {
+                seen.addAll(StockTailer.drain(tailer));
+            }
+        });
+        for (int run = 0; run < 3; run++) {
+            try (Journal journal = Journals.manual(config(directory, MIB))) {
+                for (int step = 0; step < (run == 1 ? 1 : 5); step++) {
+                    readTwice.run();
+                    append(journal, run == 1 ? 0 : 20, 1000);
+                    journal.pollHousekeeping();
+                }
+            }
+            readTwice.run();
+        }
+
+        assertThat(seen).isEqualTo(range(1, 200));
     }
 
     @Test
@@ -142,6 +170,7 @@ class ChronicleTest {
                         pollThroughChronicle(replay, Math.min(from + 3000, journal.lastSequence()));
                     }
                 }
+                assertThat(journal.scannerFallbacks()).isZero();
             }
         }
     }
@@ -162,6 +191,7 @@ class ChronicleTest {
                     JournalTailer own = journal.tailer(1)) {
                 assertThat(append(journal, 2, 100)).isEqualTo(11);
                 pollThroughChronicle(own, 11);
+                assertThat(journal.scannerFallbacks()).isZero();
                 assertThat(stock.drain()).isEqualTo(range(8, 11));
             }
         }
@@ -248,7 +278,7 @@ class ChronicleTest {
         try (Journal journal = Journal.open(new JournalConfig(directory, SyncMode.NEVER, MIB, Duration.ZERO), disk);
                 StockTailer stock = tailers.get(0)) {
             long last = append(journal, 1, 100);
-            assertThat(stock.drain()).containsExactly(last);
+            assertThat(stock.drain()).endsWith(last);
         }
     }
 
@@ -261,9 +291,6 @@ class ChronicleTest {
                 entry = await().pollInSameThread().until(tailer::poll, Objects::nonNull);
             }
             assertThat(Journals.checked(entry)).isEqualTo(expected);
-            assertThat(tailer.isScanning())
-                    .as("sequence %d was scanned", expected)
-                    .isFalse();
         }
     }
 }

@@ -10,7 +10,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.workerbridge.journal.Journals.Spot;
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.Disk;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.running.Journal;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -41,11 +41,12 @@ class DamageAndCrashTest {
     void anOpenDocumentIsCommittedThoughALaterSegmentReachedTheDisk() throws IOException {
         Path first = new JournalFiles(directory).cycle(1).path();
         byte[] whileOpen;
-        try (Journal journal = Journal.openWithoutBackgroundWork(config(directory, MIB), Disk.REAL)) {
+        try (Journal journal = Journals.manual(config(directory, MIB))) {
             for (int sequence = 1; sequence <= 5; sequence++) {
                 journal.appendUncommitted(Journals.batch(Journals.payload(sequence, 1000)));
             }
             whileOpen = Files.readAllBytes(first);
+            journal.pollHousekeeping();
             append(journal, 1, 62_000);
         }
         Files.write(first, whileOpen);

@@ -14,9 +14,9 @@ import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.format.Framing;
 import io.workerbridge.journal.reader.JournalReader;
-import io.workerbridge.journal.recovery.JournalRepair;
-import io.workerbridge.journal.writer.Journal;
-import io.workerbridge.journal.writer.JournalTailer;
+import io.workerbridge.journal.repair.JournalRepair;
+import io.workerbridge.journal.running.Journal;
+import io.workerbridge.journal.running.JournalTailer;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -125,7 +125,7 @@ class DamageTest {
         harm.inflict(spot);
         long run;
         try (JournalReader reader = JournalReader.open(directory)) {
-            run = reader.runs().get(0).number();
+            run = reader.identity().runs().get(0).number();
         }
         long last;
         try (Journal journal = Journal.open(config(directory, MIB))) {

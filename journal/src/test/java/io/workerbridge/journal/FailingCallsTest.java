@@ -5,9 +5,9 @@ import static org.assertj.core.api.Assertions.catchThrowable;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.Disk;
-import io.workerbridge.journal.recovery.JournalRepair;
-import io.workerbridge.journal.writer.Journal;
-import io.workerbridge.journal.writer.JournalTailer;
+import io.workerbridge.journal.repair.JournalRepair;
+import io.workerbridge.journal.running.Journal;
+import io.workerbridge.journal.running.JournalTailer;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -29,6 +29,7 @@ class FailingCallsTest {
         try {
             for (int run = 0; run < 3; run++) {
                 Disk.Call call = Disk.Call.values()[random.nextInt(Disk.Call.values().length)];
+                disk.isFull = random.nextBoolean();
                 disk.fail(
                         call, random.nextInt(1 << random.nextInt(8)), random.nextBoolean() ? 1 : 1 + random.nextInt(8));
                 history.play(

@@ -26,6 +26,7 @@ final class FaultyDisk implements Disk.Watcher {
     private int callsBefore;
     private int failuresLeft;
     private int failures;
+    volatile boolean isFull;
 
     /** Lets so many calls of a kind pass, and then fails so many. */
     synchronized void fail(Disk.Call call, int after, int times) {
@@ -44,21 +45,25 @@ final class FaultyDisk implements Disk.Watcher {
         if (call == Disk.Call.OPEN_PAST_CACHE) {
             throw new IOException("the real device knows nothing of these faults");
         }
-        boolean isSegment = path.toString().matches(".*\\.cq4(\\.new)?");
+        boolean isSegment = path.toString().contains(".cq4");
         if (call == Disk.Call.FORCE && isSegment && Files.exists(path)) {
             force(path, position, length == 0 ? Long.MAX_VALUE : position + length, fails);
         }
         if (fails) {
             failures++;
-            throw new IOException("injected failure of " + call);
+            throw new IOException("injected failure of " + call + (isFull ? ": No space left on device" : ""));
         }
-        if (call == Disk.Call.RENAME && isSegment) {
-            durable.put(path, durable.getOrDefault(path.resolveSibling(path.getFileName() + ".new"), new byte[0]));
-            dropped.remove(path);
-        } else if (call == Disk.Call.DELETE) {
+        if (call == Disk.Call.DELETE) {
             durable.remove(path);
             dropped.remove(path);
         }
+    }
+
+    @Override
+    public synchronized void beforeRename(Path from, Path to) throws IOException {
+        before(Disk.Call.RENAME, to, 0, 0);
+        durable.put(to, durable.getOrDefault(from, new byte[0]));
+        dropped.remove(to);
     }
 
     /** Leaves of each segment only what was forced. The state files keep everything, which is the harder case. */

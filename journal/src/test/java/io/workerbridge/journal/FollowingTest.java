@@ -9,7 +9,7 @@ import static org.awaitility.Awaitility.await;
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.reader.JournalReader;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.running.Journal;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -104,7 +104,7 @@ class FollowingTest {
 
     private long firstSequence() {
         try (JournalReader reader = JournalReader.open(directory)) {
-            return reader.firstSequence();
+            return reader.position().first();
         }
     }
 }

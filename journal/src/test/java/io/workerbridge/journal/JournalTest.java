@@ -13,8 +13,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.workerbridge.journal.directory.Identity;
 import io.workerbridge.journal.reader.JournalReader;
-import io.workerbridge.journal.recovery.JournalRepair;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.repair.JournalRepair;
+import io.workerbridge.journal.running.Journal;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;

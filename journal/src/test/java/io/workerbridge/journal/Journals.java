@@ -1,16 +1,18 @@
 package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.awaitility.Awaitility.await;
+import static org.assertj.core.api.Assertions.catchThrowable;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.Framing;
 import io.workerbridge.journal.reader.JournalReader;
-import io.workerbridge.journal.writer.Journal;
-import io.workerbridge.journal.writer.JournalTailer;
+import io.workerbridge.journal.running.Journal;
+import io.workerbridge.journal.running.JournalTailer;
+import java.io.File;
 import java.io.IOException;
 import java.io.RandomAccessFile;
 import java.nio.ByteBuffer;
@@ -24,6 +26,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.TreeMap;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Supplier;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -40,6 +43,18 @@ final class Journals {
         return new JournalConfig(directory, SyncMode.INTERVAL, maxBytes, Duration.ofDays(1));
     }
 
+    /** One with no threads, whose clock stands still. */
+    static Journal manual(JournalConfig config) {
+        return Journal.openManual(config, Disk.REAL, () -> 0);
+    }
+
+    /** Moves the clock of a journal that has no threads, and does what is then due. */
+    static void pass(Journal journal, AtomicLong clock, long elapsedNs) {
+        clock.addAndGet(elapsedNs);
+        journal.pollSync();
+        journal.pollHousekeeping();
+    }
+
     static byte[] payload(long sequence, int length) {
         byte[] bytes = new byte[length];
         new SplittableRandom(sequence).nextBytes(bytes);
@@ -48,6 +63,42 @@ final class Journals {
 
     static Batch batch(byte[]... payloads) {
         return new Payloads(List.of(payloads));
+    }
+
+    /** An entry that was made at a time. */
+    static Batch at(long nanoTime) {
+        Batch bytes = Journals.batch(new byte[3000]);
+        return new Batch() {
+            @Override
+            public long nanoTime() {
+                return nanoTime;
+            }
+
+            @Override
+            public int size() {
+                return 1;
+            }
+
+            @Override
+            public int type(int index) {
+                return 7;
+            }
+
+            @Override
+            public int headerLength(int index) {
+                return 0;
+            }
+
+            @Override
+            public int bodyLength(int index) {
+                return 3000;
+            }
+
+            @Override
+            public void copyTo(int index, int offset, ByteBuffer target, int length) {
+                bytes.copyTo(index, offset, target, length);
+            }
+        };
     }
 
     static long append(Journal journal, int count, int length) {
@@ -59,33 +110,27 @@ final class Journals {
 
     /** A closed journal, in segments of 64 KiB. */
     static void write(Path directory, int count, int length, long acknowledged) {
-        try (Journal journal = Journal.open(config(directory, MIB))) {
-            append(journal, count, length);
-            journal.acknowledge(acknowledged);
-        }
-    }
-
-    /** The same, with seven entries to a document. No syncer runs, since it would commit some of them early. */
-    static void writeShared(Path directory, int count, int length, long acknowledged) {
-        try (Journal journal = Journal.openWithoutBackgroundWork(config(directory, MIB), Disk.REAL)) {
-            for (int sequence = 1; sequence <= count; sequence++) {
-                journal.appendUncommitted(batch(payload(sequence, length)));
-                if (sequence % 7 == 0) {
-                    journal.commit();
-                }
+        try (Journal journal = manual(config(directory, MIB))) {
+            for (int i = 0; i < count; i++) {
+                append(journal, 1, length);
+                journal.pollHousekeeping();
             }
             journal.acknowledge(acknowledged);
         }
     }
 
-    /** Waits until the spare segment is made. From then until the next roll, the space thread adds no file. */
-    static void awaitSpare(Journal journal, Path directory) {
-        JournalFiles files = new JournalFiles(directory);
-        Path live = locate(directory, journal.lastSequence()).file();
-        await().until(() ->
-                files.segments().stream().anyMatch(segment -> segment.path().compareTo(live) > 0));
-        // The file appears before it is ready. An inspection runs on the same thread, so it waits for the rest.
-        assertThat(journal.inspect()).isNull();
+    /** The same, with seven entries to a document. */
+    static void writeShared(Path directory, int count, int length, long acknowledged) {
+        try (Journal journal = manual(config(directory, MIB))) {
+            for (int sequence = 1; sequence <= count; sequence++) {
+                journal.appendUncommitted(batch(payload(sequence, length)));
+                if (sequence % 7 == 0) {
+                    journal.commit();
+                }
+                journal.pollHousekeeping();
+            }
+            journal.acknowledge(acknowledged);
+        }
     }
 
     /** Unpacks a journal that a release wrote. */
@@ -183,7 +228,19 @@ final class Journals {
     }
 
     static void setPosition(Path directory, long acknowledged, long synced) throws IOException {
-        new Position(1, acknowledged, synced, 1).store(new JournalFiles(directory));
+        JournalFiles files = new JournalFiles(directory);
+        new Position(1, acknowledged, synced, 1).store(files);
+        SyncMarker.remove(files);
+    }
+
+    /** A line for each descriptor and mapping that this process has in a directory. */
+    static List<String> heldFiles(Path directory) throws IOException {
+        List<String> held = new ArrayList<>(Files.readAllLines(Path.of("/proc/self/maps")));
+        for (File descriptor : new File("/proc/self/fd").listFiles()) {
+            catchThrowable(
+                    () -> held.add(Files.readSymbolicLink(descriptor.toPath()).toString()));
+        }
+        return held.stream().filter(line -> line.contains(directory.toString())).toList();
     }
 
     /** Every file's name and checksum. */

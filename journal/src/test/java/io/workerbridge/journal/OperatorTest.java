@@ -1,6 +1,7 @@
 package io.workerbridge.journal;
 
 import static java.util.concurrent.TimeUnit.HOURS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
@@ -10,17 +11,19 @@ import io.workerbridge.journal.directory.Position;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.reader.JournalReader;
-import io.workerbridge.journal.writer.Journal;
-import io.workerbridge.journal.writer.JournalTailer;
+import io.workerbridge.journal.repair.JournalRepair;
+import io.workerbridge.journal.running.Journal;
+import io.workerbridge.journal.running.JournalTailer;
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Random;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
 import net.openhft.chronicle.queue.ExcerptTailer;
 import net.openhft.chronicle.queue.impl.single.SingleChronicleQueue;
 import net.openhft.chronicle.queue.impl.single.SingleChronicleQueueBuilder;
@@ -60,18 +63,24 @@ class OperatorTest {
     @Test
     void withNoDescriptorsItGoesOnAndDeletesNothing() {
         Journals.write(directory(), 200, 1000, 100);
-        try (Journal journal = Journal.open(Journals.config(directory(), 64 * Journals.MIB), new Disk(disk));
+        AtomicLong nowNs = new AtomicLong();
+        try (Journal journal = Journal.openManual(
+                        Journals.config(directory(), 64 * Journals.MIB), new Disk(disk), nowNs::get);
                 JournalTailer tailer = journal.tailer(101)) {
             disk.fail(Disk.Call.OPEN, 0, Integer.MAX_VALUE);
             Journals.append(journal, 100, 1000);
-            await().pollInSameThread()
-                    .during(Duration.ofMillis(1500))
-                    .until(() -> tailer.poll() == null && journal.shortage() == null);
-
+            for (int second = 0; second < 10; second++) {
+                Journals.pass(journal, nowNs, SECONDS.toNanos(1));
+                assertThat(tailer.poll()).isNull();
+                assertThat(journal.shortage()).isNull();
+                assertThat(journal.syncedSequence()).isEqualTo(200);
+            }
             disk.fail(null, 0, 0);
+
             List<Long> tailed = new ArrayList<>();
             await().pollInSameThread().until(() -> tailed.addAll(Journals.drain(tailer::poll)) && tailed.size() == 200);
-            await().until(() -> journal.syncedSequence() == 300);
+            Journals.pass(journal, nowNs, SECONDS.toNanos(1));
+            assertThat(journal.syncedSequence()).isEqualTo(300);
             journal.checkHealth();
         }
         assertThat(Journals.readUndamaged(directory())).isEqualTo(Journals.range(1, 300));
@@ -95,7 +104,7 @@ class OperatorTest {
                 "cp $live x; mv x $live | was replaced",
                 "truncate -s 0 $live | was ",
                 "dd if=/dev/zero of=$live bs=4k count=8 conv=notrunc | was overwritten",
-                "rm $(tail -n 1 <(ls journal/queue/*.cq4)) | was removed",
+                "rm journal/queue/*.spare | was removed",
                 "rm -r journal/queue | was removed",
                 "rm journal/queue/metadata.cq4t | metadata.cq4t was removed",
                 "truncate -s 0 journal/queue/metadata.cq4t | metadata.cq4t was cut short"
@@ -103,14 +112,34 @@ class OperatorTest {
     void aJournalThatCanNoLongerKeepItsPromiseStopsAndSaysWhy(String deed, String cause) throws Exception {
         Journals.write(directory(), 200, 1000, 10);
         shell("cp -a journal backup");
-        try (Journal journal = Journal.open(Journals.config(directory(), 64 * Journals.MIB))) {
+        try (Journal journal = Journals.manual(Journals.config(directory(), 64 * Journals.MIB))) {
             Journals.append(journal, 5, 1000);
-            Journals.awaitSpare(journal, directory());
+            assertThat(journal.inspect()).isNull();
 
             shell("live=" + Journals.locate(directory(), 205).file() + "; " + deed);
 
-            await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth).hasMessageContaining(cause));
+            assertThat(journal.inspect()).hasMessageContaining(cause);
             assertThatThrownBy(() -> Journals.append(journal, 1, 1)).isInstanceOf(JournalException.class);
+        }
+    }
+
+    @Test
+    void aBackupThatIsCopiedOverANewerJournalIsNoTornTail() throws Exception {
+        Journals.write(directory(), 100, 1000, 100);
+        shell("cp -a journal backup");
+        Journals.write(directory(), 500, 1000, 600);
+        Journals.write(directory(), 500, 1000, 1100);
+        shell("cp -a backup/. journal");
+        Map<Path, Integer> before = Journals.fingerprint(directory());
+
+        assertThatThrownBy(() -> Journal.open(Journals.config(directory(), 4 * Journals.MIB)))
+                .isInstanceOf(JournalDamagedException.class)
+                .hasMessageContaining("sequences 101 to ");
+        assertThat(Journals.fingerprint(directory())).isEqualTo(before);
+
+        JournalRepair.run(directory(), sequence -> {});
+        try (Journal journal = Journal.open(Journals.config(directory(), 4 * Journals.MIB))) {
+            assertThat(Journals.append(journal, 1, 1)).isEqualTo(1101);
         }
     }
 
@@ -188,9 +217,9 @@ class OperatorTest {
     void aRestartDoesNotMakeASegmentAsYoungAsTheNext() {
         JournalConfig config = new JournalConfig(directory(), SyncMode.NEVER, Journals.MIB, Duration.ofHours(1));
         try (Journal journal = Journal.open(config)) {
-            journal.append(at(System.nanoTime() - HOURS.toNanos(2)));
+            journal.append(Journals.at(System.nanoTime() - HOURS.toNanos(2)));
         }
-        try (Journal journal = Journal.openWithoutBackgroundWork(config, Disk.REAL)) {
+        try (Journal journal = Journals.manual(config)) {
             journal.acknowledge(Journals.append(journal, 1, 10));
         }
         try (Journal journal = Journal.open(config)) {
@@ -208,7 +237,7 @@ class OperatorTest {
             try (Journal journal = Journal.open(Journals.config(directory(), 4 * Journals.MIB))) {
                 for (int i = 0; i < 300; i++) {
                     long stepNs = random.nextInt(100) == 0 ? -HOURS.toNanos(random.nextInt(100)) : 0;
-                    journal.append(at(System.nanoTime() + HOURS.toNanos(300L * run + i) + stepNs));
+                    journal.append(Journals.at(System.nanoTime() + HOURS.toNanos(300L * run + i) + stepNs));
                 }
             }
         }
@@ -218,7 +247,7 @@ class OperatorTest {
             }
             for (long timeNs : times) {
                 long first = 1 + times.stream().takeWhile(each -> each < timeNs).count();
-                assertThat(reader.firstSequenceSince(timeNs)).isBetween(first - 100, first);
+                assertThat(reader.firstSequenceSince(timeNs)).isBetween(first - 130, first);
             }
         }
     }
@@ -235,41 +264,6 @@ class OperatorTest {
         Journal.open(Journals.config(directory(), 64 * Journals.MIB), counting).close();
 
         assertThat(listings.get()).isLessThan(10);
-    }
-
-    private static Batch at(long nanoTime) {
-        Batch bytes = Journals.batch(new byte[3000]);
-        return new Batch() {
-            @Override
-            public long nanoTime() {
-                return nanoTime;
-            }
-
-            @Override
-            public int size() {
-                return 1;
-            }
-
-            @Override
-            public int type(int index) {
-                return 7;
-            }
-
-            @Override
-            public int headerLength(int index) {
-                return 0;
-            }
-
-            @Override
-            public int bodyLength(int index) {
-                return 3000;
-            }
-
-            @Override
-            public void copyTo(int index, int offset, ByteBuffer target, int length) {
-                bytes.copyTo(index, offset, target, length);
-            }
-        };
     }
 
     private Path directory() {

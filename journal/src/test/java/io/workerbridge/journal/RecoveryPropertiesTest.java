@@ -2,7 +2,7 @@ package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.running.Journal;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

@@ -3,8 +3,8 @@ package io.workerbridge.journal;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.workerbridge.journal.reader.JournalReader;
-import io.workerbridge.journal.recovery.JournalRepair;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.repair.JournalRepair;
+import io.workerbridge.journal.running.Journal;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -28,8 +28,8 @@ class ReleasedFormatsTest {
         assertThat(Journals.readUndamaged(directory)).isEqualTo(Journals.range(1, 100));
         List<Run> runs;
         try (JournalReader reader = JournalReader.open(directory)) {
-            runs = reader.runs();
-            assertThat(reader.formatVersion()).isEqualTo(format);
+            runs = reader.identity().runs();
+            assertThat(reader.identity().format()).isEqualTo(format);
         }
         try (Journal journal = Journal.open(Journals.config(directory, Journals.MIB))) {
             assertThat(journal.acknowledgedSequence()).isEqualTo(40);

@@ -11,14 +11,12 @@ import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.SegmentFile;
-import io.workerbridge.journal.reader.JournalReader;
-import io.workerbridge.journal.writer.Journal;
-import io.workerbridge.journal.writer.JournalTailer;
+import io.workerbridge.journal.running.Journal;
+import io.workerbridge.journal.running.JournalTailer;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -34,7 +32,7 @@ class SpaceTest {
         try (Journal journal = Journal.open(config(directory, 4 * MIB));
                 JournalTailer tailer = journal.tailer(1)) {
             for (int round = 0; round < 200; round++) {
-                assertThat(journal.shortage()).isNull();
+                assertThat(journal.awaitShortage()).isNull();
                 long last = append(journal, 50, 5000);
                 assertThat(Journals.drain(tailer::poll)).isEqualTo(range(last - 49, last));
                 journal.acknowledge(last);
@@ -54,10 +52,10 @@ class SpaceTest {
     @Test
     void warnsThenRefusesThenResumesAndNeverDeletesWhatIsUnacknowledged() {
         try (Journal journal = Journal.open(config(directory, 2 * MIB))) {
-            while (journal.shortage() == null) {
+            while (journal.awaitShortage() == null) {
                 append(journal, 1, 3000);
             }
-            assertThat(journal.shortage()).contains("limit");
+            assertThat(journal.awaitShortage()).contains("limit");
             long whenShort = journal.lastSequence();
             assertThatThrownBy(() -> append(journal, 1000, 3000)).isInstanceOf(NoSpaceException.class);
             long last = journal.lastSequence();
@@ -65,7 +63,7 @@ class SpaceTest {
             assertThat(tail(journal, 1)).isEqualTo(range(1, last));
 
             journal.acknowledge(last);
-            assertThat(journal.shortage()).isNull();
+            assertThat(journal.awaitShortage()).isNull();
             assertThat(append(journal, 1, 500_000)).isEqualTo(last + 1);
         }
     }
@@ -84,20 +82,6 @@ class SpaceTest {
     }
 
     @Test
-    void aWriteThatFailsThoughTheDiskClaimsRoomDeletesWhatIsAcknowledged() throws IOException {
-        try (Journal journal = Journal.open(config(directory, 4 * MIB))) {
-            append(journal, 100, 10_000);
-            JournalFiles files = new JournalFiles(directory);
-            for (long number = 1; number < 5000; number++) {
-                files.cycle(number).path().toFile().createNewFile();
-            }
-            assertThatThrownBy(() -> append(journal, 100, 10_000)).hasMessageContaining("cannot grow");
-            journal.acknowledge(journal.lastSequence());
-            await().until(() -> firstSequence() > 50);
-        }
-    }
-
-    @Test
     void aBatchIsStoredWholeOrNotAtAll() {
         try (Journal journal = Journal.open(config(directory, MIB))) {
             append(journal, 3, 200_000);
@@ -107,23 +91,6 @@ class SpaceTest {
             assertThatThrownBy(() -> journal.append(Journals.batch(large, large, large)))
                     .isInstanceOf(IllegalArgumentException.class);
             assertThat(journal.lastSequence()).isEqualTo(3);
-        }
-    }
-
-    @Test
-    void ageDeletesOnlyWhatIsAcknowledgedAndSequencesGoOn() {
-        JournalConfig config = new JournalConfig(directory, SyncMode.INTERVAL, MIB, Duration.ZERO);
-        try (Journal journal = Journal.open(config)) {
-            append(journal, 200, 1000);
-            journal.acknowledge(100);
-            await().until(() -> firstSequence() > 50);
-            assertThat(tail(journal, 1)).containsAll(range(101, 200));
-            journal.acknowledge(200);
-            await().until(() -> firstSequence() == 201);
-        }
-        try (Journal journal = Journal.open(config)) {
-            assertThat(append(journal, 1, 1)).isEqualTo(201);
-            assertThat(tail(journal, 1)).containsExactly(201L);
         }
     }
 
@@ -140,12 +107,6 @@ class SpaceTest {
             long last = journal.lastSequence();
             assertThat(Journals.drain(slow::poll)).isEqualTo(range(1, last));
             assertThat(append(journal, 1, 1000)).isEqualTo(last + 1);
-        }
-    }
-
-    private long firstSequence() {
-        try (JournalReader reader = JournalReader.open(directory)) {
-            return reader.firstSequence();
         }
     }
 

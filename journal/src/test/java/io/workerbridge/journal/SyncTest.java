@@ -3,16 +3,20 @@ package io.workerbridge.journal;
 import static io.workerbridge.journal.Journals.MIB;
 import static io.workerbridge.journal.Journals.append;
 import static io.workerbridge.journal.Journals.range;
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.catchThrowable;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.disk.Disk;
-import io.workerbridge.journal.writer.Journal;
-import io.workerbridge.journal.writer.JournalTailer;
+import io.workerbridge.journal.running.Journal;
+import io.workerbridge.journal.running.JournalTailer;
 import java.io.IOException;
+import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -21,6 +25,7 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
 import org.agrona.CloseHelper;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -30,6 +35,7 @@ class SyncTest {
     Path directory;
 
     private final List<Path> forced = new CopyOnWriteArrayList<>();
+    private final AtomicLong nowNs = new AtomicLong();
 
     @Test
     void alwaysShowsNothingBeforeItIsForcedAndSharesOneForce() {
@@ -89,28 +95,109 @@ class SyncTest {
     }
 
     @Test
-    void intervalForcesEverySegmentAndItsNameInTheBackground() throws IOException {
-        try (Journal journal = open(config(SyncMode.INTERVAL), forced::add)) {
-            append(journal, 200, 1000);
-            assertThat(Journals.tail(journal, 1)).isEqualTo(range(1, 200));
-            await().until(() -> Position.read(new JournalFiles(directory)).synced() == 200);
-            for (long sequence = 1; sequence <= 200; sequence += 10) {
-                Path file = Journals.locate(directory, sequence).file();
-                assertThat(forced).contains(file, file.getParent(), directory);
+    void intervalSyncsEverySegmentAndThenItsNameEachSecond() throws IOException {
+        try (Journal journal = manual(SyncMode.INTERVAL)) {
+            for (int second = 1; second <= 3; second++) {
+                forced.clear();
+                long last = append(journal, 100, 1000);
+                Journals.pass(journal, nowNs, SECONDS.toNanos(1) - 1);
+                assertThat(forced).isEmpty();
+
+                Journals.pass(journal, nowNs, 1);
+
+                assertThat(Position.read(new JournalFiles(directory)).synced()).isEqualTo(last);
+                Path newest = Journals.locate(directory, last).file();
+                assertThat(forced)
+                        .contains(Journals.locate(directory, last - 99).file())
+                        .endsWith(newest, newest.getParent(), directory, directory.resolve("position"));
+            }
+            forced.clear();
+            Journals.pass(journal, nowNs, SECONDS.toNanos(1));
+            assertThat(forced).as("with nothing new").isEmpty();
+        }
+    }
+
+    @Test
+    void aSyncedSegmentIsLetGoOfAndMarked() throws IOException {
+        try (Journal journal = manual(SyncMode.ALWAYS)) {
+            for (int i = 0; i < 200; i++) {
+                append(journal, 1, 1000);
+                Journals.pass(journal, nowNs, 0);
+            }
+            journal.pollHousekeeping();
+            Journals.pass(journal, nowNs, SECONDS.toNanos(1));
+
+            JournalFiles files = new JournalFiles(directory);
+            assertThat(SyncMarker.read(files)).isEqualTo(200);
+            String live = Journals.locate(directory, 200).file().toString();
+            await().untilAsserted(() -> assertThat(Journals.heldFiles(directory))
+                    .filteredOn(line -> line.endsWith(".cq4"))
+                    .allMatch(line -> line.endsWith(live)));
+
+            append(journal, 1, 10);
+            Journals.pass(journal, nowNs, SECONDS.toNanos(1));
+            assertThat(SyncMarker.read(files)).as("within a segment").isEqualTo(200);
+            append(journal, 1, 10);
+            journal.pollSync();
+            append(journal, 1, 10);
+            journal.pollSync();
+        }
+        assertThat(directory)
+                .isDirectoryContaining("glob:**/synced-203")
+                .isDirectoryNotContaining("glob:**/synced-200");
+        await().untilAsserted(() -> assertThat(Journals.heldFiles(directory)).isEmpty());
+    }
+
+    @Test
+    void aNameThatCannotBeSyncedNowHoldsItsEntriesBack() {
+        for (Path refused : List.of(directory.resolve("queue"), directory)) {
+            AtomicBoolean isRefusing = new AtomicBoolean();
+            Disk disk = new Disk((call, path, position, length) -> {
+                if (call == Disk.Call.OPEN && path.equals(refused) && isRefusing.get()) {
+                    throw new IOException("Too many open files");
+                }
+            });
+            try (Journal journal = Journal.openManual(config(SyncMode.ALWAYS), disk, nowNs::get)) {
+                isRefusing.set(true);
+                long last = append(journal, 1, 10);
+                journal.pollSync();
+                assertThat(journal.syncedSequence()).isEqualTo(last - 1);
+
+                isRefusing.set(false);
+                journal.pollSync();
+                assertThat(journal.syncedSequence()).isEqualTo(last);
             }
         }
     }
 
     @Test
-    void neverForcesOnlyAtClose() throws IOException {
+    void theSyncThreadNeedsNobodyToPollIt() {
+        AtomicLong reported = new AtomicLong();
+        try (Journal journal = Journal.open(config(SyncMode.ALWAYS), Disk.REAL, reported::addAndGet)) {
+            long beforeNs = System.nanoTime();
+            journal.appendUncommitted(Journals.batch(Journals.payload(1, 10)));
+
+            await().until(() -> reported.get() != 0);
+
+            assertThat(reported.get()).isBetween(1L, System.nanoTime() - beforeNs);
+            assertThat(journal.syncedSequence()).isOne();
+        }
+    }
+
+    @Test
+    void neverStoresThePositionAtOnceAndSyncsOnlyAtClose() throws IOException {
         JournalFiles files = new JournalFiles(directory);
-        try (Journal journal = open(config(SyncMode.NEVER), forced::add)) {
+        try (Journal journal = manual(SyncMode.NEVER)) {
             journal.acknowledge(append(journal, 5, 10));
-            await().during(Duration.ofMillis(1300))
-                    .until(() -> Position.read(files).equals(new Position(1, 5, 0, 3)));
+            Journals.pass(journal, nowNs, SECONDS.toNanos(4));
+
+            assertThat(Position.read(files))
+                    .extracting(Position::acknowledged, Position::synced)
+                    .containsExactly(5L, 0L);
             assertThat(forced).isEmpty();
         }
         assertThat(Position.read(files)).isEqualTo(new Position(1, 5, 5, 3));
+        assertThat(forced).containsExactly(files.cycle(1).path(), files.queue(), directory, files.position());
     }
 
     @Test
@@ -127,16 +214,71 @@ class SyncTest {
     }
 
     @Test
-    void anIdleJournalFindsThatItsDiskHasDied() {
+    void anIdleJournalFindsWithinFiveSecondsThatItsDiskHasDied() {
         FaultyDisk disk = new FaultyDisk();
-        Journal journal = Journal.open(config(SyncMode.NEVER), new Disk(disk));
+        Journal journal = Journal.openManual(config(SyncMode.NEVER), new Disk(disk), nowNs::get);
         try {
-            await().until(() -> Position.read(new JournalFiles(directory)).nextSegment() == 2);
+            Journals.pass(journal, nowNs, SECONDS.toNanos(5));
             disk.fail(Disk.Call.FORCE, 0, Integer.MAX_VALUE);
-            await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth).hasMessageContaining("injected"));
+            Journals.pass(journal, nowNs, SECONDS.toNanos(5) - 1);
+            journal.checkHealth();
+
+            Journals.pass(journal, nowNs, 1);
+
+            assertThatThrownBy(journal::checkHealth).hasMessageContaining("injected");
         } finally {
             CloseHelper.quietClose(journal);
         }
+    }
+
+    @Test
+    void closingSaysSoIfTheLastResultsCannotBeSynced() {
+        FaultyDisk disk = new FaultyDisk();
+        Journal journal = Journal.openManual(config(SyncMode.NEVER), new Disk(disk), nowNs::get);
+        append(journal, 1, 10);
+        disk.fail(Disk.Call.OPEN, 0, Integer.MAX_VALUE);
+
+        assertThatThrownBy(journal::close).hasMessageContaining("could not be synced");
+        assertThat(journal.syncedSequence()).isZero();
+    }
+
+    @Test
+    void aSegmentThatIsRemovedBeforeItsSyncStopsTheJournalUnlessItWasAcknowledged() throws IOException {
+        for (long acknowledged : new long[] {0, 1}) {
+            JournalFiles files = new JournalFiles(directory.resolve("journal" + acknowledged));
+            AtomicBoolean isGone = new AtomicBoolean();
+            Disk disk = new Disk((call, path, position, length) -> {
+                if (isGone.get()
+                        && call == Disk.Call.OPEN
+                        && path.equals(files.cycle(1).path())) {
+                    throw new NoSuchFileException(path.toString());
+                }
+            });
+            Journal journal = Journal.openManual(
+                    new JournalConfig(files.directory(), SyncMode.NEVER, MIB, Duration.ofDays(1)), disk, nowNs::get);
+            append(journal, 1, 50_000);
+            journal.pollHousekeeping();
+            append(journal, 2, 50_000);
+            journal.acknowledge(acknowledged);
+            isGone.set(true);
+
+            Throwable thrown = catchThrowable(journal::close);
+
+            assertThat(String.valueOf(thrown)).contains(acknowledged == 0 ? "was removed" : "null");
+            assertThat(journal.syncedSequence()).isEqualTo(3 * acknowledged);
+        }
+    }
+
+    /** Notes every fsync, once it is open. */
+    private Journal manual(SyncMode mode) {
+        Disk disk = new Disk((call, path, position, length) -> {
+            if (call == Disk.Call.FORCE) {
+                forced.add(path);
+            }
+        });
+        Journal journal = Journal.openManual(config(mode), disk, nowNs::get);
+        forced.clear();
+        return journal;
     }
 
     private JournalConfig config(SyncMode mode) {

@@ -9,9 +9,7 @@ import java.util.Queue;
 import org.agrona.concurrent.ManyToOneConcurrentLinkedQueue;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The actions that are to be called off. Any thread may {@link #request}; the other methods need the session's lock.
- */
+/** The actions to call off. Any thread may {@link #request}; the other methods need the session's lock. */
 final class Cancellations {
     private record Request(Action action, boolean stopsRunning) {}
 

@@ -222,7 +222,7 @@ public final class ClientConfig {
          * still runs. The condition is checked on the loop's thread before each result.
          */
         public Builder receiveWhile(BooleanSupplier condition) {
-            isReceiving = requireNonNull(condition, "receiveWhile");
+            isReceiving = GuardedListener.guard(requireNonNull(condition, "receiveWhile"));
             return this;
         }
 

@@ -7,7 +7,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import io.workerbridge.api.Payload;
 import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.Cancel;
-import io.workerbridge.protocol.ClockSync;
+import io.workerbridge.protocol.FrameChannel;
 import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.FrameWriter;
@@ -25,12 +25,10 @@ import java.io.IOException;
 import java.net.SocketTimeoutException;
 import java.util.function.BooleanSupplier;
 import java.util.function.LongSupplier;
-import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
 
 /** One connection to the worker, from HELLO until it ends. */
-final class ClientConnection implements AutoCloseable {
-    private static final int FRAMES_PER_POLL = 128;
+final class ClientConnection implements FrameChannel.Handler, AutoCloseable {
 
     /** Slow callbacks would otherwise add up, while heartbeats and other clients wait. */
     private static final long NS_PER_POLL = MILLISECONDS.toNanos(1);
@@ -40,14 +38,10 @@ final class ClientConnection implements AutoCloseable {
 
     private static final long LONE_ACK_INTERVAL_NS = MILLISECONDS.toNanos(5);
 
-    /** While frames take no longer than this each, the timer is read once for several. */
-    private static final long QUICK_FRAME_NS = MICROSECONDS.toNanos(2);
-
-    private static final int QUICK_FRAMES_PER_READING = 8;
     private static final long LARGEST_STEP_NS = MILLISECONDS.toNanos(50);
     private static final long PROMPT_NS = MICROSECONDS.toNanos(20);
 
-    private final Link link;
+    private final FrameChannel channel;
     private final ClientConfig config;
     private final PendingActions pendingActions;
     private final ResultStream results;
@@ -63,7 +57,7 @@ final class ClientConnection implements AutoCloseable {
     /** How far the controller's clock, which stamps the frames, is ahead of the timer. */
     private long clockAheadNs;
 
-    private final LongSupplier wireClock;
+    private long polledNs;
     private @Nullable Welcome welcome;
     private @Nullable Goodbye goodbye;
     private boolean caughtUp;
@@ -72,7 +66,6 @@ final class ClientConnection implements AutoCloseable {
     private boolean isWorkerStopping;
     private long acknowledged;
     private long acknowledgedNs;
-    private long sentNs;
     private long sentActions;
     private long sentActionBytes;
     private WindowLimits window = new WindowLimits(0, 0);
@@ -86,19 +79,18 @@ final class ClientConnection implements AutoCloseable {
             BooleanSupplier closing,
             long nowNs) {
         this.quarantine = quarantine;
-        this.link = link;
         this.config = config;
         this.pendingActions = pendingActions;
         this.results = results;
         this.closing = closing;
-        ClockSync clockSync = new ClockSync();
-        reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync, results.bodyBuffer());
-        writer = new FrameWriter(clockSync);
         openedNs = nowNs;
         listeningSinceNs = nowNs;
         clockAheadNs = measureClock();
-        wireClock = () -> config.timer.getAsLong() + clockAheadNs;
-        sentNs = nowNs;
+        LongSupplier clock = () -> config.timer.getAsLong() + clockAheadNs;
+        channel =
+                new FrameChannel(link, Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, results.bodyBuffer(), clock, nowNs);
+        reader = channel.reader;
+        writer = channel.writer;
         results.hello().encode(writer.newHeader());
         writer.add(FrameType.HELLO, 0, Payload.EMPTY, nowNs + clockAheadNs);
     }
@@ -139,17 +131,17 @@ final class ClientConnection implements AutoCloseable {
             listeningSinceNs = nowNs;
             return work;
         }
-        int bytes = reader.fill(link, wireClock);
-        int frames = takeFrames(nowNs);
+        polledNs = nowNs;
+        int read = closing.getAsBoolean() ? 0 : channel.read(this);
         if (caughtUp && !isWorkerStopping && config.resendsAfterShutdown) {
             results.deliverOverdue(nowNs);
         }
-        if (bytes + frames > 0) {
+        if (read > 0) {
             long laterNs = config.timer.getAsLong();
             // Callbacks have probably submitted more, perhaps after a step of the clock.
             pendingActions.collect(laterNs);
             followClock();
-            return work + bytes + frames + send(laterNs);
+            return work + read + send(laterNs);
         }
         if (nowNs - Math.max(listeningSinceNs, reader.readNs() - clockAheadNs) > Liveness.SILENCE_LIMIT_NS) {
             throw new SocketTimeoutException("nothing was received for 10 s");
@@ -163,9 +155,9 @@ final class ClientConnection implements AutoCloseable {
         long nowNs = config.timer.getAsLong();
         if (hasUnacknowledged() && writer.isReady()) {
             acknowledge(nowNs);
-            flush();
+            flush(nowNs);
         }
-        CloseHelper.closeAll(link, reader, writer);
+        channel.close();
     }
 
     /** A connection that can no longer be written to is read to its end. */
@@ -173,31 +165,7 @@ final class ClientConnection implements AutoCloseable {
         return !config.isReceiving.getAsBoolean() && welcome != null && writable;
     }
 
-    private int takeFrames(long nowNs) throws IOException {
-        int frames = 0;
-        int stride = 1;
-        for (long readNs = nowNs; frames < FRAMES_PER_POLL && readNs - nowNs < NS_PER_POLL; ) {
-            for (int i = 0; i < stride; i++, frames++) {
-                if (!takesFrame()) {
-                    return frames;
-                }
-                onFrame(reader.type(), readNs);
-            }
-            long beforeNs = readNs;
-            readNs = config.timer.getAsLong();
-            boolean areQuick = frames >= QUICK_FRAMES_PER_READING && readNs - beforeNs < stride * QUICK_FRAME_NS;
-            stride = areQuick ? QUICK_FRAMES_PER_READING : 1;
-        }
-        return frames;
-    }
-
-    private boolean takesFrame() throws ProtocolException {
-        return !closing.getAsBoolean() && !isPaused() && reader.next();
-    }
-
-    /**
-     * Reconnects if the controller's clock has stepped, since that is how both ends discard their old clock offsets.
-     */
+    /** Reconnects if the controller's clock has stepped, so that both ends discard their old clock offsets. */
     private void followClock() throws IOException {
         long aheadNs = measureClock();
         if (Math.abs(aheadNs - clockAheadNs) > LARGEST_STEP_NS) {
@@ -206,10 +174,7 @@ final class ClientConnection implements AutoCloseable {
         clockAheadNs = aheadNs;
     }
 
-    /**
-     * How far the controller's clock is ahead of the timer. It reads both again if the thread was descheduled in
-     * between.
-     */
+    /** How far the controller's clock is ahead of the timer. A pause between the readings repeats them. */
     private long measureClock() {
         long aheadNs = 0;
         for (int attempt = 0; config.hasOwnClock() && attempt < 10; attempt++) {
@@ -222,9 +187,10 @@ final class ClientConnection implements AutoCloseable {
         return aheadNs;
     }
 
-    private void onFrame(int type, long nowNs) throws IOException {
+    @Override
+    public boolean onFrame(int type) throws IOException {
         if (FrameType.isResult(type) && welcome != null) {
-            results.onResult(reader, nowNs);
+            results.onResult(reader, polledNs);
             madeProgress = true;
         } else if (type == FrameType.WELCOME) {
             onWelcome(Welcome.decode(reader.header()));
@@ -239,6 +205,7 @@ final class ClientConnection implements AutoCloseable {
         if (!caughtUp && welcome != null && results.processed() >= welcome.lastSequence()) {
             onCaughtUp(welcome);
         }
+        return !closing.getAsBoolean() && !isPaused() && config.timer.getAsLong() - polledNs < NS_PER_POLL;
     }
 
     private void onWelcome(Welcome received) throws ProtocolException {
@@ -273,16 +240,14 @@ final class ClientConnection implements AutoCloseable {
             if (hasUnacknowledged()
                     && nowNs - acknowledgedNs >= (hasActions ? ACK_INTERVAL_NS : LONE_ACK_INTERVAL_NS)) {
                 acknowledge(nowNs);
-            } else if (nowNs - sentNs >= Liveness.HEARTBEAT_INTERVAL_NS && writer.isFlushed()) {
+            } else if (channel.isHeartbeatDue(nowNs)) {
                 writer.addBare(FrameType.HEARTBEAT, 0, nowNs + clockAheadNs);
             }
             for (PendingAction item = sendable(nowNs); item != null && writer.isReady(); item = sendable(nowNs)) {
                 send(item, welcome.maxBodyBytes(), nowNs);
             }
         }
-        int bytes = flush();
-        sentNs = bytes > 0 ? nowNs : sentNs;
-        return bytes;
+        return flush(nowNs);
     }
 
     private @Nullable PendingAction sendable(long nowNs) {
@@ -314,9 +279,9 @@ final class ClientConnection implements AutoCloseable {
     }
 
     /** A failed write is left for the read to report, because a GOODBYE may be waiting there. */
-    private int flush() {
+    private int flush(long nowNs) {
         try {
-            return writable ? writer.flush(link) : 0;
+            return writable ? channel.flush(nowNs) : 0;
         } catch (IOException e) {
             writable = false;
             return 0;

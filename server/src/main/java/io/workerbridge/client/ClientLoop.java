@@ -3,6 +3,10 @@ package io.workerbridge.client;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import java.util.stream.Stream;
+import org.agrona.ErrorHandler;
+import org.agrona.concurrent.Agent;
+import org.agrona.concurrent.AgentRunner;
+import org.agrona.concurrent.AgentTerminationException;
 import org.agrona.concurrent.BackoffIdleStrategy;
 import org.agrona.concurrent.IdleStrategy;
 
@@ -67,16 +71,39 @@ public final class ClientLoop implements AutoCloseable {
     }
 
     private void run(IdleStrategy idleStrategy) {
-        try {
-            while (!closed) {
-                idleStrategy.idle(poll());
-                // An interrupt that a callback left behind would turn every park into a spin.
-                Thread.interrupted();
-            }
-        } catch (RuntimeException | Error e) {
-            LOG.error("the client loop failed, and its clients are closed", e);
-        } finally {
+        ErrorHandler onError = error -> {
+            LOG.error("the client loop failed, and its clients are closed", error);
             close();
+        };
+        // A runner ends at an interrupt, which a callback may leave behind. Only closing ends this loop.
+        while (!closed) {
+            Thread.interrupted();
+            new AgentRunner(idleStrategy, onError, null, new LoopAgent()).run();
+        }
+    }
+
+    private final class LoopAgent implements Agent {
+        @Override
+        public String roleName() {
+            return "client";
+        }
+
+        @Override
+        public int doWork() {
+            int work = 0;
+            for (Session session : sessions) {
+                try {
+                    work += session.poll();
+                } catch (RuntimeException | Error e) {
+                    LOG.error("a client failed, and is closed; the others on its loop go on", e);
+                    session.close();
+                }
+            }
+            if (closed) {
+                throw new AgentTerminationException(true);
+            }
+            Thread.interrupted();
+            return work;
         }
     }
 }

@@ -159,10 +159,7 @@ final class PendingActions {
         return items;
     }
 
-    /**
-     * After a reconnect, marks the actions that the worker does not have as unsent. Gives how many of them had been
-     * sent.
-     */
+    /** Marks the actions that the worker does not have as unsent, and counts those that had been sent. */
     int rewind(long lastSequenceAtWorker) {
         unsent = oldest;
         while (unsent != null && unsent.sequence <= lastSequenceAtWorker) {

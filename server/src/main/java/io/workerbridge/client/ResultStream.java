@@ -85,10 +85,7 @@ final class ResultStream {
         return wasWelcomed;
     }
 
-    /**
-     * After its first WELCOME a client always yields. A restarted worker cannot know that another controller has
-     * succeeded it.
-     */
+    /** Once welcomed it always yields, since a restarted worker cannot know that it has a successor. */
     Hello hello() {
         return new Hello(
                 Hello.VERSION,

@@ -63,17 +63,17 @@ public final class ActionCodec {
 
     /** Decodes the frame that a reader holds, moving its time limits onto this end's clock. */
     public static Action decode(FrameReader frame, long controllerId, long sequence) throws ProtocolException {
-        return decode(frame, controllerId, sequence, TagsCodec.decodeOfAction(frame.header()));
+        HeaderReader header = frame.header();
+        return decode(frame, header, controllerId, sequence, TagsCodec.decodeOfAction(header));
     }
 
     /** The same for a plain controller, whose dialect has no tags. */
     public static Action decodePlain(FrameReader frame, long controllerId, long sequence) throws ProtocolException {
-        return decode(frame, controllerId, sequence, Tags.NONE);
+        return decode(frame, frame.header(), controllerId, sequence, Tags.NONE);
     }
 
-    private static Action decode(FrameReader frame, long controllerId, long sequence, Tags tags)
+    private static Action decode(FrameReader frame, HeaderReader header, long controllerId, long sequence, Tags tags)
             throws ProtocolException {
-        HeaderReader header = frame.header();
         ActionType type = FrameType.actionType(frame.type());
         long offsetNs = frame.clockOffsetNs();
         ActionRef ref =

@@ -15,9 +15,7 @@ public final class FrameReader implements AutoCloseable {
     private static final int SHORT_HEADER_BYTES = 48;
     private static final byte[] NO_BYTES = {};
 
-    /**
-     * Below this, the rest of a body is read through the shared buffer, so that one read also brings the next frames.
-     */
+    /** Less of a body than this is read through the shared buffer, so that the read brings later frames too. */
     private static final int LEAST_DIRECT_BYTES = 64 << 10;
 
     private final Prefix.Sender sender;
@@ -28,6 +26,7 @@ public final class FrameReader implements AutoCloseable {
     private final byte[] usualHeader = new byte[4096];
     private ByteBuffer buffer = ByteBuffer.allocateDirect(CAPACITY).limit(0);
     private long readNs;
+    private long readBytes;
     private long sampledReadNs = Long.MIN_VALUE;
     private long sampledTimestampNs;
     private long sampledDelta;
@@ -58,6 +57,7 @@ public final class FrameReader implements AutoCloseable {
 
     /** Takes bytes that were read before this reader existed. */
     public void preload(ByteBuffer bytes, long nowNs) {
+        readBytes += bytes.remaining();
         buffer.compact().put(bytes).flip();
         readNs = nowNs;
     }
@@ -77,6 +77,7 @@ public final class FrameReader implements AutoCloseable {
             // Read the clock after the read. An earlier time would understate the frame's delay, and skew the clock
             // offset.
             readNs = clock.getAsLong();
+            readBytes += count;
         }
         return count;
     }
@@ -117,6 +118,11 @@ public final class FrameReader implements AutoCloseable {
     /** When bytes last arrived. */
     public long readNs() {
         return readNs;
+    }
+
+    /** The bytes ever read. */
+    public long readBytes() {
+        return readBytes;
     }
 
     public long clockOffsetNs() {

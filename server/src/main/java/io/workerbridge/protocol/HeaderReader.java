@@ -286,7 +286,7 @@ public final class HeaderReader {
         throw new ProtocolException("the header is not protobuf: a number does not end");
     }
 
-    /** Closes up eight groups of seven bits, all at once. */
+    /** Decodes the first eight bytes of a varint, without a loop. */
     private static long gather(long word) {
         long groups = (word & 0x007F_007F_007F_007FL) | (word & 0x7F00_7F00_7F00_7F00L) >>> 1;
         groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x3FFF_0000_3FFF_0000L) >>> 2;

@@ -175,7 +175,7 @@ public final class HeaderWriter {
         return at + Long.BYTES + 2;
     }
 
-    /** Parts the low 56 bits into eight groups of seven, all at once. */
+    /** Encodes the low 56 bits as eight bytes of a varint, without a loop or the continuation bits. */
     private static long spread(long value) {
         long groups = (value & 0x0000_0000_0FFF_FFFFL) | (value & 0x00FF_FFFF_F000_0000L) << 4;
         groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x0FFF_C000_0FFF_C000L) << 2;

@@ -38,12 +38,12 @@ public final class Traffic {
         actions[frameType].incrementRelease();
     }
 
-    /** Counts results that are alike. The time at which their actions arrived is 0 if that is not known. */
-    public void onResults(int count, int frameType, int status, long receivedNs, long nowNs) {
-        results[frameType - FrameType.ERROR_RESULT].getAndAddRelease(count);
-        (status >= 0 && status < STATUSES ? statuses[status] : otherStatuses).getAndAddRelease(count);
+    /** The time at which its action arrived is 0 if that is not known. */
+    public void onResult(int frameType, int status, long receivedNs, long nowNs) {
+        results[frameType - FrameType.ERROR_RESULT].incrementRelease();
+        (status >= 0 && status < STATUSES ? statuses[status] : otherStatuses).incrementRelease();
         if (receivedNs != 0) {
-            latencies[frameType - FrameType.ERROR_RESULT].record(nowNs - receivedNs, count);
+            latencies[frameType - FrameType.ERROR_RESULT].record(nowNs - receivedNs);
         }
     }
 

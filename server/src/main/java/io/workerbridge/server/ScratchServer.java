@@ -1,7 +1,6 @@
 package io.workerbridge.server;
 
 import io.workerbridge.protocol.Text;
-import io.workerbridge.server.warmup.WarmUp;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import io.workerbridge.support.ScratchDirectory;

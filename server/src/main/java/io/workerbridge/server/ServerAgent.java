@@ -3,65 +3,51 @@ package io.workerbridge.server;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.JournalException;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.running.Journal;
 import io.workerbridge.protocol.Acceptor;
 import io.workerbridge.protocol.Goodbye;
+import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.admission.Admission;
+import io.workerbridge.server.admission.AdmissionPolicy;
 import io.workerbridge.server.admission.ClosingLinks;
 import io.workerbridge.server.admission.Newcomer;
-import io.workerbridge.server.connection.ConnectionSettings;
-import io.workerbridge.server.connection.CurrentConnection;
-import io.workerbridge.server.dispatch.Dispatcher;
-import io.workerbridge.server.dispatch.ResultStore;
-import io.workerbridge.server.metrics.Counters;
 import io.workerbridge.support.Log;
+import io.workerbridge.support.RateLimitedLog;
 import java.io.IOException;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.LongSupplier;
 import org.agrona.concurrent.Agent;
 import org.agrona.concurrent.AgentTerminationException;
 import org.jspecify.annotations.Nullable;
 
 /** The I/O thread's duty cycle. It alone touches the listening socket and the connection, so neither has a lock. */
-final class ServerAgent implements Agent {
+final class ServerAgent implements Agent, AdmissionPolicy {
     private static final long TIMER_INTERVAL_NS = MILLISECONDS.toNanos(1);
     private static final long PARK_MS = 100;
 
-    /** What the loop asks of the server that runs it. */
-    interface Owner {
-        boolean isShutdownRequested();
-
-        /** Called about once a millisecond, to show that the loop is not stuck. */
-        void onTurn();
-
-        void onFailure(Throwable failure);
-    }
-
-    private final Owner owner;
+    private final WorkerServer owner;
     private final Journal journal;
     private final ResultStore results;
     private final Counters counters;
     private final LongSupplier clock;
 
-    /**
-     * The worker, if it is a ThreadedWorker. It is woken once in each duty cycle, since a wake-up for each action would
-     * preempt this thread each time.
-     */
-    private final @Nullable ThreadedWorker threaded;
-
     private final Dispatcher dispatcher;
     private final ClosingLinks closingLinks = new ClosingLinks(SECONDS.toNanos(3), SECONDS.toNanos(1));
-    private final CurrentConnection connection;
+    private final ServerContext context;
     private final Admission admission;
     private final Shutdown shutdown;
+    private final AtomicLong turns = new AtomicLong();
+    private @Nullable Connection connection;
     private boolean journalFailed;
     private long timersAtNs;
     private long busySinceNs;
 
     ServerAgent(
-            Owner owner,
+            WorkerServer owner,
             ServerConfig config,
             Acceptor acceptor,
             Journal journal,
@@ -74,15 +60,19 @@ final class ServerAgent implements Agent {
         this.results = results;
         this.counters = counters;
         clock = config.clock;
-        threaded = worker instanceof ThreadedWorker own ? own : null;
-        dispatcher = new Dispatcher(
-                worker, threaded != null ? threaded::enqueue : worker, journal, results, clock, counters, log);
-        ConnectionSettings settings =
-                new ConnectionSettings(config.maxBodyBytes, config.plainBacklog == PlainBacklog.SKIP, clock);
-        connection = new CurrentConnection(journal, dispatcher, closingLinks, settings, counters, log);
-        admission = new Admission(
-                acceptor, config.allow, connection, closingLinks, counters.refusals::incrementRelease, log);
-        shutdown = new Shutdown(worker, journal, results, connection, config.shutdownTimeoutNs);
+        dispatcher = new Dispatcher(worker, journal, results, clock, counters, log);
+        context = new ServerContext(
+                journal,
+                dispatcher,
+                new Handshakes(),
+                closingLinks,
+                counters,
+                new RateLimitedLog(log, "connections"),
+                config.maxBodyBytes,
+                config.plainBacklog == PlainBacklog.SKIP,
+                clock);
+        admission = new Admission(acceptor, config.allow, this, closingLinks, counters.refusals::incrementRelease, log);
+        shutdown = new Shutdown(worker, journal, results, config.shutdownTimeoutNs);
         sampleCounters();
     }
 
@@ -93,7 +83,33 @@ final class ServerAgent implements Agent {
 
     @Override
     public void onStart() {
-        results.setIoThread(Thread.currentThread());
+        results.ioThread = Thread.currentThread();
+    }
+
+    @Override
+    public Silence silence() {
+        return connection != null && connection.isResumable() ? Silence.TIMED_OUT : Silence.ADMITTED;
+    }
+
+    @Override
+    public int maxBodyBytes() {
+        return context.maxBodyBytes();
+    }
+
+    @Override
+    public @Nullable Goodbye refusal(Hello hello, long arrival) {
+        return context.handshakes().refusal(hello, arrival, connection, journal);
+    }
+
+    /** Rises about once a millisecond, unless the loop is stuck. Any thread may ask. */
+    long turns() {
+        return turns.get();
+    }
+
+    /** Any thread may ask. */
+    @Nullable
+    ActionRef longestDue() {
+        return dispatcher.longestDue();
     }
 
     Thread closerThread() {
@@ -106,7 +122,7 @@ final class ServerAgent implements Agent {
         measureLastCycle(nowNs);
         try {
             int work = pollConnection(nowNs) + pollTimers(nowNs);
-            results.commit();
+            journal.commit();
             busySinceNs = work > 0 ? nowNs : 0;
             if (work == 0) {
                 onIdle();
@@ -126,41 +142,48 @@ final class ServerAgent implements Agent {
             shutdown.begin(clock.getAsLong());
         }
         results.close();
-        connection.release();
+        if (connection != null) {
+            connection.drop("the server failed");
+        }
+        forgetConnectionIfClosed();
+        context.log().summarize();
         closingLinks.close();
         sampleCounters();
-        dispatcher.summarizeLog();
+        dispatcher.log.summarize();
     }
 
     private int pollConnection(long nowNs) {
-        int work = connection.poll(nowNs);
-        if (threaded != null) {
-            threaded.wake();
-        }
+        int work = connection == null ? 0 : connection.poll(nowNs);
+        IoThread.onEndOfCycle();
+        forgetConnectionIfClosed();
         return work;
     }
 
     @SuppressWarnings("ThreadPriorityCheck") // The yield is for speed alone.
     private void onIdle() {
-        journal.onIdle();
         // Spinning could keep a busy worker, or the thread that syncs, off this core. A yield is cheap if none waits.
-        if (results.held().count() > 0 || journal.isAwaitingSync()) {
+        if (results.held.count() > 0 || journal.isAwaitingSync()) {
             Thread.yield();
         }
     }
 
     private int pollTimers(long nowNs) {
-        if (nowNs < timersAtNs && connection.isPresent()) {
+        if (nowNs < timersAtNs && connection != null) {
             return 0;
         }
         timersAtNs = nowNs + TIMER_INTERVAL_NS;
-        owner.onTurn();
+        turns.setRelease(turns.getPlain() + 1);
         // AgentRunner stops on an interrupt, so clear any that a worker left behind.
         Thread.interrupted();
         if (!journalFailed && !shutdown.hasBegun()) {
             pollJournal(nowNs);
         }
-        connection.onTime(nowNs);
+        dispatcher.pollAges(nowNs);
+        context.log().onTime(nowNs);
+        if (connection != null) {
+            connection.onTime(nowNs);
+            forgetConnectionIfClosed();
+        }
         closingLinks.poll(nowNs);
         sampleCounters();
         return owner.isShutdownRequested() ? pollShutdown(nowNs) : pollAdmission(nowNs);
@@ -172,7 +195,10 @@ final class ServerAgent implements Agent {
         String fullReason = results.takeJournalFullReason();
         if (fullReason != null) {
             dispatcher.onJournalFull(fullReason, nowNs);
-            connection.onJournalFull(fullReason);
+            // A plain controller makes room by reading, and would not come back.
+            if (connection != null && connection.isResumable()) {
+                connection.onJournalFull(fullReason);
+            }
         }
     }
 
@@ -181,18 +207,25 @@ final class ServerAgent implements Agent {
         if (admitted == null) {
             return 0;
         }
-        connection.replaceWith(admitted, nowNs);
+        if (connection != null) {
+            connection.giveWayTo(admitted, nowNs);
+        }
+        connection = new Connection(admitted, context, nowNs);
+        counters.connects.incrementRelease();
+        counters.connected.setRelease(1);
         return 1;
     }
 
     private int pollShutdown(long nowNs) {
         if (!shutdown.hasBegun()) {
             admission.close();
-            connection.onShutdown();
+            if (connection != null) {
+                connection.onShutdown();
+            }
             shutdown.begin(nowNs);
         }
-        if (shutdown.advance(nowNs)) {
-            connection.close(shutdown.goodbye(), nowNs);
+        if (shutdown.advance(connection, nowNs)) {
+            closeConnection(shutdown.goodbye(), nowNs);
             if (closingLinks.isEmpty() || nowNs - shutdown.doneNs() > closingLinks.limitNs()) {
                 throw new AgentTerminationException(true);
             }
@@ -203,11 +236,25 @@ final class ServerAgent implements Agent {
     private void onJournalFailure(JournalException failure, long nowNs) {
         journalFailed = true;
         owner.onFailure(failure);
-        connection.close(new Goodbye(Goodbye.JOURNAL_FAILED, Text.reason(failure)), nowNs);
+        closeConnection(new Goodbye(Goodbye.JOURNAL_FAILED, Text.reason(failure)), nowNs);
+    }
+
+    private void closeConnection(Goodbye goodbye, long nowNs) {
+        if (connection != null) {
+            connection.close(goodbye, nowNs);
+            forgetConnectionIfClosed();
+        }
+    }
+
+    private void forgetConnectionIfClosed() {
+        if (connection != null && !connection.isOpen()) {
+            connection = null;
+            counters.connected.setRelease(0);
+        }
     }
 
     private void parkIfAlone(long nowNs) throws IOException {
-        if (!connection.isPresent()) {
+        if (connection == null) {
             boolean quiet = admission.isEmpty() && closingLinks.isEmpty() && !owner.isShutdownRequested();
             admission.park(quiet ? PARK_MS : 1, nowNs);
             busySinceNs = 0;

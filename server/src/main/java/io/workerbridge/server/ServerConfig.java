@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.journal.JournalConfig;
 import io.workerbridge.journal.SyncMode;
+import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.protocol.Prefix;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
@@ -42,6 +43,7 @@ public final class ServerConfig {
     final @Nullable Predicate<InetAddress> allow;
     final @Nullable Supplier<SSLContext> tls;
     final LongSupplier clock;
+    final Disk disk;
 
     private ServerConfig(Builder builder) {
         require(0 <= builder.port && builder.port <= 0xFFFF, "the port must be from 0 to 65535", builder.port);
@@ -79,6 +81,7 @@ public final class ServerConfig {
         allow = builder.allow;
         tls = builder.tls;
         clock = builder.clock;
+        disk = builder.disk;
     }
 
     /** Starts from the defaults, with the journal in a directory that is made if it is missing. */
@@ -114,6 +117,7 @@ public final class ServerConfig {
         private @Nullable Predicate<InetAddress> allow;
         private @Nullable Supplier<SSLContext> tls;
         private LongSupplier clock = EpochClock::nowNs;
+        private Disk disk = Disk.REAL;
 
         private Builder(Path directory) {
             this.directory = requireNonNull(directory, "journalDirectory");
@@ -241,6 +245,11 @@ public final class ServerConfig {
 
         Builder stallLimit(Duration limit) {
             stallLimit = limit;
+            return this;
+        }
+
+        Builder disk(Disk watched) {
+            disk = watched;
             return this;
         }
 

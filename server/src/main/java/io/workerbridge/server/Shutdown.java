@@ -3,14 +3,13 @@ package io.workerbridge.server;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.api.Worker;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.running.Journal;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Text;
-import io.workerbridge.server.connection.CurrentConnection;
-import io.workerbridge.server.dispatch.ResultStore;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
 
 /** The steps of an orderly shutdown, each with a bound, taken by the I/O thread between its other duties. */
 final class Shutdown {
@@ -26,7 +25,6 @@ final class Shutdown {
 
     private final Journal journal;
     private final ResultStore results;
-    private final CurrentConnection connection;
     private final long timeoutNs;
     private final Thread closer;
     private final boolean isWorkerCloseable;
@@ -34,10 +32,9 @@ final class Shutdown {
     private long deadlineNs;
     private Goodbye goodbye = new Goodbye(Goodbye.SHUTTING_DOWN, "the worker is shutting down");
 
-    Shutdown(Worker worker, Journal journal, ResultStore results, CurrentConnection connection, long timeoutNs) {
+    Shutdown(Worker worker, Journal journal, ResultStore results, long timeoutNs) {
         this.journal = journal;
         this.results = results;
-        this.connection = connection;
         this.timeoutNs = timeoutNs;
         isWorkerCloseable = worker instanceof AutoCloseable;
         closer = Daemons.named("close").newThread(() -> closeWorker(worker));
@@ -54,7 +51,7 @@ final class Shutdown {
 
     void begin(long nowNs) {
         deadlineNs = nowNs + timeoutNs;
-        if (results.held().count() > 0 && isAnyThreadInSystemExit()) {
+        if (results.held.count() > 0 && isAnyThreadInSystemExit()) {
             goodbye =
                     new Goodbye(Goodbye.WORKER_EXITED, "the worker called System.exit while it had unanswered actions");
         }
@@ -64,7 +61,7 @@ final class Shutdown {
     }
 
     /** Takes the next step if it is due, and returns whether it is time to say GOODBYE. */
-    boolean advance(long nowNs) {
+    boolean advance(@Nullable Connection connection, long nowNs) {
         boolean late = nowNs >= deadlineNs;
         long last = journal.lastStoredSequence();
         switch (step) {
@@ -78,13 +75,13 @@ final class Shutdown {
                 }
             }
             case SENDING -> {
-                if (late || connection.hasSent(last)) {
-                    boolean isWorthWaiting = connection.acknowledgesPromptly();
+                if (late || connection == null || connection.hasSent(last)) {
+                    boolean isWorthWaiting = connection != null && connection.acknowledgesPromptly();
                     enter(Step.AWAITING_ACK, Math.max(nowNs + LAST_ACK_NS, isWorthWaiting ? deadlineNs : 0));
                 }
             }
             case AWAITING_ACK -> {
-                if (late || !connection.isPresent() || journal.acknowledgedSequence() >= last) {
+                if (late || connection == null || journal.acknowledgedSequence() >= last) {
                     enter(Step.DONE, nowNs);
                 }
             }
@@ -107,10 +104,7 @@ final class Shutdown {
         deadlineNs = nextDeadlineNs;
     }
 
-    /**
-     * An action may have called System.exit, which a client must count as a crash. A signal does not go through that
-     * method.
-     */
+    /** A client must count an action's System.exit as a crash. A signal does not go through that method. */
     private static boolean isAnyThreadInSystemExit() {
         return Thread.getAllStackTraces().values().stream()
                 .flatMap(Arrays::stream)

@@ -1,7 +1,6 @@
 package io.workerbridge.server;
 
 import static java.util.Objects.requireNonNull;
-import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.workerbridge.api.Action;
@@ -9,13 +8,11 @@ import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.CancellableWorker;
 import io.workerbridge.api.Controller;
 import io.workerbridge.api.EpochClock;
-import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.Results;
 import io.workerbridge.protocol.Text;
-import io.workerbridge.server.dispatch.Schedule;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import java.util.ArrayList;
@@ -23,7 +20,6 @@ import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.concurrent.locks.LockSupport;
 import java.util.function.IntSupplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -42,7 +38,6 @@ import org.jspecify.annotations.Nullable;
  */
 public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
     private static final Log LOG = Log.of(ThreadedWorker.class);
-    private static final long RETRY_NS = MILLISECONDS.toNanos(20);
 
     /** The work itself. With more than one thread it is called side by side. */
     @FunctionalInterface
@@ -64,19 +59,19 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
     /** An action, and its result if that was settled before it could run. */
     private record Job(Action action, @Nullable Result refusal) {}
 
-    private final Controller controller;
+    private final ResultSender sender;
     private final IntSupplier batchLimit;
     private final BatchHandler handler;
     private final Schedule<Job> schedule = new Schedule<>();
     private final AtomicLong inputBytes = new AtomicLong();
     private final AtomicBoolean hasLoggedError = new AtomicBoolean();
-    private final AtomicBoolean hasLoggedStop = new AtomicBoolean();
+    private final AtomicBoolean hasLoggedLimit = new AtomicBoolean();
     private final List<Thread> threads;
 
     private ThreadedWorker(
             String name, int count, IntSupplier batchLimit, Controller controller, BatchHandler handler) {
         this.batchLimit = requireNonNull(batchLimit, "batchLimit");
-        this.controller = requireNonNull(controller, "controller");
+        sender = new ResultSender(requireNonNull(controller, "controller"));
         this.handler = requireNonNull(handler, "handler");
         threads = Stream.concat(
                         Stream.generate(() -> Daemons.named(name).newThread(this::work))
@@ -114,26 +109,16 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
 
     @Override
     public void sendActions(List<Action> actions) {
-        enqueue(actions);
-        wake();
-    }
-
-    /** Wakes a thread for what was enqueued. */
-    void wake() {
-        schedule.wake();
-    }
-
-    /** Leaves the waking to the caller, which can then do it once for many actions. */
-    void enqueue(List<Action> actions) {
         for (Action action : actions) {
             ActionCodec.bodyOf(action).keep();
             Result late = failureIfLate(action);
             if (late != null) {
                 answerSoon(action, late);
             } else if (!add(ActionCodec.earliestOf(action), latestOf(action), new Job(action, null))) {
-                trySend(shutDownBefore(action));
+                sender.trySend(shutDownBefore(action));
             }
         }
+        IoThread.wakeSoon(schedule);
     }
 
     /** An action that is running finishes, whatever {@code stopsRunning} says. */
@@ -149,7 +134,7 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
     /** Fails an action without running it. It never waits for room, so it may be called from {@code sendActions}. */
     public void refuse(Action action, int status, String message) {
         answerSoon(action, new Result.Failure(action.ref(), status, message));
-        wake();
+        IoThread.wakeSoon(schedule);
     }
 
     /** The bytes of input that are waiting or running. */
@@ -181,7 +166,7 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
     }
 
     private void answerSoon(Action action, Result refusal) {
-        if (!trySend(refusal)) {
+        if (!sender.trySend(refusal)) {
             add(Action.AT_ONCE, Action.NO_DEADLINE, new Job(action, refusal));
         }
     }
@@ -219,7 +204,7 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
             return false;
         }
         List<Action> batch = new ArrayList<>();
-        for (int limit = batchLimit.getAsInt(); job != null; job = batch.size() < limit ? schedule.pollDue() : null) {
+        for (int limit = batchLimit(); job != null; job = batch.size() < limit ? schedule.pollDue() : null) {
             Result refusal = job.refusal != null ? job.refusal : refusalOf(job.action);
             if (refusal == null) {
                 batch.add(job.action);
@@ -233,6 +218,19 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
         return true;
     }
 
+    private int batchLimit() {
+        try {
+            return batchLimit.getAsInt();
+        } catch (Throwable thrown) {
+            if (!hasLoggedLimit.getAndSet(true)) {
+                LOG.warn(
+                        "the batch limit threw {}; actions run one at a time whenever it does",
+                        Text.withOrigin(thrown));
+            }
+            return 1;
+        }
+    }
+
     private @Nullable Result refusalOf(Action action) {
         return schedule.isClosed() && action instanceof Action.Scheduled
                 ? shutDownBefore(action)
@@ -242,9 +240,7 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
     private void run(List<Action> unanswered) {
         String error = "the handler gave no result";
         try {
-            handler.run(
-                    List.copyOf(unanswered),
-                    results -> results.forEach(result -> answer(remove(result, unanswered), result)));
+            handler.run(List.copyOf(unanswered), results -> answerTogether(results, unanswered));
         } catch (Throwable thrown) {
             error = Text.describe(thrown);
             if (!hasLoggedError.getAndSet(true)) {
@@ -269,13 +265,21 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
         throw new IllegalStateException("the handler gave a result for no unanswered action of its batch");
     }
 
-    /** Waits for as long as the journal is full. */
+    private void answerTogether(List<Result> results, List<Action> unanswered) {
+        int matched = 0;
+        try {
+            for (; matched < results.size(); matched++) {
+                inputBytes.addAndGet(-ActionCodec.bodyOf(remove(results.get(matched), unanswered))
+                        .length());
+            }
+        } finally {
+            sender.send(matched == results.size() ? results : results.subList(0, matched));
+        }
+    }
+
     private void answer(Action action, Result result) {
         inputBytes.addAndGet(-ActionCodec.bodyOf(action).length());
-        while (!trySend(result)) {
-            Thread.interrupted();
-            LockSupport.parkNanos(RETRY_NS);
-        }
+        sender.send(List.of(result));
     }
 
     private static Result checked(Action action, @Nullable Result result) {
@@ -288,33 +292,6 @@ public final class ThreadedWorker implements CancellableWorker, AutoCloseable {
         ActionRef ref = action.ref();
         return Results.withRef(
                 result, traceback.isEmpty() ? ref : ref.with(ref.tags().withTraceback(traceback)));
-    }
-
-    /** Returns false if the journal has no room now. */
-    private boolean trySend(Result result) {
-        try {
-            sendOrFail(result);
-        } catch (JournalFullException e) {
-            return false;
-        } catch (RuntimeException stopped) {
-            if (!hasLoggedStop.getAndSet(true)) {
-                LOG.warn(
-                        "the result of action {} and any later ones were not stored: {}",
-                        result.actionId(),
-                        Text.reason(stopped));
-            }
-        } catch (OutOfMemoryError e) {
-            return false;
-        }
-        return true;
-    }
-
-    private void sendOrFail(Result result) {
-        try {
-            controller.sendResult(result);
-        } catch (IllegalArgumentException tooLarge) {
-            controller.sendResult(new Result.Failure(result.ref(), Status.RUNTIME_ERROR, Text.reason(tooLarge)));
-        }
     }
 
     private static Result shutDownBefore(Action action) {

@@ -3,56 +3,70 @@ package io.workerbridge.server;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.ActionType;
+import io.workerbridge.journal.running.Journal;
 import io.workerbridge.support.Daemons;
 import io.workerbridge.support.Log;
 import java.time.Duration;
+import java.util.Locale;
 import java.util.concurrent.Executors;
-import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.ScheduledExecutorService;
-import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Watches the I/O loop and the worker from another thread, and says where the loop is if it stops turning. */
+/**
+ * Times the I/O loop and the oldest running action from another thread, by what the loop publishes. Times are counted
+ * in ticks, so that a pause of the whole process adds nothing.
+ */
 final class Watchdog implements AutoCloseable {
-    private static final long TICK_MS = 200;
+    private static final Duration TICK = Duration.ofMillis(200);
+    private static final Duration FIRST_LOGGED_AGE = Duration.ofSeconds(10);
     private static final long LOGGED_PAUSE_MS = 2000;
     private static final int FRAMES_LOGGED = 12;
 
+    /** The server cannot see into a worker, so this is the unanswered action that has been due for the longest. */
+    private record Running(ActionRef action, Duration age) {
+        @Override
+        public String toString() {
+            return action.type().name().toLowerCase(Locale.ROOT) + " " + action.id() + " has been running for "
+                    + age.toSeconds() + " s";
+        }
+    }
+
     private final ScheduledExecutorService thread =
             Executors.newSingleThreadScheduledExecutor(Daemons.named("watchdog"));
-    private final AtomicLong turns = new AtomicLong();
+    private final ServerConfig config;
+    private final Journal journal;
     private final Log log;
-    private final long limitMs;
-    private final RunWatch runs;
     private long tickedNs;
     private long seenTurns;
+    private Duration stillFor = Duration.ZERO;
+    private Duration nextLoggedAge = FIRST_LOGGED_AGE;
+    private volatile @Nullable String loopStall;
+    private volatile @Nullable Running oldest;
 
-    /** Counted in ticks, so that a pause of the whole process is no stall. */
-    private long stillMs;
-
-    private volatile @Nullable String stall;
-
-    Watchdog(Log log, Duration limit, RunWatch runs) {
-        this.runs = runs;
+    Watchdog(ServerConfig config, Journal journal, Log log) {
+        this.config = config;
+        this.journal = journal;
         this.log = log;
-        limitMs = limit.toMillis();
     }
 
     @SuppressWarnings("FutureReturnValueIgnored") // A tick throws nothing.
-    void watch(Thread loop) {
+    void watch(Thread loop, ServerAgent agent) {
         tickedNs = System.nanoTime();
-        thread.scheduleWithFixedDelay(() -> tick(loop), TICK_MS, TICK_MS, MILLISECONDS);
-    }
-
-    void onTurn() {
-        turns.setRelease(turns.getPlain() + 1);
+        thread.scheduleWithFixedDelay(() -> tick(loop, agent), TICK.toMillis(), TICK.toMillis(), MILLISECONDS);
     }
 
     @Nullable
     String stall() {
-        String loop = stall;
-        return loop != null ? loop : runs.overrun();
+        String loop = loopStall;
+        return loop != null ? loop : overrun();
+    }
+
+    Duration runningAge() {
+        Running running = oldest;
+        return running == null ? Duration.ZERO : running.age;
     }
 
     @Override
@@ -60,20 +74,21 @@ final class Watchdog implements AutoCloseable {
         thread.shutdown();
     }
 
-    private void tick(Thread loop) {
+    private void tick(Thread loop, ServerAgent agent) {
         try {
             logProcessPause();
-            check(loop);
-            runs.onTick(Duration.ofMillis(TICK_MS));
-        } catch (OutOfMemoryError | RejectedExecutionException e) {
-            // The worker has taken the heap for now, and the watch must outlast that. Or the journal is closing.
+            checkLoop(loop, agent.turns());
+            // An action whose result is waiting for room in the journal is not running.
+            checkAction(journal.shortage() == null ? agent.longestDue() : null);
+        } catch (OutOfMemoryError e) {
+            // The worker has taken the heap for now, and the watch must outlast that.
         }
     }
 
     /** A mapped write that waits for the disk holds up a safepoint, and with it every thread, this one too. */
     private void logProcessPause() {
         long nowNs = System.nanoTime();
-        long pausedMs = NANOSECONDS.toMillis(nowNs - tickedNs) - TICK_MS;
+        long pausedMs = NANOSECONDS.toMillis(nowNs - tickedNs) - TICK.toMillis();
         tickedNs = nowNs;
         if (pausedMs >= LOGGED_PAUSE_MS) {
             log.warn(
@@ -82,27 +97,51 @@ final class Watchdog implements AutoCloseable {
         }
     }
 
-    private void check(Thread loop) {
-        long now = turns.get();
-        if (now != seenTurns) {
-            if (stall != null) {
-                log.warn("the I/O loop is running again, after {} s", stillMs / 1000);
-            }
-            seenTurns = now;
-            stillMs = 0;
-            stall = null;
+    private void checkLoop(Thread loop, long turns) {
+        boolean wasStuck = loopStall != null;
+        if (turns != seenTurns && wasStuck) {
+            log.warn("the I/O loop is running again, after {} s", stillFor.toSeconds());
+        }
+        stillFor = turns == seenTurns ? stillFor.plus(TICK) : Duration.ZERO;
+        seenTurns = turns;
+        boolean isStuck = stillFor.compareTo(config.stallLimit) >= 0;
+        String stall = "the I/O loop has been stuck for " + stillFor.toSeconds() + " s";
+        loopStall = isStuck ? stall : null;
+        if (isStuck && !wasStuck) {
+            log.error(
+                    "{}; it is at {}",
+                    stall,
+                    Stream.of(loop.getStackTrace()).limit(FRAMES_LOGGED).toList());
+        }
+    }
+
+    private void checkAction(@Nullable ActionRef action) {
+        Running before = oldest;
+        if (action == null || before == null || !before.action.equals(action)) {
+            oldest = action == null ? null : new Running(action, Duration.ZERO);
+            nextLoggedAge = FIRST_LOGGED_AGE;
             return;
         }
-        stillMs += TICK_MS;
-        if (stillMs >= limitMs) {
-            boolean isNewStall = stall == null;
-            stall = "the I/O loop has been stuck for " + stillMs / 1000 + " s";
-            if (isNewStall) {
-                log.error(
-                        "the I/O loop has been stuck for {} s; it is at {}",
-                        stillMs / 1000,
-                        Stream.of(loop.getStackTrace()).limit(FRAMES_LOGGED).toList());
-            }
+        boolean wasWithinLimit = overrun() == null;
+        Running running = new Running(action, before.age.plus(TICK));
+        oldest = running;
+        if (wasWithinLimit && overrun() != null) {
+            log.error("{}, which is past the run limit; the worker needs a restart", running);
+        } else if (running.age.compareTo(nextLoggedAge) >= 0) {
+            log.info("{}", running);
+            nextLoggedAge = nextLoggedAge.multipliedBy(2);
         }
+    }
+
+    /** Which Infer has passed the limit, if one has. Loading may rightly take long, and has no limit. */
+    private @Nullable String overrun() {
+        Running running = oldest;
+        Duration limit = config.runLimit;
+        return running != null
+                        && limit != null
+                        && running.action.type() == ActionType.INFER
+                        && running.age.compareTo(limit) > 0
+                ? running + ", which is past the run limit"
+                : null;
     }
 }

@@ -1,7 +1,6 @@
 package io.workerbridge.server;
 
 import static java.util.Objects.requireNonNull;
-import static java.util.Objects.requireNonNullElse;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
@@ -9,15 +8,13 @@ import io.workerbridge.api.Controller;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.StateChange;
 import io.workerbridge.api.Worker;
+import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.JournalException;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.running.Journal;
 import io.workerbridge.protocol.Acceptor;
 import io.workerbridge.protocol.SocketAcceptor;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.admission.Admission;
-import io.workerbridge.server.dispatch.HeldActions;
-import io.workerbridge.server.dispatch.ResultStore;
-import io.workerbridge.server.metrics.Counters;
 import io.workerbridge.support.CounterSet;
 import io.workerbridge.support.Log;
 import java.io.UncheckedIOException;
@@ -27,7 +24,6 @@ import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutionException;
-import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Function;
 import org.agrona.CloseHelper;
@@ -61,7 +57,6 @@ public final class WorkerServer implements Controller, AutoCloseable {
     private final Log log;
     private final Journal journal;
     private final ResultStore results;
-    private final RunWatch runs;
     private final Watchdog watchdog;
     private final CompletableFuture<Boolean> stopped = new CompletableFuture<>();
     private final AtomicReference<@Nullable Throwable> failure = new AtomicReference<>();
@@ -76,8 +71,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
         this.log = log;
         HeldActions held = new HeldActions(config.maxHeldActions, config.maxHeldBytes, config.clock.getAsLong());
         results = new ResultStore(journal, held, config.maxBodyBytes, config.clock, counters, log);
-        runs = new RunWatch(held, journal, config, log);
-        watchdog = new Watchdog(log, config.stallLimit, runs);
+        watchdog = new Watchdog(config, journal, log);
     }
 
     /**
@@ -110,13 +104,15 @@ public final class WorkerServer implements Controller, AutoCloseable {
         Counters counters = new Counters();
         Acceptor acceptor = SocketAcceptor.open(config.address, config.tls, Admission.MAX_NEWCOMERS);
         Journal journal = null;
+        Worker worker = null;
         try {
-            journal = Journal.open(config.journal, counters.fsyncs::record);
+            journal = Journal.open(config.journal, config.disk, counters.fsyncs::record);
             WorkerServer server = new WorkerServer(config, acceptor, journal, counters, log);
-            server.start(requireNonNull(workerFactory.apply(server), "the factory made no worker"));
+            worker = requireNonNull(workerFactory.apply(server), "the factory made no worker");
+            server.start(worker);
             return server;
         } catch (RuntimeException | Error e) {
-            CloseHelper.quietCloseAll(acceptor, journal);
+            CloseHelper.quietCloseAll(acceptor, worker instanceof AutoCloseable closeable ? closeable : null, journal);
             throw e;
         }
     }
@@ -128,12 +124,12 @@ public final class WorkerServer implements Controller, AutoCloseable {
 
     /** The largest output that a result may carry. */
     public int maxOutputBytes() {
-        return results.maxOutputBytes();
+        return results.maxOutputBytes;
     }
 
     /** The live counters. A label is a name, or a name, a colon and a type or a status. */
     public CountersReader counters() {
-        return counters.reader();
+        return counters.values.reader();
     }
 
     /**
@@ -142,7 +138,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
      * duration counts in one bucket alone.
      */
     public CountersReader histograms() {
-        return counters.histograms();
+        return counters.histograms.reader();
     }
 
     /** The age of the oldest unacknowledged result: zero if there is none, and empty if it cannot be read now. */
@@ -157,7 +153,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
 
     /** For how long the oldest unanswered action that is due has been the oldest, or zero if there is none. */
     public Duration runningAge() {
-        return runs.age();
+        return watchdog.runningAge();
     }
 
     /**
@@ -174,11 +170,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
         if (fatal != null) {
             return Optional.of(Text.reason(fatal));
         }
-        try {
-            return stall().or(() -> Optional.ofNullable(shutdownRequested ? "shutting down" : journal.shortage()));
-        } catch (RejectedExecutionException e) {
-            return Optional.of("shutting down");
-        }
+        return stall().or(() -> Optional.ofNullable(shutdownRequested ? "shutting down" : journal.shortage()));
     }
 
     @Override
@@ -239,7 +231,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
     }
 
     ServerAgent newAgent(Worker worker) {
-        return new ServerAgent(new LoopOwner(), config, acceptor, journal, results, worker, counters, log);
+        return new ServerAgent(this, config, acceptor, journal, results, worker, counters, log);
     }
 
     private void start(Worker worker) {
@@ -252,10 +244,10 @@ public final class WorkerServer implements Controller, AutoCloseable {
         }
         ServerAgent agent = newAgent(worker);
         AgentRunner runner = new AgentRunner(config.idleStrategy.get(), this::onFatalError, null, agent);
-        Thread thread = new Thread(() -> run(runner, agent), agent.roleName());
+        Thread thread = new IoThread(() -> run(runner, agent), agent.roleName());
         ownThreads = List.of(thread, agent.closerThread());
 
-        watchdog.watch(thread);
+        watchdog.watch(thread, agent);
         thread.start();
     }
 
@@ -296,29 +288,16 @@ public final class WorkerServer implements Controller, AutoCloseable {
         throw new IllegalStateException(error);
     }
 
-    private void onFailure(Throwable thrown) {
+    boolean isShutdownRequested() {
+        return shutdownRequested;
+    }
+
+    void onFailure(Throwable thrown) {
         // A mapping whose file was cut short faults, and the JVM may throw that anywhere afterwards.
-        Throwable error = thrown instanceof InternalError ? requireNonNullElse(journal.inspect(), thrown) : thrown;
+        Throwable error = JournalErrors.isMappingFault(thrown) ? journal.explain(thrown) : thrown;
         if (failure.compareAndSet(null, error)) {
             log.error("stopping: {}", Text.reason(error));
         }
         shutdownRequested = true;
-    }
-
-    private final class LoopOwner implements ServerAgent.Owner {
-        @Override
-        public boolean isShutdownRequested() {
-            return shutdownRequested;
-        }
-
-        @Override
-        public void onTurn() {
-            watchdog.onTurn();
-        }
-
-        @Override
-        public void onFailure(Throwable thrown) {
-            WorkerServer.this.onFailure(thrown);
-        }
     }
 }

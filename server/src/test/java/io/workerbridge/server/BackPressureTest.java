@@ -1,17 +1,14 @@
 package io.workerbridge.server;
 
 import static java.util.concurrent.TimeUnit.MINUTES;
-import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
-import io.workerbridge.api.Controller;
 import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
-import io.workerbridge.api.Worker;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.generated.Headers;
 import io.workerbridge.testing.RawController;
@@ -19,13 +16,10 @@ import io.workerbridge.testing.ServerFixture;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
-import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.Function;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -110,51 +104,18 @@ class BackPressureTest extends ServerFixture {
     }
 
     @Test
-    void actionsThatTheWorkerDropsDoNotWedgeIt() throws Exception {
-        assertGoesOnOnceTimePasses(
-                controller -> actions -> {
-                    if (actions.get(0).id() >= 10) {
-                        controller.sendResult(echo(actions.get(0)));
-                    }
-                },
-                SECONDS.toNanos(5));
-    }
-
-    @Test
-    void norDoThoseThatItKeepsForEverAndTheirLateResultsAreStored() throws Exception {
-        assertGoesOnOnceTimePasses(
-                controller -> actions -> {
-                    if (actions.get(0).id() >= 10) {
-                        controller.sendResult(echo(actions.get(0)));
-                    } else {
-                        held.addAll(actions);
-                    }
-                },
-                SECONDS.toNanos(5));
-        Result late = echo(take());
-        server.sendResult(late);
-        server.sendResult(late);
-        assertThat(server.lastSequence()).isEqualTo(2);
-    }
-
-    @Test
-    void theWindowHoldsForAWorkerThatKeepsOnlyIdsAndAnswersItsQueueSlowly() throws Exception {
+    void actionsThatTheWorkerDropsAreCountedAndDoNotWedgeIt() throws Exception {
         AtomicLong skewNs = new AtomicLong();
-        Queue<Integer> ids = new ConcurrentLinkedQueue<>();
-        launch(
-                config().maxHeldActions(4).clock(() -> EpochClock.nowNs() + skewNs.get()),
-                controller -> actions -> ids.add(actions.get(0).id()));
-        WorkerClient client = closing(WorkerClient.connect(clientConfig().build()));
-        IntStream.range(0, 100).forEach(id -> client.submit(new Action.ClearCache(id)));
+        launchHolding(config().maxHeldActions(1).clock(() -> EpochClock.nowNs() + skewNs.get()));
+        RawController controller = connect();
+        controller.send(RawController.clearCacheFrame(1, 0));
+        take();
 
-        for (int answers = 1; answers <= 4; answers++) {
-            await().until(() -> ids.size() >= 4);
-            long answerAtNs = MINUTES.toNanos(4L * answers);
-            await().until(() -> skewNs.addAndGet(SECONDS.toNanos(5)) >= answerAtNs);
-            assertThat(ids).hasSize(4);
-            server.sendResult(orphan(ids.remove()));
-        }
-        assertThat(counter("abandoned_actions")).isZero();
+        skewNs.set(MINUTES.toNanos(11));
+
+        awaitCounter("abandoned_actions", 1);
+        controller.send(RawController.clearCacheFrame(2, 0));
+        assertThat(take().id()).isEqualTo(2);
     }
 
     @Test
@@ -168,54 +129,6 @@ class BackPressureTest extends ServerFixture {
         assertThat(counter("held_bytes"))
                 .as("a reference and an Integer for each")
                 .isGreaterThan(20L * sizes.size());
-    }
-
-    private void assertGoesOnOnceTimePasses(Function<Controller, Worker> worker, long stepNs) throws Exception {
-        AtomicLong skewNs = new AtomicLong();
-        launch(config().maxHeldActions(8).clock(() -> EpochClock.nowNs() + skewNs.get()), worker);
-        WorkerClient client = closing(WorkerClient.connect(clientConfig().build()));
-        IntStream.range(0, 10).forEach(id -> client.submit(infer(id, 10)));
-        CompletableFuture<Result> behind = client.submit(infer(10, 10));
-
-        await().until(() -> skewNs.addAndGet(stepNs) > 0 && counter("abandoned_actions") >= 8);
-
-        assertThat(behind.get().status()).isZero();
-    }
-
-    @Test
-    void anActionThatHasExpiredGetsItsFirstAnswerByBareIdAndNoSecond() throws Exception {
-        AtomicLong skewNs = new AtomicLong();
-        launch(config().maxHeldActions(1).clock(() -> EpochClock.nowNs() + skewNs.get()), controller -> actions -> {});
-        RawController controller = connect();
-        controller.send(RawController.clearCacheFrame(7, 0));
-        awaitCounter("held_actions", 1);
-        server.sendResult(orphan(7));
-        awaitCounter("held_actions", 0);
-        controller.send(RawController.clearCacheFrame(7, 0));
-        await().until(() -> skewNs.addAndGet(SECONDS.toNanos(5)) > 0
-                && counter("abandoned_actions") > 0
-                && counter("actions:clear_cache") == 2
-                && counter("held_actions") == 0);
-
-        server.sendResult(orphan(7));
-        server.sendResult(orphan(7));
-
-        assertThat(server.lastSequence()).isEqualTo(2);
-    }
-
-    @Test
-    void anExpiredActionDoesNotTakeTheAnswerToALaterOneWithItsId() throws Exception {
-        AtomicLong skewNs = new AtomicLong();
-        launchHolding(config().clock(() -> EpochClock.nowNs() + skewNs.get()));
-        RawController controller = connect();
-        controller.send(RawController.clearCacheFrame(7, 0));
-        await().until(() -> skewNs.addAndGet(SECONDS.toNanos(5)) > 0 && counter("abandoned_actions") == 1);
-        awaitCounter("held_actions", 0);
-
-        controller.send(RawController.clearCacheFrame(7, 0));
-        awaitCounter("held_actions", 1);
-        server.sendResult(orphan(7));
-        awaitCounter("held_actions", 0);
     }
 
     private static Action infer(int id, int bytes) {

@@ -8,6 +8,7 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
 import io.workerbridge.api.WorkerState;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.generated.Headers;
@@ -17,7 +18,10 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.atomic.AtomicReference;
 import org.agrona.concurrent.AgentTerminationException;
 import org.junit.jupiter.api.Test;
 
@@ -125,6 +129,24 @@ class BadWorkerTest extends ServerFixture {
         for (int id = 1; id <= 3000; id++) {
             assertThat(controller.roundTrip(id, 0)).isEqualTo(id);
         }
+    }
+
+    @Test
+    void aLaunchThatFailsAfterTheWorkerWasMadeClosesIt() {
+        AtomicReference<ThreadedWorker> made = new AtomicReference<>();
+        Queue<Result> results = new ConcurrentLinkedQueue<>();
+        ServerConfig.Builder broken = config().idleStrategy(() -> {
+            throw new ArithmeticException("strategy");
+        });
+
+        assertThatThrownBy(() -> launch(broken, controller -> {
+                    made.set(ThreadedWorker.start(results::addAll, ServerFixture::echo));
+                    return made.get();
+                }))
+                .hasMessage("strategy");
+
+        made.get().sendActions(List.of(new Action.ClearCache(1)));
+        assertThat(results).map(Result::status).containsExactly(Status.SHUTTING_DOWN);
     }
 
     @Test

@@ -4,6 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.ActionRef;
+import io.workerbridge.api.ActionType;
 import io.workerbridge.api.Result;
 import io.workerbridge.generated.Headers;
 import io.workerbridge.testing.RawController;
@@ -48,6 +50,19 @@ class PlainTest extends ServerFixture {
                         .getActionId())
                 .isEqualTo(3);
         awaitCounter("acknowledged_sequence", 3);
+    }
+
+    @Test
+    void aSkippedBacklogIsAcknowledgedByTheFirstActionAndAResultForNobodyIsSentFromThenOn() throws Exception {
+        launchHolding(config().plainBacklog(PlainBacklog.SKIP)).sendResult(orphan(1));
+        RawController controller = connect();
+        controller.send(RawController.clearCacheFrame(2, 0));
+        take();
+        awaitCounter("acknowledged_sequence", 1);
+
+        server.sendResult(new Result.Failure(ActionRef.of(3, ActionType.INFER), 2, "long ".repeat(100)));
+
+        assertThat(controller.expectError().getActionId()).isEqualTo(3);
     }
 
     @Test

@@ -1,9 +1,11 @@
 package io.workerbridge.server;
 
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
+import io.workerbridge.api.EpochClock;
 import io.workerbridge.generated.Headers;
 import io.workerbridge.testing.Frame;
 import io.workerbridge.testing.RawController;
@@ -16,6 +18,7 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -111,7 +114,7 @@ class ResumableTest extends ServerFixture {
         server.close();
         launchEcho().sendResults(List.of(orphan(44), orphan(55), orphan(66)));
         RawController back = connect();
-        assertThat(back.hello(9, welcome, 5).getNextSequence()).isEqualTo(3);
+        assertThat(back.hello(9, welcome, 3).getNextSequence()).isEqualTo(3);
         assertThat(Headers.ClearCacheResult.parseFrom(back.expect(105).header()).getActionId())
                 .isEqualTo(33);
         awaitCounter("acknowledged_sequence", 2);
@@ -200,6 +203,35 @@ class ResumableTest extends ServerFixture {
         assertThat(slow.expect(105).messageId()).isEqualTo(1);
         assertThat(slow.hello(5).getNextSequence()).isEqualTo(1);
         assertThat(slow.expect(105).messageId()).isEqualTo(1);
+    }
+
+    @Test
+    void theWelcomeForALateHelloWaitsForTheEndOfAResultThatIsHalfSent() throws IOException {
+        launchEcho().sendResult(orphan(1, 30_000_000));
+        RawController slow = connect();
+        await().until(() -> counter("sent_bytes") > 0);
+        slow.send(RawController.helloFrame(1, 5, 0, 0, 0));
+        await().until(() -> counter("received_bytes") > 0);
+
+        assertThat(slow.expect(103).body()).hasSize(30_000_000);
+        slow.expect(201);
+        assertThat(slow.expect(103).messageId()).isOne();
+    }
+
+    @Test
+    void aSecondHelloIsAProtocolErrorAndSoIsSilence() throws IOException {
+        AtomicLong skewNs = new AtomicLong();
+        launch(config().clock(() -> EpochClock.nowNs() + skewNs.get()), ServerFixture::echoing);
+        RawController twice = connect();
+        twice.hello(1);
+        twice.send(RawController.helloFrame(1, 1, 0, 0, 0));
+        assertThat(twice.expectGoodbye(3)).contains("out of place");
+
+        RawController silent = connect();
+        silent.hello(2);
+        silent.fallSilent();
+        await().until(() -> skewNs.addAndGet(SECONDS.toNanos(11)) > 0 && counter("connected") == 0);
+        assertThat(silent.expectGoodbye(3)).contains("nothing was received");
     }
 
     @Test

@@ -1,11 +1,13 @@
 package io.workerbridge.server;
 
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Controller;
+import io.workerbridge.api.EpochClock;
 import io.workerbridge.api.Status;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.reader.JournalReader;
@@ -15,7 +17,10 @@ import java.io.EOFException;
 import java.time.Duration;
 import java.util.List;
 import java.util.Queue;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.IntStream;
 import org.agrona.concurrent.IdleStrategy;
 import org.junit.jupiter.api.Test;
@@ -39,7 +44,7 @@ class ShutdownTest extends ServerFixture {
         controller.close();
         server.awaitShutdown();
         try (JournalReader reader = JournalReader.open(directory)) {
-            assertThat(reader.syncedSequence()).isEqualTo(1);
+            assertThat(reader.position().synced()).isEqualTo(1);
             assertThat(reader.isOpenForWriting()).isFalse();
         }
     }
@@ -65,7 +70,14 @@ class ShutdownTest extends ServerFixture {
 
     @Test
     void aPlainControllerThatNeverStopsSendingGetsAFinAndNoResultTwice() throws Exception {
-        launchEcho();
+        // The clock stops once the connection is closing, so that no pause of this test outlasts the time to drain.
+        AtomicLong nowNs = new AtomicLong();
+        AtomicBoolean isStopping = new AtomicBoolean();
+        launch(
+                config().clock(() -> isStopping.get() && counter("connected") == 0
+                        ? nowNs.get()
+                        : nowNs.accumulateAndGet(EpochClock.nowNs(), Math::max)),
+                ServerFixture::echoing);
         RawController controller = connect();
         Thread flood = new Thread(() -> assertThatThrownBy(() -> {
             while (true) {
@@ -74,6 +86,7 @@ class ShutdownTest extends ServerFixture {
         }));
         flood.start();
         long[] last = {controller.readAny().messageId()};
+        isStopping.set(true);
         server.shutdown();
         assertThatThrownBy(() -> {
                     while (true) {
@@ -90,10 +103,13 @@ class ShutdownTest extends ServerFixture {
     @Test
     void neitherAStuckWorkerNorADeafControllerHoldsItUp() throws Exception {
         CountDownLatch never = new CountDownLatch(1);
-        launchClosable(config().shutdownTimeout(Duration.ofMillis(50)), controller -> never.await());
+        AtomicLong skewNs = new AtomicLong();
+        launchClosable(config().clock(() -> EpochClock.nowNs() + skewNs.get()), controller -> never.await());
         connect().hello(1);
         server.sendResult(orphan(1, 30_000_000));
-        server.close();
+        CompletableFuture<Void> closed = CompletableFuture.runAsync(server::close);
+        await().until(() -> skewNs.addAndGet(SECONDS.toNanos(1)) > 0 && closed.isDone());
+        closed.get();
         never.countDown();
         assertThat(launchEcho().trouble()).isEmpty();
         assertThat(connect().hello(1).getLastSequence()).isEqualTo(1);

@@ -2,9 +2,8 @@ package io.workerbridge.server;
 
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.disk.Disk;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.running.Journal;
 import io.workerbridge.protocol.Acceptor;
-import io.workerbridge.server.metrics.Counters;
 import io.workerbridge.support.Log;
 import java.io.IOException;
 import java.util.function.Function;
@@ -25,7 +24,7 @@ public final class SimulatedServer {
             Disk.Watcher disk,
             Function<WorkerServer, Worker> worker) {
         ServerConfig config = settings.clock(clock).build();
-        journal = Journal.openWithoutBackgroundWork(config.journal, new Disk(disk));
+        journal = Journal.openManual(config.journal, new Disk(disk), clock);
         server = new WorkerServer(config, acceptor, journal, new Counters(), Log.SILENT);
         agent = server.newAgent(worker.apply(server));
         agent.onStart();

@@ -6,6 +6,7 @@ import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assertions.assertDoesNotThrow;
 
 import io.workerbridge.api.EpochClock;
+import io.workerbridge.generated.Headers;
 import io.workerbridge.protocol.Acceptor;
 import io.workerbridge.protocol.SocketAcceptor;
 import io.workerbridge.testing.RawController;
@@ -57,6 +58,29 @@ class SlowCallsTest extends ServerFixture {
         turnUntil(simulated, () -> received.size() == CALLS);
 
         assertThat(received).isEqualTo(LongStream.rangeClosed(1, CALLS).boxed().toList());
+    }
+
+    @Test
+    void eachResultOfABurstHasItsOwnTimeThoughItsWorkerReportsNone() throws IOException {
+        launch(config().clock(clock), controller -> actions -> {
+            skewNs.addAndGet(actions.get(0).id() > 1000 ? MILLISECONDS.toNanos(200) : 0);
+            controller.sendResult(echo(actions.get(0)));
+        });
+        RawController controller = connect();
+        ByteArrayOutputStream burst = new ByteArrayOutputStream();
+        IntStream.rangeClosed(1, 1010)
+                .forEach(id ->
+                        burst.writeBytes(RawController.clearCacheFrame(id, 0).bytes()));
+        controller.send(burst.toByteArray());
+
+        long lastNs = 0;
+        for (int id = 1; id <= 1010; id++) {
+            long sentNs = Headers.ClearCacheResult.parseFrom(
+                            controller.expect(105).header())
+                    .getResultSent();
+            assertThat(sentNs - lastNs).isGreaterThanOrEqualTo(id > 1000 ? MILLISECONDS.toNanos(200) : 0);
+            lastNs = sentNs;
+        }
     }
 
     private static void turnUntil(SimulatedServer simulated, Callable<Boolean> condition) {

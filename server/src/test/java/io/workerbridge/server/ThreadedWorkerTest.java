@@ -14,6 +14,7 @@ import io.workerbridge.api.Status;
 import io.workerbridge.api.Timing;
 import io.workerbridge.api.Worker;
 import io.workerbridge.client.WorkerClient;
+import io.workerbridge.support.Uninterruptibly;
 import io.workerbridge.testing.ServerFixture;
 import java.io.IOException;
 import java.util.List;
@@ -26,6 +27,7 @@ import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.CyclicBarrier;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Function;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
@@ -137,6 +139,48 @@ class ThreadedWorkerTest extends ServerFixture {
 
         assertThat(futures.stream().map(future -> ((Result.Infer) future.join()).actionId()))
                 .containsExactly(0, 1, 2);
+    }
+
+    @Test
+    void aBatchsResultsAreSentTogetherAndALimitThatThrowsIsTakenAsOne() {
+        Queue<Integer> sizes = new ConcurrentLinkedQueue<>();
+        CompletableFuture<Void> allAreQueued = new CompletableFuture<>();
+        AtomicInteger asked = new AtomicInteger();
+        ThreadedWorker worker = ThreadedWorker.startBatching(
+                "test",
+                1,
+                () -> {
+                    allAreQueued.join();
+                    return 3 / asked.getAndIncrement();
+                },
+                results -> sizes.add(results.size()),
+                (actions, results) -> results.sendResults(
+                        actions.stream().map(ServerFixture::echo).toList()));
+
+        worker.sendActions(
+                IntStream.range(0, 4).<Action>mapToObj(Action.ClearCache::new).toList());
+        allAreQueued.complete(null);
+        worker.close();
+
+        assertThat(sizes).containsExactly(1, 3);
+    }
+
+    @Test
+    void aWrapperThatWaitsForItsThreadedWorkerOnTheIoThreadIsAnswered() {
+        launch(config(), controller -> {
+            BlockingQueue<Result> results = new LinkedBlockingQueue<>();
+            ThreadedWorker inner = closing(ThreadedWorker.start(results::addAll, ServerFixture::echo));
+            return actions -> {
+                inner.sendActions(actions);
+                Uninterruptibly.await(() -> controller.sendResult(results.take()));
+            };
+        });
+        WorkerClient client = closing(WorkerClient.connect(clientConfig().build()));
+
+        assertThat(IntStream.range(0, 100)
+                        .mapToObj(id -> client.submit(new Action.ClearCache(id)))
+                        .toList())
+                .allMatch(future -> future.join().status() == 0);
     }
 
     @Test

@@ -71,10 +71,15 @@ public final class SimulatedDisk implements Disk.Watcher {
             keepBytes(path, position, length == 0 ? Long.MAX_VALUE : position + length, () -> true);
         } else if (call == Disk.Call.DELETE) {
             cachedNames.remove(path);
-        } else if (call == Disk.Call.RENAME) {
-            Path draft = path.resolveSibling(path.getFileName() + ".new");
-            cachedNames.put(path, nodeOf(draft));
-            cachedNames.remove(draft);
+        }
+    }
+
+    @Override
+    public synchronized void beforeRename(Path from, Path to) throws IOException {
+        before(Disk.Call.RENAME, to, 0, 0);
+        if (remains == null) {
+            cachedNames.put(to, nodeOf(from));
+            cachedNames.remove(from);
         }
     }
 

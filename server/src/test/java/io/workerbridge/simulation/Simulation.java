@@ -143,10 +143,13 @@ final class Simulation implements AutoCloseable {
     private void turnServer() throws IOException {
         worker.poll();
         if (!isDying && random.nextInt(4) == 0) {
-            server.journal().pollSync(nowNs);
+            server.journal().pollSync();
             if (!isDying) {
                 stored.onSyncPolled(server.journal(), nowNs);
             }
+        }
+        if (!isDying && random.nextInt(16) == 0) {
+            server.journal().pollHousekeeping();
         }
         boolean isRunning = isDying || server.turn();
         if (!isDying) {
@@ -191,7 +194,7 @@ final class Simulation implements AutoCloseable {
         isStarting = false;
         if (!isDying) {
             // With --sync always, a tailer sees only what is synced, and the first turn of the sync thread does that.
-            server.journal().pollSync(nowNs);
+            server.journal().pollSync();
         }
         if (!isDying) {
             stored.onStart(server.journal(), nowNs);

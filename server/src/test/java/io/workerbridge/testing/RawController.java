@@ -66,7 +66,13 @@ public final class RawController implements AutoCloseable {
     }
 
     public Headers.Welcome hello(long controllerId, Headers.Welcome last, long lastSequence) throws IOException {
-        send(helloFrame(1, controllerId, last.getJournalId(), last.getRun(), lastSequence));
+        return hello(
+                Headers.Hello.parseFrom(helloFrame(1, controllerId, last.getJournalId(), last.getRun(), lastSequence)
+                        .header()));
+    }
+
+    public Headers.Welcome hello(Headers.Hello hello) throws IOException {
+        send(Frame.of(200, 0, hello, new byte[0]));
         Frame frame = read();
         while (frame.type() < 200) {
             frame = read();

@@ -55,10 +55,10 @@ class ArchitectureTest {
     }
 
     @Test
-    void onlyTheJournalsQueueKnowsChronicle() {
+    void onlyTheRunningJournalKnowsChronicle() {
         noClasses()
                 .that()
-                .resideOutsideOfPackage("io.workerbridge.journal.queue")
+                .resideOutsideOfPackage("io.workerbridge.journal.running")
                 .should()
                 .dependOnClassesThat()
                 .resideInAPackage("net.openhft..")

@@ -295,7 +295,7 @@ class ChaosIT extends Cli {
                 .isEmpty();
         try (JournalReader reader = JournalReader.open(journal())) {
             assertThat(reader.lastSequence()).isEqualTo(sequence);
-            assertThat(reader.firstSequence()).as("retention was at work").isGreaterThan(1);
+            assertThat(reader.position().first()).as("retention was at work").isGreaterThan(1);
         }
         System.out.printf(
                 "chaos: seed %d, %s: %d results, none lost or duplicated; %d actions ran again after a kill%n",

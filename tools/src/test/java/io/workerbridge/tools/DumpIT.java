@@ -17,7 +17,7 @@ import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.WorkerClient;
 import io.workerbridge.journal.JournalConfig;
 import io.workerbridge.journal.SyncMode;
-import io.workerbridge.journal.writer.Journal;
+import io.workerbridge.journal.running.Journal;
 import io.workerbridge.tools.testing.Cli;
 import java.io.IOException;
 import java.nio.file.Files;

@@ -74,7 +74,7 @@ class PowerCutIT extends PowerCuts {
             worker.process().waitFor(random.nextInt(1 << random.nextInt(12)), MILLISECONDS);
             assertThat(worker.process().isAlive()).as(worker.log()).isTrue();
             assertThat(worker.log()).doesNotContain("damaged");
-            long promised = inJournal(JournalReader::syncedSequence);
+            long promised = inJournal(reader -> reader.position().synced());
 
             cutAndRestore(worker, sync);
 
@@ -97,7 +97,7 @@ class PowerCutIT extends PowerCuts {
 
         assertThat(broken).isEmpty();
         assertThat(answered.cardinality()).isEqualTo(nextId.get());
-        assertThat(inJournal(JournalReader::firstSequence))
+        assertThat(inJournal(reader -> reader.position().first()))
                 .as("retention was at work")
                 .isGreaterThan(1);
         System.out.printf(

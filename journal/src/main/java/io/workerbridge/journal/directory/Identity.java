@@ -15,9 +15,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * What changes only when a journal is opened or repaired: its format, its id and salt, its runs, and what was given up.
- */
+/** What changes only at a start or a repair: the format, the id and salt, the runs, and what was given up. */
 public record Identity(int format, long id, long salt, List<Run> runs, List<SequenceRange> lost) {
     private static final SecureRandom RANDOM = new SecureRandom();
     private static final int MAX_RUNS = 1000;

@@ -9,6 +9,7 @@ import java.nio.file.DirectoryNotEmptyException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.nio.file.attribute.BasicFileAttributes;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
@@ -21,6 +22,7 @@ public final class JournalFiles {
     /** What a segment takes beyond its bytes: the rounding of its last block, and in format 1 a directory. */
     public static final long SEGMENT_OVERHEAD_BYTES = 8 << 10;
 
+    static final String SPARE_SUFFIX = ".spare";
     /** The position, the queue's metadata and the two directories. */
     private static final long SMALL_FILES_BYTES = 20 << 10;
 
@@ -89,6 +91,18 @@ public final class JournalFiles {
             }
         }
         return List.copyOf(found.values());
+    }
+
+    /** The spares that a crash has left. Any entries in one were never synced. */
+    public List<SegmentFile> spares() throws IOException {
+        List<SegmentFile> found = new ArrayList<>();
+        for (Path child : listQueue()) {
+            long number = CycleNames.parse(child.getFileName().toString().replace(SPARE_SUFFIX, ""));
+            if (number >= 0 && child.equals(cycle(number).sparePath())) {
+                found.add(new SegmentFile(number, EntryFormat.event(), child));
+            }
+        }
+        return found;
     }
 
     /** The files that Chronicle would take for cycles, though it cannot read their names. */

@@ -31,6 +31,10 @@ public record Position(long first, long acknowledged, long synced, long nextSegm
         return new Position(sequence, acknowledged, synced, nextSegment);
     }
 
+    public Position withSyncedAtLeast(long sequence) {
+        return new Position(first, acknowledged, Math.max(synced, sequence), nextSegment);
+    }
+
     /** Stores this so that it survives a power cut. */
     public void store(JournalFiles files) throws IOException {
         StateFile.store(files.disk(), files.position(), toRecord(), 0);

@@ -15,6 +15,11 @@ public record SegmentFile(long number, EntryFormat format, Path path) {
         return format == EntryFormat.event();
     }
 
+    /** Its name until it takes entries, under which Chronicle's tailers do not see it. */
+    public Path sparePath() {
+        return path.resolveSibling(path.getFileName() + JournalFiles.SPARE_SUFFIX);
+    }
+
     public Path directory() {
         return requireNonNull(path.getParent());
     }

@@ -40,18 +40,26 @@ public final class Disk {
         DELETE
     }
 
-    /**
-     * Is told before each call, and can fail it by throwing. Only reads, writes and range syncs have a position and a
-     * length.
-     */
+    /** Is told before each call, and can fail it by throwing. Reads, writes and range syncs have a range. */
     public interface Watcher {
         void before(Call call, Path path, long position, long length) throws IOException;
+
+        default void beforeRename(Path from, Path to) throws IOException {
+            before(Call.RENAME, to, 0, 0);
+        }
     }
 
     private final Watcher watcher;
 
     public Disk(Watcher watcher) {
         this.watcher = watcher;
+    }
+
+    /** Whether a failure is ENOSPC or EDQUOT, which the JDK tells only in words. */
+    public static boolean isLackOfSpace(@Nullable Throwable failure) {
+        return failure != null
+                && (String.valueOf(failure.getMessage()).matches("(?is).*(no space left|quota exceeded).*")
+                        || isLackOfSpace(failure.getCause()));
     }
 
     /** Opens a file or a directory. */
@@ -67,6 +75,10 @@ public final class Disk {
 
     public DiskFile openToWrite(Path path) throws IOException {
         return open(path, Set.of(StandardOpenOption.READ, StandardOpenOption.WRITE));
+    }
+
+    public DiskFile openToAppend(Path path) throws IOException {
+        return open(path, Set.of(StandardOpenOption.APPEND));
     }
 
     /** Gives access to a channel that another library has opened, and will close. */
@@ -98,7 +110,12 @@ public final class Disk {
 
     public long usableBytes(Path directory) throws IOException {
         before(Call.STAT, directory);
-        return directory.toFile().getUsableSpace();
+        long bytes = directory.toFile().getUsableSpace();
+        // The JDK gives zero for a failure too, which must not pass for a full disk.
+        if (bytes == 0 && directory.toFile().getTotalSpace() == 0) {
+            throw new IOException("the file system of " + directory + " does not say how much space it has");
+        }
+        return bytes;
     }
 
     public List<Path> list(Path directory) throws IOException {
@@ -121,7 +138,7 @@ public final class Disk {
     }
 
     public void rename(Path from, Path to) throws IOException {
-        before(Call.RENAME, to);
+        watcher.beforeRename(from, to);
         Files.move(from, to, StandardCopyOption.ATOMIC_MOVE);
     }
 

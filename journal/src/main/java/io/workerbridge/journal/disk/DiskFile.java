@@ -76,6 +76,12 @@ public final class DiskFile implements AutoCloseable {
         }
     }
 
+    /** Writes once at the end of a file that was opened to append, and gives the count of bytes. */
+    public int append(ByteBuffer source) throws IOException {
+        watcher.before(Disk.Call.WRITE, path, channel.size(), source.remaining());
+        return channel.write(source);
+    }
+
     public void truncate(long size) throws IOException {
         before(Disk.Call.RESIZE);
         channel.truncate(size);

@@ -29,7 +29,12 @@ public final class WatchedFile {
 
     /** What has been done to a file that was at least so long, or null if nothing has. Any thread may ask. */
     public @Nullable String change(long leastBytes) throws IOException {
-        return change(disk.stat(path), key, leastBytes);
+        return changeAt(path, leastBytes);
+    }
+
+    /** The same for a file that its owner has renamed. */
+    public @Nullable String changeAt(Path name, long leastBytes) throws IOException {
+        return change(disk.stat(name), key, leastBytes);
     }
 
     /** The same, from a file's attributes now and the key that it had. */

@@ -5,12 +5,12 @@ import static java.util.Objects.requireNonNull;
 import io.workerbridge.journal.Damage;
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.JournalException;
-import io.workerbridge.journal.Run;
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.directory.Identity;
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.Position;
 import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.directory.WriterLock;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.EntryDecoder;
@@ -76,7 +76,7 @@ public final class JournalReader implements AutoCloseable {
                 Path file = identity == null ? files.identity() : files.position();
                 throw JournalErrors.damaged(directory, file + " is missing or unreadable");
             }
-            return new JournalReader(files, identity, position);
+            return new JournalReader(files, identity, position.withSyncedAtLeast(SyncMarker.read(files)));
         } catch (IOException e) {
             throw JournalErrors.failure("cannot read the journal in " + directory, e);
         }
@@ -95,42 +95,9 @@ public final class JournalReader implements AutoCloseable {
         }
     }
 
-    /** The journal's id. */
-    public long id() {
-        return identity.id();
-    }
-
-    /** The version of the journal's format. */
-    public int formatVersion() {
-        return identity.format();
-    }
-
-    /** The runs, oldest first. A journal remembers a thousand. */
-    public List<Run> runs() {
-        return identity.runs();
-    }
-
-    /**
-     * The sequences that a repair gave up, or that a power cut took once they were acknowledged. They are no longer
-     * damage.
-     */
+    /** The sequences that a repair gave up, or that a power cut took once they were acknowledged. */
     public List<SequenceRange> lost() {
         return identity.lost().stream().filter(range -> !range.isEmpty()).toList();
-    }
-
-    /** The oldest sequence that retention has left, which is one past the last if it has left none. */
-    public long firstSequence() {
-        return position.first();
-    }
-
-    /** The last acknowledged sequence, as stored when the reader opened or last reached the end. */
-    public long acknowledgedSequence() {
-        return position.acknowledged();
-    }
-
-    /** The last synced sequence, as stored when the reader opened or last reached the end. */
-    public long syncedSequence() {
-        return position.synced();
     }
 
     /** The last sequence now, or 0. It is found by bisection, and the last entry that was returned becomes invalid. */
@@ -148,9 +115,7 @@ public final class JournalReader implements AutoCloseable {
         return unchecked(() -> files.stateBytes() + search().diskBytes());
     }
 
-    /**
-     * A sequence before which every entry is older than a time. It is found by bisection, whatever the clock has done.
-     */
+    /** A sequence before which every entry is older than a time, whatever the clock has done. */
     public long firstSequenceSince(long timeNs) {
         return unchecked(() -> search().firstSequenceSince(timeNs, position.first()));
     }
@@ -212,6 +177,7 @@ public final class JournalReader implements AutoCloseable {
         return identity;
     }
 
+    /** As stored when the reader opened, or last reached the end. */
     public Position position() {
         return position;
     }
@@ -226,10 +192,7 @@ public final class JournalReader implements AutoCloseable {
         return requireNonNull(current).cutHere();
     }
 
-    /**
-     * Finds the next entry past any damage. It looks again while a race with the writer or retention could explain the
-     * damage.
-     */
+    /** Finds the next entry past any damage, and looks again while a race with the writer could explain that. */
     private boolean lookUntilSure() throws IOException {
         long rechecked = 0;
         while (true) {
@@ -318,7 +281,7 @@ public final class JournalReader implements AutoCloseable {
     }
 
     private void refresh() throws IOException {
-        position = Objects.requireNonNullElse(Position.read(files), position);
+        position = Objects.requireNonNullElse(Position.read(files), position).withSyncedAtLeast(position.synced());
         Identity stored = Identity.read(files);
         if (stored != null && stored.salt() != identity.salt()) {
             throw JournalErrors.failure("the journal in " + files.directory() + " was replaced by another");

@@ -2,6 +2,7 @@ package io.workerbridge.journal.recovery;
 
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.directory.QueueMetadata;
 import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.journal.format.Entry;
@@ -10,7 +11,6 @@ import io.workerbridge.journal.format.SegmentEnd;
 import io.workerbridge.journal.format.SegmentHead;
 import io.workerbridge.journal.format.SegmentScanner;
 import io.workerbridge.journal.format.TimeMark;
-import io.workerbridge.journal.queue.QueueMetadata;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -34,10 +34,12 @@ final class Inventory {
             @Nullable SegmentEnd pendingCut) {}
 
     private final JournalFiles files;
-    private final List<Item> segments = new ArrayList<>();
+    /** Oldest first. */
+    final List<Item> segments = new ArrayList<>();
+
     private final List<SegmentFile> unwanted = new ArrayList<>();
     private final List<Path> foreign;
-    private long nextSegment = 1;
+    long nextSegment = 1;
 
     private Inventory(JournalFiles files) throws IOException {
         this.files = files;
@@ -51,16 +53,11 @@ final class Inventory {
                 inventory.add(file, decoder);
             }
         }
+        for (SegmentFile spare : files.spares()) {
+            inventory.unwanted.add(spare);
+            inventory.nextSegment = Math.max(inventory.nextSegment, spare.number() + 1);
+        }
         return inventory;
-    }
-
-    /** Oldest first. */
-    List<Item> segments() {
-        return segments;
-    }
-
-    long nextSegment() {
-        return nextSegment;
     }
 
     /** Gives up the segments that begin after a sequence. */
@@ -76,8 +73,8 @@ final class Inventory {
                 segments.stream()
                         .map(Item::file)
                         .filter(SegmentFile::isCycle)
-                        .mapToLong(SegmentFile::number)
-                        .findFirst());
+                        .findFirst()
+                        .orElse(null));
         for (SegmentFile file : unwanted) {
             delete(file);
         }

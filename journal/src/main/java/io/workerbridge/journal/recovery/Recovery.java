@@ -1,11 +1,11 @@
 package io.workerbridge.journal.recovery;
 
 import io.workerbridge.journal.SequenceRange;
-import io.workerbridge.journal.catalog.Segment;
 import io.workerbridge.journal.directory.Identity;
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.Position;
 import io.workerbridge.journal.directory.SegmentFile;
+import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.journal.format.SegmentEnd;
@@ -29,12 +29,20 @@ import org.jspecify.annotations.Nullable;
 public record Recovery(
         Identity identity,
         Position position,
-        List<Segment> segments,
+        List<Found> segments,
         long lastSequence,
         long lastStoredSequence,
         TimeMark timeMark) {
     /** How much of what is acknowledged but unsynced is checked for a torn write. It bounds the time to start. */
     private static final long ACKNOWLEDGED_BYTES_CHECKED = 512L << 20;
+
+    /**
+     * A segment of an earlier run.
+     *
+     * @param end where its entries end
+     * @param ageNs the age of its last entry
+     */
+    public record Found(SegmentFile file, SequenceRange sequences, long end, long ageNs) {}
 
     /** Checks what is unacknowledged, cuts off a torn tail and begins a run. If it refuses, it has changed nothing. */
     public static Recovery of(JournalFiles files, long nowNs) throws IOException {
@@ -49,24 +57,24 @@ public record Recovery(
             stored = reader.position();
         }
         Inventory inventory = Inventory.take(files, listed, before.salt());
-        long first = firstSequence(inventory.segments(), stored);
-        RecoveryScan scan = scan(files, inventory.segments(), before, stored.withFirst(first));
-        inventory.dropAfter(scan.lastStored());
+        long first = firstSequence(inventory.segments, stored);
+        RecoveryScan scan = scan(files, inventory.segments, before, stored.withFirst(first));
+        inventory.dropAfter(scan.lastStored);
 
-        long last = Math.max(scan.lastStored(), Math.max(stored.synced(), first - 1));
+        long last = Math.max(scan.lastStored, Math.max(stored.synced(), first - 1));
         long acknowledged = Math.min(stored.acknowledged(), last);
         Position position = new Position(
-                inventory.segments().isEmpty() ? Math.max(first, acknowledged + 1) : first,
+                inventory.segments.isEmpty() ? Math.max(first, acknowledged + 1) : first,
                 acknowledged,
                 stored.synced(),
-                Math.max(stored.nextSegment(), inventory.nextSegment()));
+                Math.max(stored.nextSegment(), inventory.nextSegment));
         // This comes first, since it remembers the numbers of the segments that are about to be deleted.
         position.store(files);
         inventory.clearAwayTheRest();
-        List<Segment> segments = endSegments(files, inventory.segments(), scan, last, nowNs);
-        Identity identity = before.withLost(scan.holes(), position.first()).withRun(nowNs, last + 1);
+        List<Found> segments = endSegments(files, inventory.segments, scan, last, nowNs);
+        Identity identity = before.withLost(scan.holes, position.first()).withRun(nowNs, last + 1);
         identity.store(files);
-        return new Recovery(identity, position, segments, last, scan.lastStored(), scan.timeMark());
+        return new Recovery(identity, position, segments, last, scan.lastStored, scan.timeMark);
     }
 
     private static boolean isUnused(@Nullable Position position) {
@@ -75,6 +83,7 @@ public record Recovery(
 
     /** Syncs the parent directories before it writes the identity, since a start that finds one skips this. */
     private static void create(JournalFiles files) throws IOException {
+        SyncMarker.remove(files);
         Position.START.store(files);
         for (Path parent = files.directory().toAbsolutePath().getParent();
                 parent != null;
@@ -125,18 +134,18 @@ public record Recovery(
     }
 
     /** Gives each segment its last sequence and its age. One from the future, as after a step of the clock, is new. */
-    private static List<Segment> endSegments(
+    private static List<Found> endSegments(
             JournalFiles files, List<Inventory.Item> items, RecoveryScan scan, long last, long nowNs)
             throws IOException {
-        List<Segment> segments = new ArrayList<>();
+        List<Found> segments = new ArrayList<>();
         for (int i = 0; i < items.size(); i++) {
             Inventory.Item item = items.get(i);
             Inventory.Item next = i + 1 < items.size() ? items.get(i + 1) : null;
             SequenceRange sequences =
                     new SequenceRange(item.firstSequence(), next == null ? last : next.firstSequence() - 1);
-            long lastTimeNs = Math.max(item.firstTimeNs(), next == null ? scan.lastTimeNs() : lastTimeNsBefore(next));
+            long lastTimeNs = Math.max(item.firstTimeNs(), next == null ? scan.lastTimeNs : lastTimeNsBefore(next));
             long end = endSegment(files.disk(), item, sequences.last(), scan);
-            segments.add(new Segment(item.file(), sequences, end, System.nanoTime() - Math.max(0, nowNs - lastTimeNs)));
+            segments.add(new Found(item.file(), sequences, end, Math.max(0, nowNs - lastTimeNs)));
         }
         return segments;
     }
@@ -157,7 +166,7 @@ public record Recovery(
             throws IOException {
         Path path = item.file().path();
         boolean isLast = scan.endsIn(path);
-        SegmentEnd cut = isLast ? scan.end() : item.pendingCut();
+        SegmentEnd cut = isLast ? scan.end : item.pendingCut();
         if (cut != null) {
             try (DiskFile file = disk.openToWrite(path)) {
                 cut.applyTo(file);

@@ -10,6 +10,7 @@ import io.workerbridge.journal.directory.Position;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.SegmentEnd;
 import io.workerbridge.journal.format.TimeMark;
+import io.workerbridge.journal.reader.Gap;
 import io.workerbridge.journal.reader.JournalReader;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -21,19 +22,25 @@ import org.jspecify.annotations.Nullable;
 final class RecoveryScan {
 
     private final JournalFiles files;
+    private final Identity identity;
     private final Position stored;
     private final long from;
-    private final List<SequenceRange> holes = new ArrayList<>();
-    private TimeMark timeMark;
-    private long lastStored;
-    private long lastTimeNs;
+    /** What a power cut took of the acknowledged entries. An empty range marks bad bytes between whole entries. */
+    final List<SequenceRange> holes = new ArrayList<>();
+
+    TimeMark timeMark;
+    long lastStored;
+    long lastTimeNs;
+    /** Where the last entry ends, in its file. */
+    SegmentEnd end = new SegmentEnd(SegmentEnd.UNKNOWN, 0);
+
     private @Nullable Path file;
-    private SegmentEnd end = new SegmentEnd(SegmentEnd.UNKNOWN, 0);
     private @Nullable Path lastSyncedFile;
     private long lastSyncedEnd;
     private @Nullable Damage tornWrite;
 
-    private RecoveryScan(JournalFiles files, Position stored, TimeMark timeMark, long from) {
+    private RecoveryScan(JournalFiles files, Identity identity, Position stored, TimeMark timeMark, long from) {
+        this.identity = identity;
         this.files = files;
         this.stored = stored;
         this.timeMark = timeMark;
@@ -43,39 +50,15 @@ final class RecoveryScan {
 
     /** @throws JournalDamagedException if an entry that was synced and is not acknowledged cannot be read */
     static RecoveryScan of(JournalFiles files, Identity identity, Position stored, TimeMark timeMark, long from) {
-        RecoveryScan scan = new RecoveryScan(files, stored, timeMark, from);
+        RecoveryScan scan = new RecoveryScan(files, identity, stored, timeMark, from);
         try (JournalReader reader = new JournalReader(files, identity, stored)) {
             scan.read(reader);
         }
         return scan;
     }
 
-    long lastStored() {
-        return lastStored;
-    }
-
-    long lastTimeNs() {
-        return lastTimeNs;
-    }
-
-    TimeMark timeMark() {
-        return timeMark;
-    }
-
-    /**
-     * What a power cut took from among the acknowledged entries. An empty range marks bad bytes between whole entries.
-     */
-    List<SequenceRange> holes() {
-        return holes;
-    }
-
     boolean endsIn(Path entries) {
         return entries.equals(file);
-    }
-
-    /** Where the last entry ends, in its file. */
-    SegmentEnd end() {
-        return end;
     }
 
     /** From which byte a segment that was read is not known to be on the disk, or {@link Long#MAX_VALUE}. */
@@ -121,12 +104,10 @@ final class RecoveryScan {
 
     private void judge(Damage damage) {
         SequenceRange lost = damage.lost();
-        long firstUnacknowledged = Math.max(lost.first(), stored.acknowledged() + 1);
-        if (firstUnacknowledged <= Math.min(lost.last(), stored.synced())) {
+        Gap gap = Gap.of(lost, identity, stored.acknowledged(), stored.synced());
+        if (gap == Gap.LOSS) {
             throw JournalErrors.damaged(files.directory(), damage.toString());
-        }
-        // Keep the later entries if the damage cost none, or only acknowledged ones.
-        if (!lost.isEmpty() && lost.last() > Math.max(stored.synced(), stored.acknowledged())) {
+        } else if (gap == Gap.TORN_TAIL) {
             tornWrite = tornWrite == null ? damage : tornWrite;
         } else if (damage.unsynced()) {
             holes.add(lost);

@@ -1,4 +1,4 @@
-/** Checks a journal at a start, and repairs one on request. Internal. */
+/** Checks a journal at a start. Internal. */
 @NullMarked
 package io.workerbridge.journal.recovery;
 

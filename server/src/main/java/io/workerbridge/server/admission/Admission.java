@@ -1,5 +1,6 @@
 package io.workerbridge.server.admission;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.protocol.Acceptor;
@@ -31,9 +32,7 @@ public final class Admission implements AutoCloseable {
     private final ClosingLinks closingLinks;
     private final Runnable onRefusal;
 
-    /**
-     * Refusals have a rate limit of their own, so that a flood of them does not hide a real controller from the log.
-     */
+    /** A rate limit of their own, so that a flood of refusals does not hide a real controller from the log. */
     private final RateLimitedLog log;
 
     private final List<Newcomer> newcomers = new ArrayList<>();
@@ -158,11 +157,12 @@ public final class Admission implements AutoCloseable {
 
     private void refuseHello(Newcomer newcomer, long nowNs) {
         Goodbye goodbye = newcomer.refusal();
+        long controllerId = requireNonNull(newcomer.hello()).controllerId();
         boolean isStandby = goodbye.reason() == Goodbye.REPLACED;
-        if (!isStandby || newcomer.controllerId() != standbyId) {
+        if (!isStandby || controllerId != standbyId) {
             logRefusal(newcomer.peer(), goodbye.message());
         }
-        standbyId = isStandby ? newcomer.controllerId() : standbyId;
+        standbyId = isStandby ? controllerId : standbyId;
         closingLinks.add(newcomer.link(), new FrameWriter(new ClockSync()), null, goodbye, nowNs);
     }
 

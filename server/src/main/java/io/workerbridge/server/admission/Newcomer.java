@@ -6,6 +6,8 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.protocol.Acceptor;
+import io.workerbridge.protocol.BodyBuffer;
+import io.workerbridge.protocol.FrameChannel;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.HeaderReader;
@@ -21,6 +23,7 @@ import java.net.SocketTimeoutException;
 import java.nio.ByteBuffer;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
+import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
 /** An accepted socket that has yet to show that it is a controller. Until then it is sent nothing. */
@@ -38,7 +41,7 @@ public final class Newcomer {
     private @Nullable Link link;
     private long waitingSinceNs;
     private long openedNs;
-    private long controllerId;
+    private @Nullable Hello hello;
 
     private @Nullable Goodbye refusal;
 
@@ -65,18 +68,30 @@ public final class Newcomer {
         return arrival;
     }
 
-    /** Who its HELLO says that it is, or 0. */
-    public long controllerId() {
-        return controllerId;
+    /** Its first frame, if that is a HELLO. */
+    public @Nullable Hello hello() {
+        return hello;
     }
 
-    public Link link() {
+    /** Gives its frames from the first that has not been decoded here. */
+    public FrameChannel open(int maxBodyBytes, @Nullable BodyBuffer bodyBuffer, LongSupplier clock, long nowNs) {
+        FrameChannel channel =
+                new FrameChannel(link(), Prefix.Sender.CONTROLLER, maxBodyBytes, bodyBuffer, clock, nowNs);
+        channel.clockSync.followWallClock();
+        channel.reader.preload(bytes.flip(), clock.getAsLong());
+        try {
+            if (hello != null) {
+                // The reader passes over the HELLO, and takes the first sample of the peer's clock from it.
+                channel.reader.next();
+            }
+        } catch (ProtocolException e) {
+            throw new IllegalStateException("a HELLO that was admitted is not valid", e);
+        }
+        return channel;
+    }
+
+    Link link() {
         return requireNonNull(link);
-    }
-
-    /** What was read to reach the verdict. */
-    public ByteBuffer firstBytes() {
-        return bytes.flip();
     }
 
     /** What its HELLO is to be told, once it has been refused. */
@@ -143,8 +158,7 @@ public final class Newcomer {
         if (bytes.position() < Prefix.LENGTH + headerLength) {
             return Verdict.UNDECIDED;
         }
-        Hello hello = Hello.decode(new HeaderReader().parse(bytes.array(), Prefix.LENGTH, (int) headerLength));
-        controllerId = hello.controllerId();
+        hello = Hello.decode(new HeaderReader().parse(bytes.array(), Prefix.LENGTH, (int) headerLength));
         refusal = policy.refusal(hello, arrival);
         return refusal == null ? Verdict.ADMITTED : Verdict.REFUSED;
     }

@@ -175,9 +175,11 @@ public final class ExportCommand implements Subcommand {
             Source source;
             Instant since;
             try (JournalReader reader = awaitJournal(shutdown)) {
-                source = new Source(directory.path(), reader.id(), includesOutput, tooLarge);
-                since = Instant.EPOCH.plusNanos(
-                        reader.runs().stream().mapToLong(Run::startedNs).min().orElse(0));
+                source = new Source(directory.path(), reader.identity().id(), includesOutput, tooLarge);
+                since = Instant.EPOCH.plusNanos(reader.identity().runs().stream()
+                        .mapToLong(Run::startedNs)
+                        .min()
+                        .orElse(0));
             }
             Topic.Destination destination = new Topic.Destination(
                     settings, topic, source.journal(), UUID.randomUUID().toString(), since);

@@ -51,7 +51,7 @@ final class ExportProgress implements Watched {
             return Optional.empty();
         }
         try (JournalReader reader = last.source.open()) {
-            long next = last.position.next(new Runs(reader.runs()));
+            long next = last.position.next(new Runs(reader.identity().runs()));
             long count = Math.max(0, reader.lastSequence() - next + 1);
             reader.seek(next);
             Entry oldest = count == 0 ? null : reader.next(reportedOnExport -> {});

@@ -140,7 +140,7 @@ final class Exporter {
             LOG.info(
                     "exporting journal {} from sequence {} to partition {} of {}",
                     source.journal(),
-                    topic.position().next(new Runs(reader.runs())),
+                    topic.position().next(new Runs(reader.identity().runs())),
                     topic.partition(),
                     destination.topic());
             return reader.lastSequence();

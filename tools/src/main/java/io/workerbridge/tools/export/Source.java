@@ -66,7 +66,7 @@ final class Source {
     /** Opens a new reader each time, so that none keeps reading files that a recovery or a restore has replaced. */
     JournalReader open() {
         JournalReader reader = JournalReader.open(directory);
-        if (reader.id() != journalId) {
+        if (reader.identity().id() != journalId) {
             reader.close();
             throw new Failure("the journal in " + directory + " was replaced by another; start the export again");
         }
@@ -80,7 +80,7 @@ final class Source {
             Pass pass = new Pass(reader, from, limit, sink);
             End end = pass.run(takesMore);
             try (JournalReader later = open()) {
-                return pass.outcome(later.runs().equals(pass.runs.all()) ? end : End.VOID);
+                return pass.outcome(later.identity().runs().equals(pass.runs.all()) ? end : End.VOID);
             }
         }
     }
@@ -102,7 +102,7 @@ final class Source {
             this.reader = reader;
             this.limit = limit;
             this.sink = sink;
-            runs = new Runs(reader.runs());
+            runs = new Runs(reader.identity().runs());
             rows = new RowReader(reader, damage::add);
             position = from;
             next = from.next(runs);
@@ -114,8 +114,9 @@ final class Source {
             do {
                 damage.clear();
                 Row row = rows.next();
-                long reached =
-                        row != null ? row.sequence() : Math.max(reader.firstSequence(), reader.syncedSequence() + 1);
+                long reached = row != null
+                        ? row.sequence()
+                        : Math.max(reader.position().first(), reader.position().synced() + 1);
                 if (reached > next && !passGap(reached)) {
                     return End.UNCONFIRMED_GAP;
                 }
@@ -134,8 +135,8 @@ final class Source {
         }
 
         private boolean passGap(long reached) throws IOException {
-            if (reader.firstSequence() > next) {
-                miss(Math.min(reader.firstSequence(), reached) - 1, "deleted by retention before the export came");
+            if (reader.position().first() > next) {
+                miss(Math.min(reader.position().first(), reached) - 1, "deleted by retention before the export came");
             }
             if (reached > next && unconfirmedGapSequence != next) {
                 unconfirmedGapSequence = next;

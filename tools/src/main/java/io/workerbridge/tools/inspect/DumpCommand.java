@@ -192,7 +192,7 @@ public final class DumpCommand implements Subcommand {
         rows.select(sequence, sequence);
         if (rows.next() == null) {
             throw new Failure("sequence " + sequence + " is not stored; the journal has "
-                    + StatCommand.describe(new SequenceRange(journal.firstSequence(), journal.lastSequence())));
+                    + StatCommand.describe(new SequenceRange(journal.position().first(), journal.lastSequence())));
         }
         Entry entry = rows.entry();
         if (entry.bodyLength() == 0) {

@@ -4,7 +4,7 @@ import io.workerbridge.journal.Damage;
 import io.workerbridge.journal.JournalDamagedException;
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.reader.JournalReader;
-import io.workerbridge.journal.recovery.JournalRepair;
+import io.workerbridge.journal.repair.JournalRepair;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.JournalDirectory;
 import io.workerbridge.tools.cli.Output;
@@ -40,7 +40,7 @@ public final class RepairCommand implements Subcommand {
             for (Damage damage : repair.damage()) {
                 SequenceRange range = damage.lost();
                 long unacknowledged = new SequenceRange(
-                                Math.max(range.first(), journal.acknowledgedSequence() + 1), range.last())
+                                Math.max(range.first(), journal.position().acknowledged() + 1), range.last())
                         .size();
                 lost += range.size();
                 out.line(Text.printable(
@@ -61,7 +61,7 @@ public final class RepairCommand implements Subcommand {
 
     private LongConsumer meter(ProgressLine progress) {
         try (JournalReader journal = directory.open()) {
-            return progress.over("salvaging", journal.firstSequence(), journal.lastSequence());
+            return progress.over("salvaging", journal.position().first(), journal.lastSequence());
         } catch (JournalDamagedException stateIsLost) {
             return progress.over("salvaging", 1, 0);
         }

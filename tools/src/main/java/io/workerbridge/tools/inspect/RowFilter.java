@@ -133,9 +133,10 @@ final class RowFilter implements Predicate<Row> {
             throw new IllegalArgumentException(from > to ? "--from is past --to" : "--since is later than --until");
         }
         long oldest = since.getEpochSecond() <= 0
-                ? journal.firstSequence()
+                ? journal.position().first()
                 : journal.firstSequenceSince(NANOSECONDS.convert(Duration.between(Instant.EPOCH, since)));
-        return Math.max(Math.max(from, oldest), unacknowledgedOnly ? journal.acknowledgedSequence() + 1 : 0);
+        return Math.max(
+                Math.max(from, oldest), unacknowledgedOnly ? journal.position().acknowledged() + 1 : 0);
     }
 
     long last() {

@@ -82,26 +82,29 @@ public final class StatCommand implements Subcommand {
     private void addIdentity(JournalReader journal, long last) {
         boolean open = journal.isOpenForWriting();
         long diskBytes = journal.diskBytes();
-        fields.put("journal_id", Row.id(journal.id()));
-        fields.put("format", journal.formatVersion());
+        fields.put("journal_id", Row.id(journal.identity().id()));
+        fields.put("format", journal.identity().format());
         fields.put("open", open);
-        fields.put("first_sequence", journal.firstSequence());
+        fields.put("first_sequence", journal.position().first());
         fields.put("last_sequence", last);
-        fields.put("acknowledged_sequence", journal.acknowledgedSequence());
-        fields.put("synced_sequence", journal.syncedSequence());
+        fields.put("acknowledged_sequence", journal.position().acknowledged());
+        fields.put("synced_sequence", journal.position().synced());
         fields.put("disk_bytes", diskBytes);
-        line("journal", Row.id(journal.id()) + ", format " + journal.formatVersion());
+        line(
+                "journal",
+                Row.id(journal.identity().id()) + ", format "
+                        + journal.identity().format());
         line("worker", open ? "running" : "not running");
         line(
                 "stored",
-                describe(new SequenceRange(journal.firstSequence(), last)) + ", " + Quantities.size(diskBytes)
+                describe(new SequenceRange(journal.position().first(), last)) + ", " + Quantities.size(diskBytes)
                         + " on disk");
-        line("synced", "up to " + journal.syncedSequence());
-        line("acknowledged", "up to " + journal.acknowledgedSequence());
+        line("synced", "up to " + journal.position().synced());
+        line("acknowledged", "up to " + journal.position().acknowledged());
     }
 
     private void addBacklog(JournalReader journal, RowReader rows, long last) {
-        long first = journal.acknowledgedSequence() + 1;
+        long first = journal.position().acknowledged() + 1;
         long results = new SequenceRange(first, last).size()
                 - journal.lost().stream()
                         .mapToLong(lost -> new SequenceRange(Math.max(lost.first(), first), lost.last()).size())
@@ -137,7 +140,7 @@ public final class StatCommand implements Subcommand {
                         .toList());
         journal.lost().forEach(lost -> line("lost", lost + ", given up by a repair or after a power cut"));
 
-        List<Run> runs = journal.runs();
+        List<Run> runs = journal.identity().runs();
         Timestamps exact = Timestamps.exact();
         Timestamps local = Timestamps.local();
         fields.put(
@@ -160,7 +163,8 @@ public final class StatCommand implements Subcommand {
     private void addDetail(JournalReader journal, RowReader rows, long last) {
         Breakdown breakdown = new Breakdown();
         try (ProgressLine progress = new ProgressLine()) {
-            LongConsumer onProgress = progress.over("reading", journal.firstSequence(), last);
+            LongConsumer onProgress =
+                    progress.over("reading", journal.position().first(), last);
             rows.select(0, last);
             for (Row row = rows.next(); row != null; row = rows.next()) {
                 breakdown.add(row);

@@ -37,7 +37,8 @@ public final class VerifyCommand implements Subcommand {
                 out.flush();
             });
             long last = journal.lastSequence();
-            LongConsumer onProgress = progress.over("checking", journal.firstSequence(), last);
+            LongConsumer onProgress =
+                    progress.over("checking", journal.position().first(), last);
             rows.select(0, journal.isOpenForWriting() ? last : Long.MAX_VALUE);
             long whole = 0;
             for (Row row = rows.next(); row != null; row = rows.next()) {
@@ -47,7 +48,7 @@ public final class VerifyCommand implements Subcommand {
             progress.clear();
             journal.lost()
                     .forEach(lost -> out.line("given up by an earlier repair: " + lost
-                            + (lost.last() <= journal.acknowledgedSequence()
+                            + (lost.last() <= journal.position().acknowledged()
                                     ? " (acknowledged; a power cut does this too)"
                                     : "")));
             if (rows.damageCount() > 0) {

@@ -9,7 +9,10 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.client.UnansweredException;
+import io.workerbridge.protocol.ActionCodec;
+import io.workerbridge.protocol.FrameChannel;
 import io.workerbridge.protocol.FrameType;
+import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.support.RateLimitedLog;
 import java.time.Duration;
@@ -27,7 +30,7 @@ import org.jspecify.annotations.Nullable;
  * weights are loaded. So an eviction is resent until it has run, and a load that was reported as failed is undone if it
  * succeeds later.
  */
-final class Forwarder {
+final class Forwarder implements FrameChannel.Handler {
     private static final long RETRY_NS = MILLISECONDS.toNanos(100);
     private static final Duration USUAL_TIMEOUT = Duration.ofMinutes(10);
 
@@ -83,11 +86,20 @@ final class Forwarder {
         clearing.onNewController(controller.name, tickedNs);
     }
 
-    boolean isIdle() {
+    /** Whether only loads are open whose undoing has been given up, so that a shutdown need not wait. */
+    boolean awaitsNothing() {
         return open.stream().allMatch(item -> item.givenUpForNs >= UNDO_WAIT_NS);
     }
 
-    void take(Action action, boolean isInputDropped) {
+    @Override
+    public boolean onFrame(int type) throws ProtocolException {
+        take(
+                ActionCodec.decodePlain(controller.reader(), 0, 0),
+                controller.reader().isBodyDropped());
+        return true;
+    }
+
+    private void take(Action action, boolean isInputDropped) {
         counters.traffic.onAction(FrameType.of(action.type()));
         int tooMuch = action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR;
         if (isShuttingDown) {

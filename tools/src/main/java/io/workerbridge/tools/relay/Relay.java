@@ -21,15 +21,20 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.Supplier;
 import org.agrona.CloseHelper;
+import org.agrona.LangUtil;
+import org.agrona.concurrent.Agent;
+import org.agrona.concurrent.AgentRunner;
+import org.agrona.concurrent.AgentTerminationException;
 import org.agrona.concurrent.BackoffIdleStrategy;
 import org.agrona.concurrent.IdleStrategy;
 
 /** Drives every route from one thread. */
-final class Relay implements Watched, AutoCloseable {
+final class Relay implements Agent, Watched, AutoCloseable {
     private static final long STALL_NS = SECONDS.toNanos(5);
     private static final long TIMER_INTERVAL_NS = MILLISECONDS.toNanos(1);
 
     private final List<Route> routes = new ArrayList<>();
+    private final IdleStrategy whileAlone = new BackoffIdleStrategy();
     private final RelaySettings settings;
     private volatile boolean shutdownRequested;
     private boolean shuttingDown;
@@ -58,22 +63,31 @@ final class Relay implements Watched, AutoCloseable {
         shutdownRequested = true;
     }
 
-    /** Returns when a shutdown is over. With no controller it backs off, whatever the strategy. */
+    /** Returns when a shutdown is over. */
     void run(IdleStrategy whileServing) {
-        IdleStrategy whileAlone = new BackoffIdleStrategy();
-        while (!shuttingDown || !routes.stream().allMatch(Route::isDone)) {
-            long nowNs = settings.clock().getAsLong();
-            int work = 0;
-            boolean serving = false;
-            for (int i = 0; i < routes.size(); i++) {
-                work += routes.get(i).poll(nowNs);
-                serving |= routes.get(i).hasController();
-            }
-            if (nowNs >= timersAtNs) {
-                pollTimers(nowNs);
-            }
-            (serving ? whileServing : whileAlone).idle(work);
+        new AgentRunner(whileServing, LangUtil::rethrowUnchecked, null, this).run();
+    }
+
+    @Override
+    public String roleName() {
+        return "relay";
+    }
+
+    /** With no controller it backs off, whatever the runner's strategy. */
+    @Override
+    public int doWork() {
+        long nowNs = settings.clock().getAsLong();
+        int work = 0;
+        boolean isServing = false;
+        for (int i = 0; i < routes.size(); i++) {
+            work += routes.get(i).poll(nowNs);
+            isServing |= routes.get(i).hasController();
         }
+        if (nowNs >= timersAtNs) {
+            pollTimers(nowNs);
+        }
+        whileAlone.idle(isServing ? 1 : work);
+        return work;
     }
 
     @Override
@@ -107,5 +121,8 @@ final class Relay implements Watched, AutoCloseable {
             routes.forEach(route -> route.beginShutdown(nowNs));
         }
         routes.forEach(route -> route.onTime(nowNs));
+        if (shuttingDown && routes.stream().allMatch(Route::isDone)) {
+            throw new AgentTerminationException(true);
+        }
     }
 }

@@ -33,8 +33,8 @@ final class Replies {
     Reply of(Action action, Result result) {
         Result sent = safeForClockwork(action, result);
         long nowNs = clock.getAsLong();
-        counters.traffic.onResults(
-                1, FrameType.of(sent), sent.status(), action.ref().receivedNs(), nowNs);
+        counters.traffic.onResult(
+                FrameType.of(sent), sent.status(), action.ref().receivedNs(), nowNs);
         // The worker's instants are on the relay's clock by now, and the action has the offset of the controller's.
         ActionRef ref = new ActionRef(
                 action.id(),

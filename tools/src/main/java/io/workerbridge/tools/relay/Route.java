@@ -38,7 +38,7 @@ final class Route implements AdmissionPolicy, AutoCloseable {
     private boolean isShuttingDown;
     private long shutdownAtNs;
 
-    private record Served(ControllerLink controller, Forwarder forwarder, ControllerLink.ActionHandler handler) {}
+    private record Served(ControllerLink controller, Forwarder forwarder) {}
 
     Route(Acceptor acceptor, String worker, Supplier<ClientConfig.Builder> configs, RelaySettings settings, Log log) {
         this.worker = worker;
@@ -87,7 +87,7 @@ final class Route implements AdmissionPolicy, AutoCloseable {
             return upstream.poll(nowNs);
         }
         try {
-            int work = now.controller.read(now.handler);
+            int work = now.controller.read(now.forwarder);
             now.forwarder.poll(nowNs);
             return work
                     + upstream.poll(nowNs)
@@ -105,9 +105,10 @@ final class Route implements AdmissionPolicy, AutoCloseable {
             admit(admitted, nowNs);
         }
         if (served != null) {
+            served.controller.onTime();
             served.forwarder.onTime(nowNs);
         }
-        if (served != null && isShuttingDown && (served.forwarder.isIdle() || nowNs >= shutdownAtNs)) {
+        if (served != null && isShuttingDown && (served.forwarder.awaitsNothing() || nowNs >= shutdownAtNs)) {
             closeController("the relay is shutting down", nowNs);
         }
         closingLinks.poll(nowNs);
@@ -133,10 +134,10 @@ final class Route implements AdmissionPolicy, AutoCloseable {
 
     private void admit(Newcomer admitted, long nowNs) {
         closeController("replaced by " + admitted.peer(), nowNs);
-        ControllerLink controller = new ControllerLink(admitted, settings);
+        ControllerLink controller = new ControllerLink(admitted, settings, nowNs);
         Forwarder forwarder = new Forwarder(controller, upstream, clearing, settings, log, counters);
         counters.controllerConnected.setRelease(1);
-        served = new Served(controller, forwarder, forwarder::take);
+        served = new Served(controller, forwarder);
         log.info("connected {}: plain, for {}", controller.name, worker);
     }
 

@@ -77,7 +77,7 @@ public final class RowReader {
         try {
             HeaderReader fields = headerReader.parse(header.array(), 0, stored.headerLength());
             Result result = ResultDecoder.decode(stored.type(), fields, Payload.EMPTY, false);
-            boolean acknowledged = stored.sequence() <= journal.acknowledgedSequence();
+            boolean acknowledged = stored.sequence() <= journal.position().acknowledged();
             return new Row(stored.sequence(), stored.timeNs(), acknowledged, result, stored.bodyLength());
         } catch (ProtocolException e) {
             report("sequence " + stored.sequence() + " is whole but is not a result: " + e.getMessage());

@@ -72,7 +72,7 @@ class ExportAccessIT extends Cli {
         topic = broker.newTopic("t" + UUID.randomUUID(), 1, Map.of());
         storeOne();
         try (JournalReader reader = JournalReader.open(journal())) {
-            id = "workerbridge-0x%016x-%s".formatted(reader.id(), topic);
+            id = "workerbridge-0x%016x-%s".formatted(reader.identity().id(), topic);
         }
         Files.writeString(directory.resolve("client.properties"), broker.clientProperties(Broker.PASSWORD));
         for (Permission permission : Permission.values()) {

@@ -24,8 +24,8 @@ class ExportProgressTest {
             }
         }
         try (JournalReader reader = JournalReader.open(directory)) {
-            Source source = new Source(directory, reader.id(), false, Source.TooLarge.STOP);
-            Position end = Position.START.after(reader.runs().get(0).number(), 10);
+            Source source = new Source(directory, reader.identity().id(), false, Source.TooLarge.STOP);
+            Position end = Position.START.after(reader.identity().runs().get(0).number(), 10);
             ExportProgress progress = new ExportProgress();
 
             progress.onCommitted(source, Position.START, 0, 0);

@@ -1,8 +1,12 @@
 package io.workerbridge.tools.testing;
 
+import static java.nio.file.StandardOpenOption.CREATE;
+import static java.nio.file.StandardOpenOption.WRITE;
+
 import java.io.File;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Map;
@@ -16,22 +20,13 @@ final class SharedClasses {
     private SharedClasses() {}
 
     private static String archive() {
-        try {
-            Path scratch = Files.createTempDirectory(Cli.TARGET, "shared-classes");
-            Path file = scratch.resolve("classes.jsa");
-            ProcessBuilder worker = new ProcessBuilder(
-                            Cli.LAUNCHER.toString(), "serve", "--port=0", "--warm-up=100ms", "--exit-with-stdin")
-                    .directory(scratch.toFile())
-                    .redirectInput(new File("/dev/null"))
-                    .redirectErrorStream(true)
-                    .redirectOutput(ProcessBuilder.Redirect.DISCARD);
-            worker.environment()
-                    .putAll(Map.of(
-                            "WORKERBRIDGE_HOME", Cli.TARGET.toString(),
-                            "JAVA_HOME", System.getProperty("java.home"),
-                            "JAVA_OPTS", "-Xmx64m -XX:ArchiveClassesAtExit=classes.jsa"));
-            worker.start().onExit().join();
-            Runtime.getRuntime().addShutdownHook(new Thread(() -> IoUtil.delete(scratch.toFile(), true)));
+        Path file = Cli.TARGET.resolve("test-classes.jsa");
+        // The first fork to come makes it for all.
+        try (FileChannel lock = FileChannel.open(Cli.TARGET.resolve("test-classes.lock"), CREATE, WRITE)) {
+            lock.lock();
+            if (file.toFile().lastModified() <= new File(Cli.classPath()).lastModified()) {
+                make(file);
+            }
             // The launcher splits its flags at spaces.
             return Files.exists(file) && !file.toString().contains(" ")
                     ? " -XX:SharedArchiveFile=" + file + " -Xlog:cds*=off:stderr"
@@ -39,5 +34,23 @@ final class SharedClasses {
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
+    }
+
+    private static void make(Path file) throws IOException {
+        Path scratch = Files.createTempDirectory(Cli.TARGET, "shared-classes");
+        Files.deleteIfExists(file);
+        ProcessBuilder worker = new ProcessBuilder(
+                        Cli.LAUNCHER.toString(), "serve", "--port=0", "--warm-up=100ms", "--exit-with-stdin")
+                .directory(scratch.toFile())
+                .redirectInput(new File("/dev/null"))
+                .redirectErrorStream(true)
+                .redirectOutput(ProcessBuilder.Redirect.DISCARD);
+        worker.environment()
+                .putAll(Map.of(
+                        "WORKERBRIDGE_HOME", Cli.TARGET.toString(),
+                        "JAVA_HOME", System.getProperty("java.home"),
+                        "JAVA_OPTS", "-Xmx64m -XX:ArchiveClassesAtExit=../" + file.getFileName()));
+        worker.start().onExit().join();
+        IoUtil.delete(scratch.toFile(), true);
     }
 }

@@ -1,6 +1,5 @@
 package io.workerbridge.tools.worker.runtime;
 
-import io.workerbridge.support.DurableFiles;
 import io.workerbridge.support.Log;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
