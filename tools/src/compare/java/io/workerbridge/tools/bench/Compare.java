@@ -5,7 +5,9 @@ import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.tools.process.ChildServer;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
@@ -21,22 +23,25 @@ import org.agrona.CloseHelper;
  * moods. {@code scripts/compare} builds and starts it; nothing that is shipped depends on it.
  */
 public final class Compare {
-    private static final List<String> SYSTEMS = List.of("floor", "workerbridge", "aeron", "nats");
     private static final int WARM_UP_TURNS = 10;
 
     private record Turn(double p50Us, double p99Us, double perSecond) {}
 
     private Compare() {}
 
-    /** Takes the libraries' directory and the number of turns. */
+    /** Takes the libraries' directory, the number of turns, and the other systems. */
     public static void main(String[] args) throws IOException {
         Map<String, Process> contenders = new LinkedHashMap<>();
         Map<String, List<Turn>> turns = new LinkedHashMap<>();
         int count = Integer.parseInt(args[1]);
+        List<String> systems = new ArrayList<>(List.of(args).subList(2, args.length));
+        systems.add(0, "workerbridge");
         try {
             for (int turn = 1 - WARM_UP_TURNS; turn <= count; turn++) {
                 System.err.println(turn < 1 ? "warming up" : "turn " + turn + " of " + count);
-                for (String system : SYSTEMS) {
+                // Whichever goes after a slow system may meet its leftovers, so the order changes.
+                Collections.reverse(systems);
+                for (String system : systems) {
                     if (!contenders.containsKey(system)) {
                         contenders.put(system, start(system, args[0]));
                     }
@@ -56,13 +61,19 @@ public final class Compare {
     private static Process start(String system, String libraries) throws IOException {
         List<String> command = ChildServer.java();
         String classPath = System.getProperty("java.class.path");
-        if (system.equals("aeron")) {
+        boolean isRelease = Character.isDigit(system.charAt(0));
+        if (isRelease) {
+            Path target =
+                    Path.of("tools/target/release-" + system, "tools/target").toAbsolutePath();
+            Path jar = target.resolve("workerbridge.jar");
+            command.addAll(List.of("-Dworkerbridge.jar=" + jar, "-cp", target.resolve("compare/classes") + ":" + jar));
+        } else if (system.equals("aeron")) {
             // Its jar holds its own Agrona, and dropping the checks is its own advice. Worker Bridge keeps them.
             command.addAll(List.of("-Dagrona.disable.bounds.checks=true", "-cp", libraries + "/*:" + classPath));
         } else {
             command.addAll(List.of("-cp", classPath + ":" + libraries + "/*"));
         }
-        command.addAll(List.of(Contender.class.getName(), system));
+        command.addAll(List.of(Contender.class.getName(), isRelease ? "workerbridge" : system));
         return new ProcessBuilder(command)
                 .redirectError(ProcessBuilder.Redirect.INHERIT)
                 .start();
