@@ -26,7 +26,7 @@ public final class FrameReader implements AutoCloseable {
     private final byte[] usualHeader = new byte[4096];
     private ByteBuffer buffer = ByteBuffer.allocateDirect(CAPACITY).limit(0);
     private long readNs;
-    private long readBytes;
+    private int readBytes;
     private long sampledReadNs = Long.MIN_VALUE;
     private long sampledTimestampNs;
     private long sampledDelta;
@@ -120,9 +120,11 @@ public final class FrameReader implements AutoCloseable {
         return readNs;
     }
 
-    /** The bytes ever read. */
-    public long readBytes() {
-        return readBytes;
+    /** The bytes that were read since this was last called. */
+    public int takeReadBytes() {
+        int count = readBytes;
+        readBytes = 0;
+        return count;
     }
 
     public long clockOffsetNs() {

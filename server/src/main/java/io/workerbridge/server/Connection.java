@@ -16,6 +16,7 @@ import io.workerbridge.protocol.Text;
 import io.workerbridge.server.admission.Newcomer;
 import java.io.IOException;
 import org.agrona.CloseHelper;
+import org.agrona.concurrent.status.AtomicCounter;
 import org.jspecify.annotations.Nullable;
 
 /** The current controller, and all the state that dies with it. It is plain unless its first frame is HELLO. */
@@ -41,9 +42,6 @@ final class Connection implements FrameChannel.Handler {
     private long polledNs;
     /** Frames that waited for a slow worker count as signs of life from when they were taken. */
     private long takenNs;
-
-    private long countedBytesIn;
-    private long countedBytesOut;
 
     Connection(Newcomer admitted, ServerContext server, long nowNs) {
         this.server = server;
@@ -78,10 +76,11 @@ final class Connection implements FrameChannel.Handler {
         polledNs = nowNs;
         try {
             int work = channel.read(this);
+            count(server.counters().receivedBytes, channel.reader.takeReadBytes());
             if (isOpen) {
                 long laterNs = Math.max(nowNs, dispatcher.returnedNs());
                 server.journal().commit();
-                work += dialect.queueFrames(laterNs) + channel.flush(laterNs);
+                work += dialect.queueFrames(laterNs) + count(server.counters().sentBytes, channel.flush(laterNs));
                 dialect.onFlush();
             }
             return work;
@@ -110,7 +109,7 @@ final class Connection implements FrameChannel.Handler {
 
     void onTime(long nowNs) {
         channel.clockSync.followWallClock();
-        sampleCounters();
+        server.counters().clockOffsetNs.setRelease(channel.reader.clockOffsetNs());
         if (dialect.expectsBytes() && nowNs - heardNs() > Liveness.SILENCE_LIMIT_NS) {
             close(new Goodbye(Goodbye.PROTOCOL_ERROR, "nothing was received for 10 s"), nowNs);
         } else if (shortage != null
@@ -220,19 +219,16 @@ final class Connection implements FrameChannel.Handler {
             return false;
         }
         isOpen = false;
-        sampleCounters();
         dialect.onEnd();
         channel.reader.close();
         server.log().info("closed {}: {}", peer, reason);
         return true;
     }
 
-    private void sampleCounters() {
-        Counters counters = server.counters();
-        counters.clockOffsetNs.setRelease(channel.reader.clockOffsetNs());
-        counters.receivedBytes.getAndAddRelease(channel.reader.readBytes() - countedBytesIn);
-        counters.sentBytes.getAndAddRelease(channel.writer.writtenBytes() - countedBytesOut);
-        countedBytesIn = channel.reader.readBytes();
-        countedBytesOut = channel.writer.writtenBytes();
+    private static int count(AtomicCounter counter, int bytes) {
+        if (bytes > 0) {
+            counter.getAndAddRelease(bytes);
+        }
+        return bytes;
     }
 }
