@@ -98,7 +98,9 @@ class Rules:
                 elif frame_type == INFER:
                     self.sent_to[data].add(address)
                     self.last_sent_to[data] = address
-                    has_moved = len(self.sent_to[data]) > 1 or self.failures[data]
+                    has_moved = len(self.sent_to[data]) > 1 or self.failures[data] > 0
+                    # A worker of release 1.2 may refuse a job, and have room again for the next that is on its way.
+                    has_moved |= data in self.workers[address].refused
                     self.sent[self.senders[process, address], sequence] = (
                         process, None if has_moved else self.orders[process, data], data)
 

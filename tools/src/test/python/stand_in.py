@@ -59,6 +59,7 @@ class StandIn:
         self.results = {}
         self.last_sequence = self.acknowledged = self.run = self.arrivals = 0
         self.admitted = []
+        self.refused = set()
         self.now = 0
         self.is_up = False
         self.start()
@@ -197,6 +198,7 @@ class StandIn:
             peer.is_full = peer.takes_availability or self.refusals > REFUSALS_THAT_FIT
             if peer.is_full:
                 return
+            self.refused.add(action.data)
             self._fail(action, 2, "not run: the journal is full", is_refused=True)
         elif self._held() >= self.max_held:
             self._fail(action, 74, "not run: the worker holds as much as it may", is_refused=True)

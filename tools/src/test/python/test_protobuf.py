@@ -1,7 +1,7 @@
 import random
 import unittest
 
-from workerbridge._core.protobuf import Message, ProtocolError, fixed64, number, text
+from workerbridge._core.protobuf import Message, ProtocolError, fixed64, id_field, number, text
 
 
 class ProtobufTest(unittest.TestCase):
@@ -18,6 +18,7 @@ class ProtobufTest(unittest.TestCase):
 
             self.assertEqual([*message.numbers(fields[0]), message.number(fields[1])], values)
             self.assertEqual(message.text(fields[2]), words)
+            self.assertEqual(Message(id_field(values[0] % 2**31)).int32(1), values[0] % 2**31)
             for part in parts:
                 self.assertRaises(ProtocolError, Message(part[:seeded.randrange(1, len(part))]).number, 1)
 

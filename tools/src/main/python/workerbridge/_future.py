@@ -16,16 +16,20 @@ class JobFuture(Future[Any]):
         super().__init__()
         self.on_cancelled = on_cancelled
         self._decode = decode
+        # Whichever comes first, the sending or the cancelling, decides. Appending is one step, and needs no lock.
+        self._has_begun: list[bool] = []
 
     def begin(self) -> bool:
-        return self._settle(has_begun=True)
+        self._has_begun.append(True)
+        return self._has_begun[0]
 
     def running(self) -> bool:
-        return bool(vars(self).get("_has_begun")) and not self.done()
+        return self._has_begun[:1] == [True] and not self.done()
 
     def cancel(self) -> bool:
         """Only until the job is sent. `Client.cancel` reaches the worker."""
-        if self._settle(has_begun=False):
+        self._has_begun.append(False)
+        if self._has_begun[0]:
             return self.cancelled()
         is_cancelled = super().cancel()
         self.on_cancelled(self)
@@ -51,10 +55,6 @@ class JobFuture(Future[Any]):
                 self.set_result(outcome)
         except InvalidStateError:
             pass  # The caller has given it a result.
-
-    def _settle(self, has_begun: bool) -> bool:
-        """Whichever comes first, the sending or the cancelling, decides in one step, with no lock."""
-        return bool(vars(self).setdefault("_has_begun", has_begun))
 
     def _set_decoded(self, decode: Callable[[bytes], Any], output: bytes) -> None:
         try:

@@ -93,15 +93,15 @@ def _connect() -> socket.socket:
 
 
 def _read_number(requests: BufferedReader) -> int:
-    return int.from_bytes(_read(requests, _NUMBER.size), "big")
+    data = requests.read(_NUMBER.size)
+    if len(data) < _NUMBER.size:
+        raise EOFError
+    return int.from_bytes(data, "big")
 
 
 def _read_part(requests: BufferedReader) -> bytes:
-    return _read(requests, _read_number(requests))
-
-
-def _read(requests: BufferedReader, size: int) -> bytes:
-    data = requests.read(size)
+    size = _read_number(requests)
+    data = requests.read(size) if size else b""
     if len(data) < size:
         raise EOFError  # The bridge has gone, perhaps in the middle of an input.
     return data

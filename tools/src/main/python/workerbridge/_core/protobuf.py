@@ -15,6 +15,12 @@ def number(field: int, value: int) -> bytes:
     return _varint(field << 3 | _VARINT) + _varint(value)
 
 
+def id_field(value: int) -> bytes:
+    """Field 1, for a value below 2**31. A varint may be padded, and a fixed five bytes take no loop."""
+    groups = value & 0x7F | value << 1 & 0x7F00 | value << 2 & 0x7F0000 | value << 3 & 0x7F000000 | value >> 28 << 32
+    return (groups << 8 | 0x80_80_80_80_08).to_bytes(6, "little")
+
+
 def fixed64(field: int, value: int) -> bytes:
     return _varint(field << 3 | _FIXED64) + value.to_bytes(8, "little")
 

@@ -233,8 +233,9 @@ class Scheduler:
         """Takes it from its queue."""
         if not job.has_begun:
             job.has_begun = True
-            for waiter in [waiter for waiter in job.waiters if not waiter.begin()]:
-                self.cancel(waiter)
+            for waiter in job.waiters[:]:
+                if not waiter.begin():
+                    self.cancel(waiter)
         if job.waiters:
             self._router.queue_of(job).remove(job)
             refusal = session.send(job)

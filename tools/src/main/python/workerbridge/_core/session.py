@@ -15,7 +15,7 @@ from workerbridge._core.health import Health
 from workerbridge._core.in_flight import Identity, InFlight, action_id
 from workerbridge._core.inquiry import Inquiry, new_controller_id
 from workerbridge._core.job import Job
-from workerbridge._core.protobuf import Message, ProtocolError, number
+from workerbridge._core.protobuf import Message, ProtocolError, id_field
 from workerbridge._core.reconnect import Reconnector
 from workerbridge._core.records import Cursor, Running
 from workerbridge._core.results import Receipt, Verdict, judge, stored_at_ns
@@ -92,7 +92,7 @@ class Session:
             return UnansweredError("unsupported", f"{self.address} is older than 1.3, and has no named functions")
         job.sent_to, job.sent_ns, job.run = self.address, self._clock.epoch_ns, self._run
         identity = self.in_flight.add(job)
-        header = number(1, action_id(identity)) + action.header + actions.tags_field(action, job.key)
+        header = id_field(action_id(identity)) + action.header + actions.tags_field(action, job.key)
         connection.send_action(action.frame_type, identity[1], header, job.data)
         if job.key is not None or self._last_sent[0] == identity[0]:
             self._last_sent = identity
