@@ -44,7 +44,7 @@ def is_caught(module, text, replacement):
         if source.read_text().count(text) != 1:
             sys.exit(f"{module}.py does not have this exactly once: {text}")
         source.write_text(source.read_text().replace(text, replacement))
-        return subprocess.run([sys.executable, "-B", "-m", "unittest", "--failfast", "test_scheduler",
+        return subprocess.run([sys.executable, "-B", "-m", "unittest", "--failfast", "test_session", "test_scheduler",
                                "test_simulation.SimulationTest"], cwd=TESTS, capture_output=True, timeout=LIMIT_S,
                               env={**os.environ, "PYTHONPATH": directory, "SIMULATION_SEED": "1"}).returncode != 0
 
