@@ -97,6 +97,7 @@ class OperatorTest {
                 "rm journal/position | position was removed",
                 "cp journal/position p; mv p journal/position | position was replaced",
                 "cp backup/identity journal | identity was overwritten",
+                "cp backup/position journal | position was overwritten",
                 "rm journal/queue/19700101-0010V.cq4 | has unacknowledged results, and was removed",
                 "truncate -s 9000 journal/queue/19700101-0010V.cq4 | has unacknowledged results, and was cut short",
                 "cp $live x; mv x journal/queue/19700101-0010V.cq4 | has unacknowledged results, and was replaced",
@@ -114,6 +115,7 @@ class OperatorTest {
         shell("cp -a journal backup");
         try (Journal journal = Journals.manual(Journals.config(directory(), 64 * Journals.MIB))) {
             Journals.append(journal, 5, 1000);
+            journal.pollSync();
             assertThat(journal.inspect()).isNull();
 
             shell("live=" + Journals.locate(directory(), 205).file() + "; " + deed);

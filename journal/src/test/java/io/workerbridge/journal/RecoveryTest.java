@@ -171,6 +171,46 @@ class RecoveryTest {
     }
 
     @Test
+    void aSegmentThatIsClearedAwayIsEndedFirstForATailerThatWaitsInIt() throws IOException {
+        Journals.write(directory, 1, 100, 0);
+        Journals.Spot only = Journals.locate(directory, 1);
+        Journals.setPosition(directory, 0, 0);
+        Journals.zero(only.file(), only.offset(), Long.MAX_VALUE);
+        Path held = Files.createLink(directory.resolve("held"), only.file());
+
+        start().close();
+
+        assertThat(only.file()).doesNotExist();
+        assertThat(Files.readAllBytes(held)).hasSize((int) only.offset() + 4).endsWith(0, 0, 0, 0xC0);
+    }
+
+    @Test
+    void aFileThatIsEndedAtAStartIsSynced() throws IOException {
+        Journals.write(directory, 1, 100, 0);
+        Path file = Journals.locate(directory, 1).file();
+        byte[] ended = Files.readAllBytes(file);
+        Journals.zero(file, ended.length - 4, 4);
+
+        start().close();
+
+        assertThat(calls)
+                .containsSubsequence("WRITE " + file.getFileName(), "FORCE " + file.getFileName(), "FORCE identity");
+        assertThat(file).hasBinaryContent(ended);
+    }
+
+    @Test
+    void theFirstSequenceFollowsWhatWasDeleted() throws IOException {
+        Journals.write(directory, 200, 1000, 200);
+        long second = firstIn(2);
+        JournalFiles files = new JournalFiles(directory);
+        files.delete(files.cycle(1));
+
+        start().close();
+
+        assertThat(Position.read(files).first()).isEqualTo(second);
+    }
+
+    @Test
     void aLastSegmentOfOneEntryIsKept() {
         Journals.write(directory, 2, 10, 0);
         Journals.write(directory, 1, 10, 0);
@@ -206,7 +246,6 @@ class RecoveryTest {
         Path file = writeThreeMegabytes();
         byte[] cached = Files.readAllBytes(file);
         String draft = file.getFileName() + ".new";
-        Files.write(file.resolveSibling(draft), new byte[4 << 20]);
         AtomicBoolean isDraftRefused = new AtomicBoolean(true);
         fault = (call, path, position, length) -> {
             if ((call == failing && path.equals(file))
@@ -217,6 +256,7 @@ class RecoveryTest {
         assertThatThrownBy(this::start).hasMessageContaining("injected");
         assertThat(file.resolveSibling(draft)).doesNotExist();
 
+        Files.write(file.resolveSibling(draft), new byte[4 << 20]);
         CloseHelper.quietClose(start());
 
         assertThat(file).hasBinaryContent(cached);

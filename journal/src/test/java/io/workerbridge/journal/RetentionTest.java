@@ -1,5 +1,6 @@
 package io.workerbridge.journal;
 
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.util.concurrent.TimeUnit.HOURS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -8,11 +9,15 @@ import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.QueueMetadata;
+import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.journal.running.Journal;
 import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -113,6 +118,50 @@ class RetentionTest {
             disk.fail(null, 0, 0);
             fill(journal, 100);
             assertThat(journal.shortage()).isNull();
+        }
+    }
+
+    @Test
+    void chroniclesMetadataNamesTheFirstFileThatIsLeftEvenIfThatIsTheSpare() throws IOException {
+        JournalFiles files = new JournalFiles(directory);
+        try (Journal journal = open(Duration.ZERO, disk)) {
+            fill(journal, 100);
+            for (long acknowledged : new long[] {endOfSegmentWith(1), 100}) {
+                journal.acknowledge(acknowledged);
+                disk.fail(Disk.Call.MAP, 0, Integer.MAX_VALUE);
+                List<SegmentFile> before = files.segments();
+                Journals.pass(journal, nowNs, acknowledged == 100 ? SECONDS.toNanos(2) : 0);
+                assertThat(files.segments())
+                        .as("while the metadata cannot be changed")
+                        .startsWith(before.get(0));
+                disk.fail(null, 0, 0);
+
+                journal.pollHousekeeping();
+
+                ByteBuffer metadata = ByteBuffer.wrap(Files.readAllBytes(QueueMetadata.pathIn(files.queue())));
+                assertThat(metadata.order(LITTLE_ENDIAN).getLong(224))
+                        .isEqualTo(before.get(0).number() + 1)
+                        .isEqualTo(files.segments().get(0).number());
+            }
+        }
+    }
+
+    @Test
+    void closingFinishesTheDeletionsThatItCanAndLetsGoOfTheRest() throws IOException {
+        for (boolean canDelete : new boolean[] {true, false}) {
+            Journal journal = open(Duration.ZERO, disk);
+            long last = fill(journal, 200);
+            disk.fail(Disk.Call.DELETE, 0, Integer.MAX_VALUE);
+            journal.acknowledge(last);
+            journal.pollHousekeeping();
+            assertThat(journal.deletableBytes()).isGreaterThan(150_000);
+            disk.fail(canDelete ? null : Disk.Call.DELETE, 0, Integer.MAX_VALUE);
+
+            journal.close();
+
+            assertThat(new JournalFiles(directory).segments().size() > 2).isEqualTo(!canDelete);
+            await().untilAsserted(
+                            () -> assertThat(Journals.heldFiles(directory)).isEmpty());
         }
     }
 

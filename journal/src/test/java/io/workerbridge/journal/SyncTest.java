@@ -16,11 +16,13 @@ import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.running.Journal;
 import io.workerbridge.journal.running.JournalTailer;
 import java.io.IOException;
+import java.nio.file.AccessDeniedException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Random;
+import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -29,6 +31,8 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.agrona.CloseHelper;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 
 class SyncTest {
     @TempDir
@@ -213,13 +217,14 @@ class SyncTest {
         }
     }
 
-    @Test
-    void anIdleJournalFindsWithinFiveSecondsThatItsDiskHasDied() {
+    @ParameterizedTest
+    @EnumSource(names = {"WRITE", "FORCE"})
+    void anIdleJournalFindsWithinFiveSecondsThatItsDiskHasDied(Disk.Call failing) {
         FaultyDisk disk = new FaultyDisk();
         Journal journal = Journal.openManual(config(SyncMode.NEVER), new Disk(disk), nowNs::get);
         try {
             Journals.pass(journal, nowNs, SECONDS.toNanos(5));
-            disk.fail(Disk.Call.FORCE, 0, Integer.MAX_VALUE);
+            disk.fail(failing, 0, Integer.MAX_VALUE);
             Journals.pass(journal, nowNs, SECONDS.toNanos(5) - 1);
             journal.checkHealth();
 
@@ -229,6 +234,35 @@ class SyncTest {
         } finally {
             CloseHelper.quietClose(journal);
         }
+    }
+
+    @Test
+    void aNameThatItMayNeverOpenStopsTheJournal() {
+        AtomicBoolean isForbidden = new AtomicBoolean();
+        Disk disk = new Disk((call, path, position, length) -> {
+            if (call == Disk.Call.OPEN && isForbidden.get()) {
+                throw new AccessDeniedException(path.toString());
+            }
+        });
+        try (Journal journal = Journal.openManual(config(SyncMode.ALWAYS), disk, nowNs::get)) {
+            append(journal, 1, 10);
+            isForbidden.set(true);
+
+            journal.pollSync();
+
+            assertThatThrownBy(journal::checkHealth).hasMessageContaining("permission denied");
+        }
+    }
+
+    @Test
+    void closingEndsTheJournalsThreads() {
+        Set<Thread> before = Thread.getAllStackTraces().keySet();
+
+        Journal.open(config(SyncMode.INTERVAL)).close();
+
+        assertThat(Thread.getAllStackTraces().keySet())
+                .noneMatch(thread -> !before.contains(thread)
+                        && thread.getName().matches("workerbridge-(sync|delete|housekeeping)"));
     }
 
     @Test

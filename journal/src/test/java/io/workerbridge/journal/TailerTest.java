@@ -12,7 +12,6 @@ import io.workerbridge.journal.running.Journal;
 import io.workerbridge.journal.running.JournalTailer;
 import java.io.IOException;
 import java.nio.file.AccessDeniedException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -55,6 +54,8 @@ class TailerTest {
         try (Journal journal = open()) {
             assertThat(Journals.tail(journal, 1)).isEqualTo(range(1, 200));
             assertThat(journal.scannerFallbacks()).isOne();
+            await().untilAsserted(() -> assertThat(Journals.heldFiles(directory))
+                    .noneMatch(line -> line.endsWith(spot.file().toString())));
         }
     }
 
@@ -98,14 +99,28 @@ class TailerTest {
     }
 
     @Test
-    void aTailerPassesAnAcknowledgedEndThatIsGone() throws IOException {
-        Journals.write(directory, 3, 10, 3);
-        Files.delete(Journals.locate(directory, 1).file());
-        Journals.setPosition(directory, 3, 3);
-        try (Journal journal = open();
+    void aTailerThatIsInNoSegmentPassesWhatIsDeletedMeanwhile() {
+        JournalConfig config = new JournalConfig(directory, SyncMode.NEVER, Journals.MIB, Duration.ZERO);
+        try (Journal journal = Journal.openManual(config, Disk.REAL, nowNs::get);
                 JournalTailer tailer = journal.tailer(1)) {
+            journal.acknowledge(Journals.append(journal, 3, 10));
+            Journals.pass(journal, nowNs, SECONDS.toNanos(2));
+
             assertThat(tailer.poll()).isNull();
             assertThat(tailer.nextSequence()).isEqualTo(4);
+        }
+    }
+
+    @Test
+    void anEntryFarFromTheEndIsCheckedThoughItsTailerWasWaitingForIt() throws IOException {
+        try (Journal journal = Journals.manual(Journals.config(directory, 256 << 20));
+                JournalTailer tailer = journal.tailer(1)) {
+            assertThat(tailer.poll()).isNull();
+            Journals.append(journal, 5, 1 << 20);
+            Journals.Spot spot = Journals.locate(directory, 1);
+            Journals.flip(spot.file(), spot.offset() + 500, 1);
+
+            assertThatThrownBy(tailer::poll).isInstanceOf(JournalDamagedException.class);
         }
     }
 
@@ -165,6 +180,7 @@ class TailerTest {
             for (JournalTailer tailer : List.of(first, second)) {
                 assertThat(tailer.poll()).isNotNull();
             }
+            assertThat(journal.scannerFallbacks()).isPositive();
             journal.acknowledge(5);
             Journals.pass(journal, nowNs, SECONDS.toNanos(2));
 

@@ -17,6 +17,7 @@ import java.io.IOException;
 import java.lang.reflect.Field;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
@@ -33,6 +34,7 @@ class ResultStreamTest {
     private final ClientConfig.Builder config =
             ClientConfig.builder("127.0.0.1", 1).listener(new Listener());
     private final FrameReader frame = new FrameReader(Prefix.Sender.WORKER, 100, new ClockSync());
+    private final List<List<Long>> positions = new ArrayList<>();
     private PendingActions pending;
     private ResultStream stream;
     private int callbackFailures;
@@ -84,6 +86,8 @@ class ResultStreamTest {
         receive(5, 2, 0, false);
 
         assertThat(List.of(stream.acknowledgeable(), stream.processed())).containsExactly(3L, 5L);
+        assertThat(positions).as("in the callback, and elsewhere").startsWith(List.of(3L, 2L));
+        assertThat(stream.position(true).sequence()).isEqualTo(5);
     }
 
     @ParameterizedTest
@@ -156,6 +160,32 @@ class ResultStreamTest {
     }
 
     @Test
+    void aResultWithAListThatIsTooLongIsSkippedAtOnce() throws IOException {
+        connect(1);
+        Headers.Timing timing =
+                Headers.Timing.newBuilder().setBegin(1).setEnd(1).setDuration(0).build();
+        Headers.LoadModelFromDiskResult header = Headers.LoadModelFromDiskResult.newBuilder()
+                .setActionId(1)
+                .setTiming(timing)
+                .setInputSize(1)
+                .setOutputSize(1)
+                .addAllSupportedBatchSizes(Collections.nCopies(Prefix.MAX_LIST_ITEMS + 1, 1))
+                .setActionReceived(1)
+                .setResultSent(1)
+                .buildPartial();
+        ByteBuffer bytes = ByteBuffer.wrap(Frame.of(101, 1, header, new byte[0]).bytes());
+        do {
+            frame.preload(bytes.slice(bytes.position(), Math.min(bytes.remaining(), 1 << 16)), 0);
+            bytes.position(Math.min(bytes.limit(), bytes.position() + (1 << 16)));
+        } while (!frame.next());
+
+        stream.onResult(frame, 0);
+
+        assertThat(events).containsExactly("gap 1 1");
+        assertThat(stream.processed()).isOne();
+    }
+
+    @Test
     void aResultThatTheHeapCannotHoldIsAskedForThreeTimesAndThenSkipped() throws Exception {
         config.leaveEarlierResults();
         connect(1);
@@ -201,6 +231,8 @@ class ResultStreamTest {
             throw new IllegalStateException();
         }
         events.add("result " + result.actionId());
+        positions.add(
+                List.of(stream.position(true).sequence(), stream.position(false).sequence()));
     }
 
     private static Welcome welcome(long journal, long run, long next, long last, long lastAction) {

@@ -6,6 +6,8 @@ import static org.awaitility.Awaitility.await;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.CancellableWorker;
+import io.workerbridge.api.Result;
+import io.workerbridge.api.Status;
 import io.workerbridge.generated.Headers;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.support.Uninterruptibly;
@@ -23,7 +25,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** What a controller is told of a worker that cannot work, by what its HELLO asked for. */
+/** What a controller is told of a worker that cannot work, and how it takes its actions back. */
 class AvailabilityTest extends ServerFixture {
     private final CompletableFuture<Void> mayClose = new CompletableFuture<>();
     private volatile String outage;
@@ -88,6 +90,26 @@ class AvailabilityTest extends ServerFixture {
     }
 
     @Test
+    void aCancelNamesAnActionOfThisControllerOrOfAnEarlierOne() throws IOException {
+        launchUnsteady();
+        RawController earlier = connect();
+        earlier.hello(7);
+        earlier.send(RawController.clearCacheFrame(0, 1));
+        earlier.roundTrip(1, 2);
+        RawController later = connect();
+        later.hello(8);
+        later.expect(105);
+        later.send(RawController.clearCacheFrame(0, 1));
+
+        for (long sender : new long[] {0, 7}) {
+            later.send(Frame.of(
+                    206, 1, Headers.Cancel.newBuilder().setControllerId(sender).build(), new byte[0]));
+
+            assertThat(later.expectError().getControllerId()).isEqualTo(sender == 0 ? 8 : 7);
+        }
+    }
+
+    @Test
     void aShortJournalTakesNothingFromAControllerThatCanSendItElsewhere() throws IOException {
         launch(config().maxJournalBytes(1 << 20), ServerFixture::echoing);
         await().pollInterval(Duration.ofMillis(1)).until(() -> {
@@ -109,11 +131,15 @@ class AvailabilityTest extends ServerFixture {
         class Unsteady implements CancellableWorker, AutoCloseable {
             @Override
             public void sendActions(List<Action> actions) {
-                server.sendResult(echo(actions.get(0)));
+                if (actions.get(0).id() != 0) {
+                    server.sendResult(echo(actions.get(0)));
+                }
             }
 
             @Override
-            public void cancel(ActionRef action, boolean stopsRunning) {}
+            public void cancel(ActionRef action, boolean stopsRunning) {
+                server.sendResult(new Result.Failure(action, Status.CANCELLED, "stops: " + stopsRunning));
+            }
 
             @Override
             public Optional<String> outage() {

@@ -19,6 +19,8 @@ import java.util.stream.IntStream;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class HeldActionsTest {
     private static final long START_NS = 1000;
@@ -85,6 +87,15 @@ class HeldActionsTest {
     }
 
     @Test
+    void anotherControllersActionWithTheSameSequenceIsNotAnswered() {
+        ActionRef own = add(1);
+
+        answer(new ActionRef(1, ActionType.INFER, 6, own.sequence(), START_NS - 1, 0, 0, false));
+
+        assertThat(held.count()).isOne();
+    }
+
+    @Test
     void anActionThatIsSentTwiceCountsOnce() {
         add(1);
         sequence--;
@@ -104,6 +115,10 @@ class HeldActionsTest {
         ActionRef second = add(2);
         assertThat(held.isFull()).isTrue();
         answer(second);
+        held = new HeldActions(2, 100, START_NS);
+        answer(add(1, START_NS, Action.AT_ONCE, 60));
+        add(1, START_NS, Action.AT_ONCE, 100);
+        assertThat(held.isFull()).isTrue();
 
         Action.Infer wide =
                 new Action.Infer(ref(3, START_NS), 0, 0, 0, 0, 0, 1, Collections.nCopies(1000, 1), Payload.EMPTY);
@@ -152,9 +167,12 @@ class HeldActionsTest {
         assertThat(held.count()).isZero();
     }
 
-    @Test
-    void anExpiredActionTakesABareIdLastAndOnlyItsOwn() {
-        answer(bare(0));
+    @ParameterizedTest
+    @ValueSource(booleans = {true, false})
+    void anExpiredActionTakesABareIdLastAndOnlyItsOwn(boolean hasHadBareId) {
+        if (hasHadBareId) {
+            answer(bare(0));
+        }
         ActionRef other = add(6);
         ActionRef expired = add(7);
         held.expire(START_NS + LIMIT_NS + 1);

@@ -2,6 +2,7 @@ package io.workerbridge.server;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.workerbridge.api.Action;
 import io.workerbridge.protocol.ClockSync;
 import io.workerbridge.protocol.FrameWriter;
 import java.util.ArrayList;
@@ -28,6 +29,22 @@ class WindowGrantsTest {
             one.grantIfDue(writer, 0);
 
             assertThat(writer.queuedBytes()).isZero();
+        }
+    }
+
+    @Test
+    void bytesThatTheWorkerStillHoldsAreNotGrantedAgain() {
+        HeldActions held = new HeldActions(1, 1000, 0);
+        WindowGrants full = new WindowGrants(held);
+        try (FrameWriter writer = new FrameWriter(new ClockSync())) {
+            full.grantIfDue(writer, 0);
+            long first = writer.queuedBytes();
+            full.onAction(1000);
+            held.add(new Action.ClearCache(1), 1000);
+
+            full.grantIfDue(writer, 0);
+
+            assertThat(writer.queuedBytes()).isEqualTo(first);
         }
     }
 

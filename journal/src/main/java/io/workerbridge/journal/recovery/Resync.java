@@ -5,7 +5,6 @@ import static java.util.Objects.requireNonNull;
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.disk.DiskFile;
-import io.workerbridge.journal.format.Framing;
 import io.workerbridge.journal.format.SegmentEnd;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -74,10 +73,9 @@ final class Resync {
 
     private static void replace(Disk disk, DiskFile old, long end) throws IOException {
         Path draft = old.path().resolveSibling(old.path().getFileName() + ".new");
-        disk.delete(draft);
         try (DiskFile copy = disk.create(draft)) {
             ByteBuffer bytes = ByteBuffer.allocate(CHUNK);
-            for (long at = 0; at < end + Framing.WORD; at += CHUNK) {
+            for (long at = 0; at < end; at += CHUNK) {
                 copy.write(at, old.read(at, bytes.clear()).flip());
             }
             new SegmentEnd(SegmentEnd.UNKNOWN, end).applyTo(copy);
