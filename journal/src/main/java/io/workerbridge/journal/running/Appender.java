@@ -131,7 +131,8 @@ final class Appender {
     private void appendOrWait(Batch batch, long space) {
         for (boolean hasWaited = false; !tryAppend(batch, space); hasWaited = true) {
             commit();
-            if (hasWaited && (progress.acknowledged.get() < progress.last.getPlain() || !trySeal())) {
+            boolean canFreeLive = progress.acknowledged.get() == progress.last.getPlain() && housekeeper.mayDelete();
+            if (hasWaited && !(canFreeLive && trySeal())) {
                 throw new NoSpaceException(housekeeper.report().shortage());
             }
             progress.waits.incrementAndGet();
@@ -189,9 +190,6 @@ final class Appender {
 
     private void write(Segment live, Batch batch, long nowNs) throws IOException {
         OpenSegment open = live.open();
-        if (open.isEmpty()) {
-            live.begunNs = context.nanoClock().getAsLong();
-        }
         latestNs = Math.max(latestNs, nowNs);
         for (int i = 0; i < batch.size(); i++) {
             long before = open.position();
@@ -250,7 +248,13 @@ final class Appender {
     /** Has Chronicle end the live segment, if there is one, and roll to the next, which begins with a mark. */
     private void roll(Segment next) throws IOException {
         OpenSegment open = next.open();
-        open.reveal();
+        try {
+            open.reveal();
+        } catch (IOException e) {
+            // The housekeeper tries again. Tailers may then skip to the spare, so nothing more may come before it.
+            trySeal();
+            throw e;
+        }
         monitor.checkLive(open);
         commit();
         context.queue().advanceClockTo(open.store.cycle());
@@ -265,6 +269,7 @@ final class Appender {
             onSealed(old);
         }
         next.firstSequence = progress.last.getPlain() + 1;
+        next.begunNs = context.nanoClock().getAsLong();
         segments.roll();
         housekeeper.wake();
     }

@@ -68,7 +68,8 @@ final class EventWriter {
     /**
      * Writes an event, and returns its length. If this throws, only zeros are left.
      *
-     * @throws IOException if a large payload goes beyond the prepared space, and cannot be written
+     * @throws IOException if a large payload goes beyond the prepared space, and cannot be written. Nothing goes
+     *     beyond {@link #spaceFor}, so a list that has that space is never stored in part.
      */
     int write(UnsafeBuffer block, OpenSegment segment, int start, long sequence, long timeNs, Batch batch, int index)
             throws IOException {
@@ -107,7 +108,7 @@ final class EventWriter {
             int to = stream(block, segment, start + EventFormat.PREFIX_BYTES, batch, index, 0, headerLength);
             largeStage.put(staged, EventFormat.PREFIX_BYTES, EventFormat.BODY_PREFIX_BYTES);
             flush(block, segment, stream(block, segment, to, batch, index, headerLength, bodyLength));
-            segment.prepare((long) end + PREFIX_SPACE);
+            segment.prepare((long) end + TRAILER_BYTES);
         } catch (BatchException | IOException e) {
             block.setMemory(start, (int) Math.min(end, segment.prepared()) - start, (byte) 0);
             throw e;

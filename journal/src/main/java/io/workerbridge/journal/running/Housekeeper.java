@@ -41,7 +41,7 @@ final class Housekeeper implements Agent, AutoCloseable {
     private final Queue<Request> commands = new ConcurrentLinkedQueue<>();
     private final List<Request> waiting = new ArrayList<>();
     private long tickAtNs;
-    private @Nullable IOException writeFailure;
+    private volatile @Nullable IOException writeFailure;
     private volatile SpaceReport report;
     private volatile boolean isClosed;
 
@@ -190,7 +190,11 @@ final class Housekeeper implements Agent, AutoCloseable {
 
     private boolean prepare(SpaceReport space, long neededBytes, long nowNs) throws IOException {
         boolean hasPrepared = false;
+        Segment spare = context.segments().spare;
         try {
+            if (spare != null) {
+                spare.open().retryReveal();
+            }
             if (neededBytes > 0) {
                 preallocator.prepareFor(neededBytes, space);
             } else {
@@ -203,8 +207,7 @@ final class Housekeeper implements Agent, AutoCloseable {
                 throw e;
             }
             if (writeFailure == null) {
-                Path directory = context.files().directory();
-                JournalErrors.LOG.warn("cannot prepare space in {}: {}", directory, JournalErrors.describe(e));
+                JournalErrors.LOG.warn("cannot prepare space in {}: {}", directory(), JournalErrors.describe(e));
             }
             writeFailure = e;
         }
@@ -213,18 +216,21 @@ final class Housekeeper implements Agent, AutoCloseable {
     }
 
     /** A write that fails for any reason but a lack of space is no reason to delete. */
-    private boolean mayDelete() {
-        return writeFailure == null || Disk.isLackOfSpace(writeFailure);
+    boolean mayDelete() {
+        IOException failure = writeFailure;
+        return failure == null || Disk.isLackOfSpace(failure);
     }
 
     private long bytesToFree(SpaceReport space, long wasDeleting, long lackingBytes) {
+        if (deleter.isFailing()) {
+            return 0;
+        }
         if (writeFailure != null && mayDelete()) {
             // One segment at a time, since only the next write can tell whether that was enough.
             return wasDeleting == 0 ? 1 : 0;
         }
         long free = writeFailure == null ? space.freeBytes() : space.growthBytes();
-        long wanted = 2 * space.budget().reserveBytes() + lackingBytes - free - space.deletingBytes();
-        return deleter.isFailing() ? 0 : wanted;
+        return 2 * space.budget().reserveBytes() + lackingBytes - free - space.deletingBytes();
     }
 
     private void release(Predicate<Request> isDone) {
@@ -237,18 +243,20 @@ final class Housekeeper implements Agent, AutoCloseable {
     }
 
     private void onDeleterError(Throwable error) {
-        fail("cannot sync " + context.files().directory() + " to the disk", error);
+        context.progress().fail(() -> JournalErrors.failure("cannot sync " + directory() + " to the disk", error));
         wake();
     }
 
     /** A mapping faults when its file is truncated. Check the files first, since that gives a clearer error. */
     private void onError(Throwable error) {
-        monitor.checkAll();
-        fail("cannot manage the space in " + context.files().directory(), error);
+        context.progress().fail(() -> {
+            monitor.checkAll();
+            return JournalErrors.failure("cannot manage the space in " + directory(), error);
+        });
         releaseAll();
     }
 
-    private void fail(String message, Throwable cause) {
-        context.progress().fail(JournalErrors.failure(message, cause));
+    private Path directory() {
+        return context.files().directory();
     }
 }

@@ -56,6 +56,7 @@ final class OpenSegment implements AutoCloseable {
     volatile int zerosPerWrite = HUGE_PAGE;
 
     private volatile @Nullable Path hiddenPath;
+    private volatile boolean isRevealDue;
 
     /** Has Chronicle begin a file. If that fails, the caller deletes what there is of it. */
     OpenSegment(
@@ -181,8 +182,15 @@ final class OpenSegment implements AutoCloseable {
     synchronized void reveal() throws IOException {
         Path hidden = hiddenPath;
         if (hidden != null) {
+            isRevealDue = true;
             disk.rename(hidden, file.path());
             hiddenPath = null;
+        }
+    }
+
+    void retryReveal() throws IOException {
+        if (isRevealDue) {
+            reveal();
         }
     }
 

@@ -2,10 +2,12 @@ package io.workerbridge.journal.running;
 
 import static java.util.Objects.requireNonNull;
 
+import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.journal.directory.Position;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** The counters that the journal's threads publish to each other. Each names its one writer. */
@@ -32,6 +34,7 @@ final class Progress {
     final AtomicLong scannerFallbacks = new AtomicLong();
 
     private final AtomicReference<@Nullable JournalException> failure = new AtomicReference<>();
+    private final JournalException noHeap = JournalErrors.failure("a thread of the journal ran out of memory");
 
     Progress(Position recovered, long lastSequence) {
         last = new AtomicLong(lastSequence);
@@ -55,5 +58,14 @@ final class Progress {
     JournalException fail(JournalException cause) {
         failure.compareAndSet(null, cause);
         return requireNonNull(failure.get());
+    }
+
+    /** The same for a background thread, whose error may be that there is no heap left to word a reason. */
+    void fail(Supplier<JournalException> cause) {
+        try {
+            fail(cause.get());
+        } catch (OutOfMemoryError e) {
+            fail(noHeap);
+        }
     }
 }

@@ -191,6 +191,6 @@ final class Syncer implements Agent, AutoCloseable {
 
     /** After a failed fsync the kernel may have dropped the pages, so trying again would prove nothing. */
     private void onError(Throwable error) {
-        progress.fail(JournalErrors.failure("cannot sync " + files.directory() + " to the disk", error));
+        progress.fail(() -> JournalErrors.failure("cannot sync " + files.directory() + " to the disk", error));
     }
 }
