@@ -14,7 +14,8 @@ for number in range(60):
     client.submit(b"print %d." % number, key=str(number)).result()
     if number == 9:
         shutil.copy("jobs.db", "backup.db")
-        reader = "import sqlite3; d = sqlite3.connect('jobs.db', 0); d.execute('PRAGMA schema_version'); d.close()"
+        reader = "import sqlite3; d = sqlite3.connect('jobs.db', timeout=0)"
+        reader += "; d.execute('PRAGMA schema_version'); d.close()"
         subprocess.run([sys.executable, "-c", reader], stderr=subprocess.DEVNULL)
     if number == 19 and not os.fork():
         sys.exit()

@@ -160,7 +160,8 @@ def _open_locked(path: str, resources: contextlib.ExitStack) -> sqlite3.Connecti
     while True:
         try:
             options = "?vfs=unix-none" if lock.acquire() else ""
-            return sqlite3.connect(Path(path).as_uri() + options, _LOCK_WAIT_S, check_same_thread=False, uri=True)
+            uri = Path(path).as_uri() + options
+            return sqlite3.connect(uri, timeout=_LOCK_WAIT_S, check_same_thread=False, uri=True)
         except BlockingIOError:
             # Its last user may be closing it.
             if time.monotonic() > deadline:
