@@ -116,11 +116,13 @@ public final class Journal implements AutoCloseable {
             disk.makeDirectory(config.directory());
             Journal journal = new Journal(config, disk, nanoClock, onSynced, parts);
             if (hasThreads) {
-                journal.syncer.start();
                 journal.housekeeper.start();
             }
             journal.housekeeper.awaitCheck();
             journal.checkHealth();
+            if (hasThreads) {
+                journal.syncer.start();
+            }
             return journal;
         } catch (IOException | InternalError e) {
             JournalException failure = JournalErrors.failure("cannot open the journal in " + config.directory(), e);
