@@ -98,7 +98,7 @@ final class QueueTailer implements AutoCloseable {
 
     /** Why it last could not give an entry. */
     String takeFailure() {
-        String reason = failure == null ? "its framing or index is damaged" : failure.toString();
+        String reason = failure == null ? "its framing or index did not lead there" : failure.toString();
         failure = null;
         return reason;
     }
