@@ -28,6 +28,7 @@
     <tests.excluded>long,compatibility,script</tests.excluded>
     <!-- Tests spend much of their time waiting, so three classes run side by side. -->
     <tests.forks>3</tests.forks>
+    <tests.timeout>10m</tests.timeout>
     <!-- Failsafe alone no longer heeds -DskipTests. -->
     <skipTests>false</skipTests>
     <skipITs>${skipTests}</skipITs>
@@ -47,7 +48,7 @@
     <test.flags>
       ${jvm.flags} -Xmx1g -XX:TieredStopAtLevel=1 -XX:+UseSerialGC
       -Dawaitility.defaultTimeout=PT2M -Dawaitility.defaultPollInterval=PT0.01S
-      -Djunit.jupiter.execution.timeout.default=10m
+      -Djunit.jupiter.execution.timeout.default=${tests.timeout}
       -Djunit.jupiter.execution.timeout.thread.mode.default=SEPARATE_THREAD
     </test.flags>
   </properties>

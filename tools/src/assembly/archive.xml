@@ -12,6 +12,10 @@
       <source>${project.build.directory}/THIRD-PARTY.txt</source>
     </file>
     <file>
+      <source>${project.basedir}/../LICENSE</source>
+      <outputDirectory>python</outputDirectory>
+    </file>
+    <file>
       <source>src/dist/systemd/back-off</source>
       <outputDirectory>systemd</outputDirectory>
       <fileMode>0755</fileMode>
@@ -49,6 +53,7 @@
       <outputDirectory>python</outputDirectory>
       <includes>
         <include>pyproject.toml</include>
+        <include>README.md</include>
         <include>workerbridge/**/*.py</include>
         <include>workerbridge/py.typed</include>
       </includes>

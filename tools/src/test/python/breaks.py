@@ -34,6 +34,7 @@ BREAKS = [
     ("silence is never noticed", "connection", "self._clock.has_reached(self.received_at + _SILENCE_LIMIT_S)", "False"),
     ("a refusal fails its job", "results", "return error, Verdict.JOURNAL_FULL", "return error, Verdict.JOBS_OWN"),
     ("the bridge's error is kept for a key", "results", "error, Verdict.NOT_JOBS_OWN", "error, Verdict.JOBS_OWN"),
+    ("a job that has moved is not cancelled", "session", "if run == self._run:", "if False:"),
     ("a stale state is believed", "inquiry", "taken > self._last_sent", "False"),
 ]
 

@@ -63,6 +63,8 @@ def connect():
 
 if os.path.exists("broken"):
     sys.exit("the weights are missing")
+if os.path.exists("wedged"):
+    time.sleep(600)
 if "once" in sys.argv:
     link = connect()
     link.sendall(link.recv(12, socket.MSG_WAITALL))

@@ -80,7 +80,7 @@ class Process:
         self.world.rules.on_submit(self, submission)
         self.open[submission] = None
         job = Job(actions.infer(0, 0, 1), data, key, hashlib.sha256(data).digest(), worker)
-        job.retries, job.deadline = retries, submission.deadline
+        job.retries, job.deadline, job.stop_at = retries, submission.deadline, submission.deadline
         self.core.submit(job, submission, self.disk.records.get(key))
 
     def cancel(self, submission):

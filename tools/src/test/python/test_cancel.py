@@ -1,6 +1,8 @@
 """Cancels, timeouts and retries, against the process worker."""
 
+import asyncio
 import concurrent.futures
+import shutil
 import signal
 import subprocess
 import sys
@@ -108,6 +110,54 @@ class CancelTest(BridgeTest):
         self.assert_never_ran(bridge, client, "late")
         bridge.release("never")
         self.assert_gives(client.submit(b"await never", key="a"), b"await never")
+
+    def test_a_job_that_was_left_to_finish_is_still_stopped_for_its_timeout(self):
+        bridge = self.serve(*CHILD)
+        client = self.connect(bridge)
+        self.assert_gives(client.submit(b"first"), b"first")
+
+        async def give_up(is_cancelled):
+            call = asyncio.ensure_future(client.call(b"await never", timeout=1, stop=False))
+            await asyncio.wait([call], timeout=0.3 if is_cancelled else None)
+            call.cancel()
+            await asyncio.gather(call, return_exceptions=True)
+
+        for is_cancelled in True, False:
+            asyncio.run(give_up(is_cancelled))
+            self.assert_gives(client.submit(b"next"), b"next")
+
+    def test_a_cancelled_key_is_free_for_the_next_process(self):
+        bridge, state = self.serve(*CHILD), self.directory / "jobs.db"
+        client = self.connect(bridge, state=state)
+        self.block(bridge, client)
+        waiting = client.submit(b"print unwanted", key="waiting")
+        client.get_worker_state().result(LIMIT_S)
+        bridge.process.send_signal(signal.SIGSTOP)
+        client.cancel(waiting)
+        client.close(wait=False)
+
+        client = self.connect(bridge, state=state)
+        future = client.submit(b"other data", key="waiting")
+        client.lookup("waiting")
+        bridge.process.send_signal(signal.SIGCONT)
+        bridge.release("go")
+        self.assert_gives(future, b"other data")
+
+    def test_a_key_that_a_copy_of_the_state_cancels_still_runs(self):
+        bridge, state = self.serve(*CHILD), self.directory / "jobs.db"
+        client = self.connect(bridge, state=state, wait_for_turn=True)
+        self.block(bridge, client)
+        wanted = client.submit(b"wanted", key="a")
+        client.get_worker_state().result(LIMIT_S)
+        for file in self.directory.glob("jobs.db*"):
+            shutil.copy(file, self.directory / file.name.replace("jobs", "copy"))
+
+        with self.connect(bridge, state=self.directory / "copy.db") as other:
+            other.cancel(other.submit(b"wanted", key="a"))
+            wait_until(lambda: other.lookup("a").status == "unknown")
+        bridge.release("go")
+
+        self.assert_gives(wanted, b"wanted")
 
     def test_retries_go_on_from_a_keys_stored_error(self):
         bridge = self.serve("--worker", "process", "--", sys.executable, "-c", FLAKY_MODEL)

@@ -36,6 +36,32 @@ class FleetTest(BridgeTest):
         self.assert_gives(running, b"await go")
         self.assertEqual(stopping.process.wait(), 0)
 
+    def test_at_an_orderly_stop_another_functions_part_of_a_batch_moves_too(self):
+        model = ("import os, workerbridge\n"
+                 "def wait(names):\n"
+                 "    print('awaiting', names)\n"
+                 "    while not os.path.exists(names[0]): pass\n"
+                 "    return names\n"
+                 "workerbridge.serve_batches({'wait': wait, 'same': list}, 8)")
+        bridge = self.serve("--shutdown-timeout", "10m", *CHILD[:-1], "-c", model)
+        client = self.connect(bridge)
+        client.submit(b"first", function="wait")
+        bridge.await_log("awaiting [b'first']")
+        running = client.submit(b"go", function="wait")
+        client.submit(b"other", function="same", key="other")
+        client.get_worker_state().result(LIMIT_S)
+        bridge.release("first")
+        bridge.await_log("awaiting [b'go']")
+        client.submit(b"queued", function="same", key="queued")
+        client.get_worker_state().result(LIMIT_S)
+        bridge.process.terminate()
+        wait_until(lambda: client.lookup("queued").worker is None)
+        bridge.release("go")
+
+        self.assert_gives(running, b"go")
+        wait_until(lambda: client.lookup("other")[:2] != ("running", bridge.address))
+        self.assertEqual(client.lookup("other")[:2], ("running", None))
+
     def test_a_job_that_outlasts_the_shutdown_timeout_does_not_wait_for_the_failover(self):
         bridges = [self.serve("--shutdown-timeout", "100ms", *CHILD) for _ in range(2)]
         future = self.connect_to_all(*bridges).submit(b"await go")
@@ -65,6 +91,31 @@ class FleetTest(BridgeTest):
         self.assertEqual(len(log.output), 2, log.output)
         self.assertRegex(log.output[0], "is left out: .*the weights are missing")
         self.assertIn("is taken back", log.output[1])
+
+    def test_a_worker_whose_child_hangs_as_it_starts_gives_its_jobs_back(self):
+        hanging, other = self.serve(*CHILD), self.serve(*CHILD)
+        client = self.connect_to_all(hanging, other)
+        hanging.release("wedged")
+        os.kill(int(client.submit(b"who", worker=hanging.address).result(LIMIT_S).split()[1]), signal.SIGKILL)
+
+        self.assert_each_ran_once(self.submit_all(client, 300), other)
+
+    def test_a_key_that_is_sent_to_another_worker_does_not_wait_for_the_first(self):
+        first, second = self.serve(*CHILD), self.serve(*CHILD)
+        client = self.connect_to_all(first, second, failover=1)
+        future = client.submit(b"await go", key="a", worker=first.address)
+        first.await_log("awaiting go")
+        first.kill()
+        client.cancel(future)
+        second.release("go")
+
+        self.assert_gives(client.submit(b"await go", key="a", worker=second.address), b"await go")
+
+    def test_retries_find_the_worker_that_has_the_function(self):
+        named = self.serve(*CHILD[:-1], "-c", "import workerbridge; workerbridge.serve({'new': bytes.upper})")
+        client = self.connect(named, self.serve(*CHILD))
+
+        self.assertEqual(set(client.map([b"a"] * 20, function="new", retries=1)), {b"A"})
 
     def test_jobs_wait_for_a_full_journal_or_go_elsewhere(self):
         full, other = self.serve("--max-journal", "1MiB", *CHILD), self.serve(*CHILD)

@@ -53,7 +53,7 @@ class ManualTest(BridgeTest):
         port = free_port()
         for name, code in zip(["model.py", "score.py"], manual_blocks("README.md", "python")):
             (self.directory / name).write_text(code.replace("12345", str(port)))
-        commands = manual_blocks("README.md", "sh")[1].partition("\n")[2].replace("serve", f"serve --port {port}")
+        commands = manual_blocks("README.md", "sh")[2].replace("serve", f"serve --port {port}")
 
         output = self.output_of("bash", "-c", commands)
 

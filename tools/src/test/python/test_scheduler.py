@@ -98,6 +98,26 @@ class SchedulerTest(unittest.TestCase):
         self.assertEqual([line.split(":")[0] for line in self.log[2:]], ["sick is left out", "sick is taken back"])
         self.assertIn("failed 5 jobs in a row, the last with 'status 2: sick'", self.log[2])
 
+    def test_jobs_that_have_moved_are_cancelled_when_their_first_worker_is_back(self):
+        self.world.workers["other"] = StandIn(journal_id=2)
+        self.world.settings = Settings(["w", "other"], 4, 1)
+        del self.world.rules._on_log
+        client = self.start(Disk())
+        self.run_jobs(client, ["first"])
+        session = client.core.sessions["w"]
+        for number in range(8):
+            client.submit(b"job %d" % number, None, None)
+        client.turn()
+        moved = len(session.in_flight.jobs)
+        client.routes.pop("w").is_closed = True
+        session.on_disconnected("cut")
+        session.away_since -= 1
+        while client.open or not session.is_ready:
+            self.world.step(0.02)
+        self.world.step(0.02)
+
+        self.assertEqual((moved, self.world.rules.seen["cancels"]), (4, 4))
+
     def test_input_that_fails_everywhere_keeps_no_worker_out(self):
         for share in 0.5, 1:
             self.setUp()

@@ -75,14 +75,34 @@ class SessionTest(unittest.TestCase):
 
         self.assertEqual(self.types_sent(byte_limit=200), [actions.INFER] * 2)
 
+    def answer(self, job, status, message):
+        self.receive(frames.ERROR_RESULT, number(3, status) + text(4, message) + fixed64(100, job.identity[0])
+                     + number(101, job.identity[1]), sequence=job.identity[1])
+
     def test_an_error_is_kept_for_a_key_only_if_the_job_ran(self):
         jobs = {status: self.submit(str(status))[0] for status in (2, 12)}
         self.connect()
-        for sequence, (status, job) in enumerate(jobs.items(), 1):
-            self.receive(frames.ERROR_RESULT, number(3, status) + text(4, "no") + fixed64(100, job.identity[0])
-                         + number(101, job.identity[1]), sequence)
+        for status, job in jobs.items():
+            self.answer(job, status, "not run: \x1b[2J")
 
         self.assertEqual([self.core.lookup(key, None).status for key in ("2", "12")], ["finished", "unknown"])
+        self.assertEqual(str(self.core.lookup("2", None).error), "status 2: not run: \\x1b[2J")
+
+    def test_a_key_that_someone_else_cancels_is_sent_again_once_and_keeps_no_error(self):
+        job, _ = self.submit("key")
+        self.connect()
+        for status in "running", "unknown":
+            self.answer(job, 1, "cancelled")
+            self.assertEqual(self.core.lookup("key", None).status, status)
+
+    def test_a_key_that_is_cancelled_between_retries_is_free(self):
+        job, waiter = self.submit("key")
+        job.retries = 1
+        self.connect()
+        self.answer(job, 2, "failed")
+        self.core.cancel(waiter)
+
+        self.assertEqual(self.core.lookup("key", None).status, "unknown")
 
     def test_a_job_is_sent_again_if_the_worker_took_more_than_the_state_knows_of(self):
         for taken, expected in (1, []), (2, [actions.INFER]):

@@ -116,6 +116,15 @@ class ValuesTest(BridgeTest):
         wait_until(lambda: bridge.log().count("printed") >= 72)
         self.assertEqual(bridge.log().count("printed"), 72)
 
+    def test_map_takes_another_map_and_gives_the_outputs_before_an_error_in_its_input(self):
+        client, outputs = self.connect(self.serve("--worker", "echo")), []
+        items = (b"%d" % (6 // number) for number in (3, 2, 1, 0))
+
+        with self.assertRaises(ZeroDivisionError):
+            for output in client.map(client.map(items)):
+                outputs.append(output)
+        self.assertEqual(outputs, [b"2", b"3", b"6"])
+
     def test_map_takes_no_memory_for_the_items_behind_it(self):
         client = self.connect(self.serve("--worker", "echo"))
         tracemalloc.start()

@@ -1,4 +1,5 @@
-# An example: your controller, with the relay beside it. It needs Kubernetes 1.29 or later, for the sidecar.
+# An example for a plain controller, such as Clockwork's, with the relay beside it. It needs Kubernetes 1.29 or later,
+# for the sidecar. A Python controller needs no relay: see python-controller.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

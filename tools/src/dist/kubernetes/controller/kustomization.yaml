@@ -4,6 +4,6 @@ resources:
   - deployment.yaml
 images:
   - name: workerbridge
-    # Put the name and the tag under which you pushed the image.
+    # Put the name and the tag under which you pushed the image. Only a new tag replaces the pods.
     newName: workerbridge
-    newTag: latest
+    newTag: v1

@@ -27,7 +27,7 @@ spec:
               value: 0.0.0.0
             # It waits this long for the worker to stop, and has as long again for its last pass.
             - name: WORKERBRIDGE_SHUTDOWN_TIMEOUT
-              value: 20s
+              value: 60s
             - name: JAVA_OPTS
               value: -Xmx64m
           ports:

@@ -16,8 +16,8 @@ spec:
         app.kubernetes.io/name: workerbridge
         app.kubernetes.io/part-of: workerbridge
     spec:
-      # The process ends itself 41 s after SIGTERM at the latest: twice the shutdown timeout, plus 31 s.
-      terminationGracePeriodSeconds: 45
+      # Running jobs get the shutdown timeout, their results as long again, and the last sync 31 s.
+      terminationGracePeriodSeconds: 155
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -30,11 +30,9 @@ spec:
           type: RuntimeDefault
       containers:
         - name: worker
+          # With no args, the image's own command runs.
           image: workerbridge
-          args: [serve]
           env:
-            - name: WORKERBRIDGE_WORKER
-              value: emulated
             - name: WORKERBRIDGE_RESTORE
               value: weights
             - name: WORKERBRIDGE_MAX_JOURNAL
@@ -42,7 +40,7 @@ spec:
             - name: WORKERBRIDGE_IDLE
               value: spin
             - name: WORKERBRIDGE_SHUTDOWN_TIMEOUT
-              value: 5s
+              value: 60s
             - name: WORKERBRIDGE_METRICS_PORT
               value: "9464"
             - name: WORKERBRIDGE_TLS_CERT

@@ -7,6 +7,8 @@ from workerbridge._core.records import KeyInfo
 from workerbridge._errors import JobTimeoutError, UnansweredError, WorkerError
 from workerbridge._serve import child_number, serve, serve_batches
 
+__version__ = "1.3.0"
+
 if TYPE_CHECKING:
     from workerbridge._client import Client
 else:

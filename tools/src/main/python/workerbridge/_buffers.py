@@ -11,7 +11,7 @@ _FIELD_NAMES = re.compile(r":[^:]*:")
 _ADDRESSES = re.compile(r"[OPz&X]|Z(?![efdg])")
 
 
-def as_bytes(value: Any, what: str) -> bytes:
+def as_bytes(what: str, value: Any) -> bytes:
     if type(value) is bytes:
         return value
     if isinstance(value, str):

@@ -108,9 +108,14 @@ class Client:
     async def call(self, data: Any, *, key: str | None = None, function: str | None = None,
                    timeout: float | None = None, retries: int = 0, worker: str | None = None, model: int = 0,
                    gpu: int = 0, batch_size: int = 1, stop: bool = True) -> Any:
-        """`submit` for asyncio, which gives the output. Cancelling it cancels the job, as `cancel` does with `stop`."""
+        """`submit` for asyncio, which gives the output. Cancelling it cancels the job, as `cancel` does with `stop`.
+
+        :param stop: without it, a job that is running at its timeout is given as long again before it is stopped
+        """
         import asyncio
         job = self._job(data, key, function, timeout, retries, worker, model, gpu, batch_size)
+        if timeout is not None and not stop:
+            job.stop_at += timeout
         # The caller holds the data while it waits in any case, so waiting for room would bound nothing.
         future = self._loop.submit(job, self._codec.decode, waits_for_room=False)
         try:
@@ -179,7 +184,7 @@ class Client:
         job = Job(action, self._codec.encode(data), worker=worker)
         job.retries = retries
         if timeout is not None:
-            job.deadline = time.monotonic() + timeout
+            job.deadline = job.stop_at = time.monotonic() + timeout
         if key is not None:
             job.key = self._key_prefix + _checked("a key", key)
             digest = hashlib.sha256(b"%s%d %d " % (action.tags, model, batch_size))

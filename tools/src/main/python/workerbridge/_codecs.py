@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import io
 import json
+from functools import partial
 from typing import Any, Callable, Literal, NamedTuple, Union
 
 from workerbridge._buffers import as_bytes
@@ -22,14 +23,14 @@ class Codec(NamedTuple):
 def codec_for(choice: CodecChoice, subject: str) -> Codec:
     """`subject` begins the error for a value that is not bytes."""
     if choice is None:
-        return Codec("", lambda value: as_bytes(value, subject), None)
+        return Codec("", partial(as_bytes, subject), None)
     if choice == "json":
         return Codec("json", _encode_json, json.loads)
     if choice == "numpy":
         return _numpy_codec()
     if isinstance(choice, (tuple, list)) and len(choice) == 2 and all(map(callable, choice)):
         encode, decode = choice
-        return Codec("custom", lambda value: as_bytes(encode(value), "the codec must give"), decode)
+        return Codec("custom", lambda value: as_bytes("the codec must give", encode(value)), decode)
     raise ValueError(f'codec must be "json", "numpy" or a pair of functions (encode, decode), not {choice!r}')
 
 

@@ -26,11 +26,10 @@ class WorkerError(Exception):
         self.message = message
         self.traceback = traceback
         if traceback:
-            # It may quote the job's input, which must not reach a terminal as commands.
-            self.__cause__ = RemoteTraceback("\n".join(map(_printable, traceback.split("\n"))))
+            self.__cause__ = RemoteTraceback(_printable(traceback))
 
     def __str__(self) -> str:
-        return f"status {self.status}: {self.message}"
+        return f"status {self.status}: {_printable(self.message)}"
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.status, self.message, self.traceback), vars(self)
@@ -52,5 +51,6 @@ class JobTimeoutError(UnansweredError, TimeoutError):
     """The job had no result within its `timeout`."""
 
 
-def _printable(line: str) -> str:
-    return line if line.isprintable() else "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)
+def _printable(text: str) -> str:
+    """It may quote the job's input, which must not reach a terminal as commands."""
+    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)

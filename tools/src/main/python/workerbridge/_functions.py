@@ -65,7 +65,7 @@ class Functions:
             if type(outputs) is not list and (isinstance(outputs, (Mapping, Set, str)) or hasattr(outputs, "columns")):
                 raise TypeError(f"the function must give its outputs in order, and not as a {type(outputs).__name__}")
             # Each is encoded at once, since a generator may fill the same buffer again.
-            answers = [self._encoded(output) for output in outputs]
+            answers = list(map(self._encoded, outputs))
             if len(answers) != count:
                 raise ValueError(f"the function gave {len(answers)} outputs for {count} inputs")
             return answers

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import itertools
 import logging
 import os
 import ssl
@@ -28,6 +29,7 @@ _LOG = logging.getLogger("workerbridge")
 _CLOSED = "the client is closed"
 # So that a flood of submissions does not hold up results and heartbeats.
 _REQUESTS_PER_TURN = 4096
+_FEW_REQUESTS = 3
 
 T = TypeVar("T")
 
@@ -202,7 +204,8 @@ class Loop:
         self._is_asleep = False
         self._progress.turned_at = clock.now = time.monotonic()
         clock.epoch_ns = time.time_ns()
-        self._take_requests(_REQUESTS_PER_TURN)
+        if self._inbox:
+            self._take_requests(_REQUESTS_PER_TURN)
         if self._cancels_uncollectable and self._closes_when_idle:
             self._core.cancel_uncollectable(only_at_workers=False)
             self._cancels_uncollectable = bool(self._inbox)
@@ -224,6 +227,10 @@ class Loop:
 
     def _take_requests(self, limit: int) -> None:
         inbox, core = self._inbox, self._core
+        if len(inbox) > _FEW_REQUESTS:
+            # A copy, since callers go on appending.
+            requests = itertools.islice(inbox.copy(), limit)
+            self._state.look_ahead([job.key for _, job in requests if isinstance(job, Job) and job.key is not None])
         for _ in range(min(len(inbox), limit)):
             future, request = inbox[0]
             if not isinstance(request, bool):

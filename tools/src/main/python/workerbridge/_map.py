@@ -14,16 +14,16 @@ class Outputs(Iterator[Any]):
     """It has a length if its input has, so that a progress bar knows the total."""
 
     def __init__(self, items: Iterable[Any], outputs: Generator[Any, None, None]) -> None:
-        self._length = len(items) if isinstance(items, Sized) else None
+        self._items = items
         self._outputs = outputs
 
     def __next__(self) -> Any:
         return next(self._outputs)
 
     def __len__(self) -> int:
-        if self._length is None:
+        if not isinstance(self._items, Sized):
             raise TypeError("the items have no length")
-        return self._length
+        return len(self._items)
 
     def __bool__(self) -> bool:
         return True
@@ -43,8 +43,18 @@ def in_order(items: Iterator[Any], job_of: Callable[[Any], Job], submit: Callabl
         future = window.popleft()
         return error if error is not None and return_exceptions else future.result()
 
+    input_errors: list[Exception] = []
+
+    def readable_items() -> Iterator[Any]:
+        """The outputs of the items before an error in the input come before that error."""
+        try:
+            for item in items:
+                yield item
+        except Exception as error:
+            input_errors.append(error)
+
     try:
-        for item in items:
+        for item in readable_items():
             try:
                 job = job_of(item)
             except Exception as error:
@@ -56,5 +66,7 @@ def in_order(items: Iterator[Any], job_of: Callable[[Any], Job], submit: Callabl
                 yield take_first()
         while window:
             yield take_first()
+        if input_errors:
+            raise input_errors.pop()
     finally:
         cancel([future for future in window if isinstance(future, JobFuture)])

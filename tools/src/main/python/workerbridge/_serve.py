@@ -7,6 +7,7 @@ import os
 import socket
 import struct
 import sys
+import time
 from io import BufferedReader
 from typing import Any, Callable, Iterable, Mapping
 
@@ -61,19 +62,19 @@ def _by_name(infer: Function | Mapping[str, Function]) -> Mapping[str, Function]
 def _serve(by_name: Mapping[str, BatchFunction], limit: int, codec: CodecChoice) -> None:
     functions = Functions(by_name, codec_for(codec, "the function must give"))
     has_version_2 = int(os.environ.get("WORKERBRIDGE_PROTOCOL", "1")) >= _VERSION
+    pid = os.getpid()
     with _connect() as link, link.makefile("rb") as requests, contextlib.suppress(ConnectionError, EOFError):
         link.sendall((_ZERO + _NUMBER.pack(_VERSION) if has_version_2 else b"") + _NUMBER.pack(limit))
         while True:
-            count = _read_number(requests)
-            name = _read_part(requests).decode() if has_version_2 else ""
-            sent_codec = _read_part(requests).decode() if has_version_2 else ""
-            inputs = [_read_part(requests) for _ in range(count)]
-            pid = os.getpid()
-            answers = functions.call(name, sent_codec, inputs)
+            name, sent_codec, *inputs = _read_request(requests, has_version_2)
+            begin_ns = time.monotonic_ns()
+            answers = functions.call(name.decode(), sent_codec.decode(), inputs)
+            # Rounded up, since 0 would mean that the time is unknown.
+            took_us = (time.monotonic_ns() - begin_ns) // 1000 + 1
             if os.getpid() != pid:
                 # The function forked, and this is the copy. A second reply would be taken for the next action's.
                 os._exit(1)
-            _send(link, _reply(answers) if has_version_2 else _reply_in_version_1(answers))
+            _send(link, _reply(answers, took_us) if has_version_2 else _reply_in_version_1(answers))
 
 
 def _connect() -> socket.socket:
@@ -92,25 +93,26 @@ def _connect() -> socket.socket:
     return link
 
 
-def _read_number(requests: BufferedReader) -> int:
-    data = requests.read(_NUMBER.size)
-    if len(data) < _NUMBER.size:
-        raise EOFError
-    return int.from_bytes(data, "big")
+def _read_request(requests: BufferedReader, has_names: bool) -> list[bytes]:
+    """Gives the function's name, the codec's, and the inputs. The bridge may go in the middle of any of them."""
+    parts = [] if has_names else [b"", b""]
+    try:
+        (count,) = _NUMBER.unpack(requests.read(4))
+        for _ in range(len(parts), 2 + count):
+            (size,) = _NUMBER.unpack(requests.read(4))
+            part = requests.read(size) if size else b""
+            if len(part) < size:
+                raise EOFError
+            parts.append(part)
+    except struct.error:
+        raise EOFError from None
+    return parts
 
 
-def _read_part(requests: BufferedReader) -> bytes:
-    size = _read_number(requests)
-    data = requests.read(size) if size else b""
-    if len(data) < size:
-        raise EOFError  # The bridge has gone, perhaps in the middle of an input.
-    return data
-
-
-def _reply(answers: list[bytes | Failure] | Failure) -> list[bytes]:
+def _reply(answers: list[bytes | Failure] | Failure, took_us: int) -> list[bytes]:
     if isinstance(answers, Failure):
         return [_ZERO, *_parts(answers[1:])]
-    pieces = [_NUMBER.pack(len(answers))]
+    pieces = [_NUMBER.pack(len(answers)), _NUMBER.pack(took_us) if took_us < 2**32 else _ZERO]
     for answer in answers:
         if isinstance(answer, Failure):
             pieces += (_NUMBER.pack(answer.status), *_parts(answer[1:]))
@@ -137,6 +139,8 @@ def _parts(values: Iterable[bytes]) -> list[bytes]:
 
 def _send(link: socket.socket, pieces: list[bytes]) -> None:
     """Small pieces share a system call, and large ones are not copied."""
+    if sum(map(len, pieces)) <= _LONGEST_JOINED_BYTES:
+        return link.sendall(b"".join(pieces))
     start = 0
     for index, piece in enumerate(pieces):
         if len(piece) > _LONGEST_JOINED_BYTES:

@@ -7,6 +7,7 @@ import json
 import os
 import sqlite3
 import time
+from collections import defaultdict
 from pathlib import Path
 from typing import Mapping
 
@@ -19,6 +20,8 @@ _LOCK_WAIT_S = 0.5
 _KEPT_FREE_BYTES = 1 << 20
 _IN_USE = "another client has it open"
 _INCREMENTAL_VACUUM = 2
+# Each checkpoint stops the client for two fsyncs. This is four times SQLite's default.
+_PAGES_PER_CHECKPOINT = 4000
 
 # A new file is made in format 1 and migrated, so that there is one way to each format.
 _FORMAT_1 = (
@@ -32,7 +35,7 @@ _FORMAT_2 = (
     "CREATE TABLE cursors (worker TEXT PRIMARY KEY, cursor TEXT NOT NULL) WITHOUT ROWID",
     "CREATE TABLE unfinished (key TEXT PRIMARY KEY, digest BLOB NOT NULL, crashes INTEGER NOT NULL,"
     " failures INTEGER NOT NULL, worker TEXT, run INTEGER, controller_id INTEGER, action_sequence INTEGER,"
-    " time_ns INTEGER, is_lost INTEGER) WITHOUT ROWID",
+    " time_ns INTEGER, is_called_off INTEGER, is_lost INTEGER) WITHOUT ROWID",
     "ALTER TABLE finished ADD traceback TEXT NOT NULL DEFAULT ''",
     # For an error, which had then run once. It means nothing for an output.
     "ALTER TABLE finished ADD failures INTEGER NOT NULL DEFAULT 1",
@@ -45,6 +48,10 @@ _STORE = {kind: f"REPLACE INTO {table} (key, {', '.join(fields)}) VALUES (?{', ?
           for kind, table, fields in ((Running, "unfinished", Running._fields),
                                       (Finished, "finished", Finished._fields),
                                       (Interrupted, "unfinished", Interrupted._fields))}
+_KEYS_PER_STATEMENT = 32
+_SOME_KEYS = ", ".join(f"?{number + 1}" for number in range(_KEYS_PER_STATEMENT))
+_SELECT_KNOWN = " UNION ALL ".join(f"SELECT key FROM {table} WHERE key IN ({_SOME_KEYS})"
+                                   for table in ("finished", "unfinished"))
 
 
 class State:
@@ -52,6 +59,7 @@ class State:
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self._is_temporary = path is None
+        self._absent: set[str] = set()
         self._resources = contextlib.ExitStack()
         try:
             with contextlib.ExitStack() as resources:
@@ -71,8 +79,17 @@ class State:
         rows = self._db.execute(f"SELECT {_RUNNING} FROM unfinished WHERE worker IS NOT NULL ORDER BY action_sequence")
         return {key: Running(*fields) for key, *fields in rows}
 
+    def look_ahead(self, keys: list[str]) -> None:
+        """Finds out in few statements which keys are new, as most are, so that reading those then costs none."""
+        self._absent = set(keys)
+        for start in range(0, len(keys), _KEYS_PER_STATEMENT):
+            some = keys[start:start + _KEYS_PER_STATEMENT]
+            padded = some + [None] * (_KEYS_PER_STATEMENT - len(some))
+            self._absent.difference_update(key for key, in self._db.execute(_SELECT_KNOWN, padded))
+
     def read(self, key: str) -> Record | None:
-        # Most keys are new, and this finds that out in one statement.
+        if key in self._absent:
+            return None
         found = self._db.execute("SELECT 1 FROM finished WHERE key = ?1 UNION ALL "
                                  "SELECT 0 FROM unfinished WHERE key = ?1", (key,)).fetchone()
         if found is None:
@@ -92,13 +109,18 @@ class State:
             records = {key: record for key, record in records.items() if not isinstance(record, Running)}
             cursors = {}
         db = self._db
+        self._absent.clear()
+        rows: defaultdict[str, list[tuple[object, ...]]] = defaultdict(list)
         for key, record in records.items():
-            if record is None or isinstance(record, Finished):
-                db.execute("DELETE FROM unfinished WHERE key = ?", (key,))
-            if record is None or record.failures and not isinstance(record, Finished):
-                db.execute("DELETE FROM finished WHERE key = ?", (key,))
+            is_finished = type(record) is Finished
+            if record is None or is_finished:
+                rows["DELETE FROM unfinished WHERE key = ?"].append((key,))
+            if record is None or record.failures and not is_finished:
+                rows["DELETE FROM finished WHERE key = ?"].append((key,))
             if record is not None:
-                db.execute(_STORE[type(record)], (key, *record))
+                rows[_STORE[type(record)]].append((key, *record))
+        for statement, values in rows.items():
+            db.executemany(statement, values)
         for worker, cursor in cursors.items():
             db.execute("REPLACE INTO cursors VALUES (?, ?)", (worker, json.dumps(cursor._asdict())))
         db.commit()
@@ -128,6 +150,7 @@ class State:
             self._migrate_from_format_1()
         db.commit()
         db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        db.execute(f"PRAGMA wal_autocheckpoint = {_PAGES_PER_CHECKPOINT}")
         if self._pragma("auto_vacuum") != _INCREMENTAL_VACUUM:
             # This rewrites the file. If the disk has no room for that, the next start tries again.
             with contextlib.suppress(sqlite3.OperationalError):
@@ -144,7 +167,7 @@ class State:
             # It did not store the sequences of actions with no key, so any may have been sent.
             cursor["action_sequence"] = 2**63 - 1
             db.execute("INSERT INTO cursors VALUES (?, ?)", (worker, json.dumps(cursor)))
-            db.execute(f"INSERT INTO unfinished ({_RUNNING}) SELECT key, digest, 0, 0, worker, ?, ?, sequence, 0"
+            db.execute(f"INSERT INTO unfinished ({_RUNNING}) SELECT key, digest, 0, 0, worker, ?, ?, sequence, 0, 0"
                        " FROM running WHERE worker = ?", (position["run"], position["controller_id"], worker))
         for statement in ("DROP TABLE positions", "DROP TABLE running", f"PRAGMA user_version = {_FORMAT}"):
             db.execute(statement)

@@ -63,6 +63,10 @@ def tags_field(action: Action, key: str | None) -> bytes:
     if not key:
         return part(103, action.tags) if action.tags else b""
     name = key.encode()
+    size = 2 + len(name) + len(action.tags)
+    if size < 0x80:
+        # The same bytes as below, where both lengths take one byte.
+        return b"\xba\x06%c\x0a%c%b%b" % (size, len(name), name, action.tags)
     if len(name) > _LONGEST_TAG_BYTES:
         name = b"sha256:" + hashlib.sha256(name).hexdigest().encode()
     return part(103, part(1, name) + action.tags)

@@ -31,7 +31,7 @@ class InFlight:
     def add(self, job: Job) -> Identity:
         self._last_sequence += 1
         job.identity = (self.controller_id, self._last_sequence)
-        job.cancel, job.may_be_cancelled = None, False
+        job.cancel = None
         self.jobs[job.identity] = job
         return job.identity
 

@@ -24,7 +24,11 @@ class Job:
     order = 0
     """Rises with each submission."""
     deadline = math.inf
+    stop_at = math.inf
+    """When it is stopped, if it was called off before that and left to finish."""
     retries = failures = crashes = 0
+    refusals = 0
+    """Its errors that were not its own doing. They use up retries too, but are not stored."""
     failed_at: tuple[str, ...] = ()
     """Workers, the latest last."""
     has_begun = False
@@ -41,7 +45,7 @@ class Job:
     cancel: bool | None = None
     """If the worker is to cancel it: whether to stop it too."""
     may_be_cancelled = False
-    """A CANCEL may have been sent, by this process or an earlier one."""
+    """A CANCEL may have been sent, by this process, an earlier one, or one with a copy of the state."""
 
     def __init__(self, action: Action, data: bytes, key: str | None = None, digest: bytes = b"",
                  worker: str | None = None) -> None:

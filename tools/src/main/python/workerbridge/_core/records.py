@@ -34,6 +34,7 @@ class Running(NamedTuple):
     controller_id: int
     action_sequence: int
     time_ns: int
+    is_called_off: bool = False
 
 
 class Interrupted(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 import re
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from workerbridge._errors import WorkerError
 
 _CANCELLED, _RUNTIME_ERROR, _SHUTTING_DOWN = 1, 2, 3
 # As for an unknown model, or weights that are not loaded. The same job may well succeed later.
-_STATUSES_OF_NO_RUN = {_SHUTTING_DOWN, *range(10, 14), *range(72, 85)}
+_STATUSES_OF_NO_RUN = {_CANCELLED, _SHUTTING_DOWN, *range(10, 14), *range(72, 85)}
 # The bridge's own errors for want of room. They share their status with the errors of the job's function.
 _NO_ROOM = re.compile(r"the output of action \S+ has \d+ bytes, and the journal's disk|two child.* the bridge's heap")
 
@@ -34,11 +35,12 @@ class Verdict(enum.Enum):
     """The same, and the worker should be left alone for a while."""
 
 
-def judge(header: bytes, may_be_cancelled: bool, is_stopping: bool) -> tuple[WorkerError, Verdict]:
+def judge(header: bytes, may_be_cancelled: bool, is_stopping: bool,
+          marks_refusals: bool) -> tuple[WorkerError, Verdict]:
     fields = Message(header)
     error = WorkerError(fields.int32(3), fields.text(4), fields.message(103).text(4))
     # Workers before 1.2 show a refusal only by its words.
-    is_refused = fields.number(102) or error.message.startswith("not run: ")
+    is_refused = fields.number(102) or not marks_refusals and error.message.startswith("not run: ")
     if error.status == _SHUTTING_DOWN and is_stopping or error.status == _CANCELLED and may_be_cancelled:
         return error, Verdict.GIVEN_BACK
     if is_refused and error.status == _RUNTIME_ERROR:
@@ -50,5 +52,10 @@ def judge(header: bytes, may_be_cancelled: bool, is_stopping: bool) -> tuple[Wor
 
 def stored_at_ns(header: bytes, controller_id: int) -> int | None:
     """An Infer's result and an error have this just before their controller id, so the rest is not decoded."""
-    at = header.rfind(fixed64(100, controller_id))
+    at = header.rfind(_field_of(controller_id))
     return int.from_bytes(header[at - 8:at], "little") % 2**62 if at >= 8 else None
+
+
+@functools.lru_cache(maxsize=64)
+def _field_of(controller_id: int) -> bytes:
+    return fixed64(100, controller_id)

@@ -144,11 +144,11 @@ class Router:
                 self._fail_over(session, wait_s)
         if not lane.is_in_use and not lane.shared_limit and session.is_serving():
             for job in lane.held.values():
-                if job.worker is None:
+                if job.worker != session.address:
                     session.cancel(job, stop=False)
 
     def _fail_over(self, away: Session, wait_s: float) -> None:
-        jobs = away.in_flight.take(lambda _, job: job.worker is None)
+        jobs = away.abandon()
         if jobs:
             self._effects.log.append((logging.WARNING, f"{away.address} has been away for {wait_s:g} s; "
                                       f"its {len(jobs)} jobs go to other workers, though they may have run"))

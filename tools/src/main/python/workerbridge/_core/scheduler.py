@@ -46,6 +46,7 @@ class Scheduler:
                               self.effects)
         self._timeouts: Timers[Waiter] = Timers(self.clock)
         self._backoffs: Timers[Job] = Timers(self.clock)
+        self._stops: Timers[Job] = Timers(self.clock)
         # By worker. None stands for them all.
         self._ended: dict[str | None, UnansweredError] = {}
         # Keys that may be running at a worker which this client can no longer reach.
@@ -106,6 +107,8 @@ class Scheduler:
                 self._time_out(waiter)
             for job in self._backoffs.take_due():
                 self._enqueue(job)
+            for job in self._stops.take_due():
+                self._call_off(job, stop=True)
             for session in self._router.live_sessions():
                 session.on_time()
             self._router.review()
@@ -129,15 +132,12 @@ class Scheduler:
         if job.key is not None:
             self.effects.records[job.key] = Finished(job.digest, error.status, error.message.encode(), error.traceback,
                                                      job.failures, *receipt)
-        if job.failures > job.retries or job.is_called_off or not job.waiters:
-            return self._complete(job, error)
-        job.failed_at = (*(worker for worker in job.failed_at if worker != receipt.worker), receipt.worker)
-        longest = min(_FIRST_RETRY_S * 2 ** min(job.failures - 1, 16), _LONGEST_RETRY_S)
-        self._backoffs.add(job, self.clock.now + self._random.uniform(longest / 2, longest))
+        self._retry_or_fail(job, error, receipt.worker)
 
-    def on_not_run(self, job: Job, error: Exception) -> None:
+    def on_not_run(self, job: Job, error: Exception, worker: str) -> None:
+        job.refusals += 1
         self._store_as_not_running(job)
-        self._complete(job, error)
+        self._retry_or_fail(job, error, worker)
 
     def on_returned(self, job: Job) -> None:
         self._store_as_not_running(job)
@@ -159,6 +159,14 @@ class Scheduler:
         if not self._router.live_sessions():
             self._ended[None] = error
 
+    def _retry_or_fail(self, job: Job, error: Exception, worker: str) -> None:
+        attempts = job.failures + job.refusals
+        if attempts > job.retries or job.is_called_off or not job.waiters:
+            return self._complete(job, error)
+        job.failed_at = (*(other for other in job.failed_at if other != worker), worker)
+        longest = min(_FIRST_RETRY_S * 2 ** min(attempts - 1, 16), _LONGEST_RETRY_S)
+        self._backoffs.add(job, self.clock.now + self._random.uniform(longest / 2, longest))
+
     def _inherit(self, address: str, running: Mapping[str, Running]) -> dict[Identity, Job]:
         inherited = {}
         for key, record in running.items():
@@ -167,6 +175,8 @@ class Scheduler:
                 job.crashes, job.failures = record.crashes, record.failures
                 job.sent_to, job.sent_ns, job.run = address, record.time_ns, record.run
                 job.has_begun = job.may_be_cancelled = True
+                if record.is_called_off:
+                    job.is_called_off, job.cancel = True, False
                 job.identity = (record.controller_id, record.action_sequence)
                 inherited[job.identity] = job
         return inherited
@@ -209,8 +219,10 @@ class Scheduler:
         else:
             if not known.waiters:
                 known.action, known.data, known.worker, known.order = job.action, job.data, job.worker, job.order
-                known.is_called_off, known.cancel, known.retries = False, None, 0
-            known.retries = max(known.retries, job.retries)
+                known.cancel, known.retries, known.stop_at = None, 0, 0
+                self._stops.remove(known)
+                self._mark_called_off(known, False)
+            known.retries, known.stop_at = max(known.retries, job.retries), max(known.stop_at, job.stop_at)
             self._await(known, waiter, job.deadline)
 
     def _await(self, job: Job, waiter: Waiter, deadline: float) -> None:
@@ -243,18 +255,30 @@ class Scheduler:
                 self._complete(job, refusal)
 
     def _time_out(self, waiter: Waiter) -> None:
-        worker = self._by_waiter[waiter].sent_to
-        if worker is not None and self.sessions[worker].is_ready:
-            self.sessions[worker].health.on_failure(_TIMED_OUT)
-        self.cancel(waiter, stop=True, outcome=_TIMED_OUT)
+        job = self._by_waiter[waiter]
+        if job.sent_to is not None and self.sessions[job.sent_to].is_ready:
+            self.sessions[job.sent_to].health.on_failure(_TIMED_OUT)
+        self.cancel(waiter, stop=job.stop_at == math.inf, outcome=_TIMED_OUT)
 
     def _call_off(self, job: Job, stop: bool) -> None:
-        job.is_called_off = True
+        self._mark_called_off(job, True)
         if job.sent_to is not None:
+            stop = stop or self.clock.now >= job.stop_at
+            if not stop and job.stop_at != math.inf and job not in self._stops.numbers:
+                self._stops.add(job, job.stop_at)
             return self.sessions[job.sent_to].cancel(job, stop)
         if not self._backoffs.remove(job):
             self._router.queue_of(job).remove(job)
+        if job.failures:
+            # Its error was to be retried, and so is not its key's result.
+            self._store_as_not_running(job)
         self._complete(job, CANCELLED)
+
+    def _mark_called_off(self, job: Job, is_called_off: bool) -> None:
+        if job.is_called_off != is_called_off:
+            job.is_called_off = is_called_off
+            if job.key is not None and job.sent_to is not None and job.run is not None:
+                self.sessions[job.sent_to].store_running(job.key, job)
 
     def _store_as_not_running(self, job: Job, is_lost: bool = False) -> None:
         if job.key is not None:
@@ -265,6 +289,8 @@ class Scheduler:
     def _complete(self, job: Job, outcome: object) -> None:
         if job.key is not None:
             del self._by_key[job.key]
+        if job.is_called_off:
+            self._stops.remove(job)
         for waiter in job.waiters:
             self._end_wait(waiter, outcome)
 

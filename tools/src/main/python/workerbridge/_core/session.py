@@ -34,7 +34,7 @@ class Listener(Protocol):
     def on_failed(self, job: Job, error: WorkerError, receipt: Receipt) -> None:
         """It ran, and the error is its own."""
 
-    def on_not_run(self, job: Job, error: Exception) -> None:
+    def on_not_run(self, job: Job, error: Exception, worker: str) -> None:
         """The error is not the job's doing."""
 
     def on_returned(self, job: Job) -> None:
@@ -70,6 +70,8 @@ class Session:
         self._waits_for_turn = self._yields = waits_for_turn
         self._last_goodbye = 0
         self._unsent_cancels: dict[Job, None] = {}
+        # With the run that each was sent to, and whether to stop it.
+        self._abandoned: list[tuple[Identity, int | None, bool]] = []
         self._ack_at = math.inf
 
     def is_connected(self) -> bool:
@@ -91,6 +93,8 @@ class Session:
         if action.has_function and not connection.welcome.takes_tags:
             return UnansweredError("unsupported", f"{self.address} is older than 1.3, and has no named functions")
         job.sent_to, job.sent_ns, job.run = self.address, self._clock.epoch_ns, self._run
+        # A copy of the state may cancel a key. That is believed only once, since a worker may say so of every job.
+        job.may_be_cancelled = job.key is not None and not job.identity[1] and connection.welcome.takes_cancel > 0
         identity = self.in_flight.add(job)
         header = id_field(action_id(identity)) + action.header + actions.tags_field(action, job.key)
         connection.send_action(action.frame_type, identity[1], header, job.data)
@@ -98,9 +102,19 @@ class Session:
             self._last_sent = identity
             self._store_cursor()
         if job.key is not None:
-            self._effects.records[job.key] = Running(job.digest, job.crashes, job.failures, self.address, self._run,
-                                                     *identity, job.sent_ns)
+            self.store_running(job.key, job)
         return None
+
+    def store_running(self, key: str, job: Job) -> None:
+        self._effects.records[key] = Running(job.digest, job.crashes, job.failures, self.address, job.run or 0,
+                                             *job.identity, job.sent_ns, job.is_called_off)
+
+    def abandon(self) -> list[Job]:
+        """Takes the jobs that may go elsewhere. If the worker's run comes back, it is told to cancel them."""
+        jobs = self.in_flight.take(lambda _, job: job.worker != self.address)
+        if jobs:
+            self._abandoned = [(job.identity, job.run, bool(job.cancel)) for job in jobs]
+        return jobs
 
     def cancel(self, job: Job, stop: bool) -> None:
         """The job stays in flight until the worker answers."""
@@ -113,6 +127,10 @@ class Session:
         jobs, self._unsent_cancels = self._unsent_cancels, {}
         connection = self._connection
         if self.is_ready and connection and connection.welcome and connection.welcome.takes_cancel:
+            while self._abandoned:
+                identity, run, stop = self._abandoned.pop()
+                if run == self._run:
+                    connection.send_cancel(*identity, stop=stop)
             # Newest first, so that the worker does not start one job because an earlier one was stopped.
             for job in sorted(jobs, key=lambda each: each.identity[1], reverse=True):
                 if job.cancel is not None and job.sent_to == self.address:
@@ -278,17 +296,18 @@ class Session:
         self.in_flight.remove(job)
         try:
             if frame_type == frames.ERROR_RESULT:
-                return self._on_error(job, header, is_stopping=connection.is_stopping or not self.is_ready)
+                return self._on_error(job, header, welcome, is_stopping=connection.is_stopping or not self.is_ready)
             value = job.action.decode(header, body)
         except ProtocolError as error:
-            return self._listener.on_not_run(job, error)
+            return self._listener.on_not_run(job, error, self.address)
         self._reconnector.on_progress()
         if frame_type == frames.INFER_RESULT:
             self.health.on_success()
         self._listener.on_output(job, value, body, None if job.key is None else self._receipt(job, header))
 
-    def _on_error(self, job: Job, header: bytes, is_stopping: bool) -> None:
-        error, verdict = judge(header, job.may_be_cancelled, is_stopping)
+    def _on_error(self, job: Job, header: bytes, welcome: Welcome, is_stopping: bool) -> None:
+        error, verdict = judge(header, job.may_be_cancelled, is_stopping,
+                               marks_refusals=welcome.resolves_bare_ids > 0)
         if verdict is Verdict.JOURNAL_FULL:
             self.health.on_refusal(error.message)
         if verdict in (Verdict.GIVEN_BACK, Verdict.JOURNAL_FULL):
@@ -298,7 +317,7 @@ class Session:
         if verdict is Verdict.JOBS_OWN:
             self._listener.on_failed(job, error, self._receipt(job, header))
         else:
-            self._listener.on_not_run(job, error)
+            self._listener.on_not_run(job, error, self.address)
 
     def _receipt(self, job: Job, header: bytes) -> Receipt:
         return Receipt(self.address, self._sequence, stored_at_ns(header, job.identity[0]) or self._clock.epoch_ns)

@@ -8,7 +8,6 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.Objects;
 import org.agrona.BufferUtil;
-import org.agrona.DirectBuffer;
 import org.agrona.UnsafeApi;
 
 /**
@@ -28,14 +27,6 @@ public final class LittleEndian {
         return BufferUtil.address(direct) + Objects.checkFromIndexSize(direct.position(), count, direct.limit());
     }
 
-    /** The address of some bytes in a buffer that is not on the heap. */
-    public static long addressOf(DirectBuffer offHeap, int offset, int count) {
-        if (offHeap.byteArray() != null) {
-            throw new IllegalArgumentException("a buffer on the heap has no address");
-        }
-        return offHeap.addressOffset() + Objects.checkFromIndexSize(offset, count, offHeap.capacity());
-    }
-
     public static long getLong(long address) {
         long value = UnsafeApi.getLong(address);
         return IS_NATIVE ? value : Long.reverseBytes(value);
@@ -43,20 +34,6 @@ public final class LittleEndian {
 
     public static long getLong(byte[] bytes, int offset) {
         return (long) LONGS.get(bytes, offset);
-    }
-
-    public static int getInt(long address) {
-        int value = UnsafeApi.getInt(address);
-        return IS_NATIVE ? value : Integer.reverseBytes(value);
-    }
-
-    public static char getChar(long address) {
-        char value = UnsafeApi.getChar(address);
-        return IS_NATIVE ? value : Character.reverseBytes(value);
-    }
-
-    public static byte getByte(long address) {
-        return UnsafeApi.getByte(address);
     }
 
     public static void putLong(long address, long value) {

@@ -22,7 +22,7 @@ public final class Log {
 
     private static final int CAPACITY = 1024;
     private static final long BLOCKED_AFTER_NS = SECONDS.toNanos(2);
-    private static final long FLUSH_LIMIT_MS = 1000;
+    private static final int FLUSH_STEPS = 100;
     private static final AtomicLong DROPPED = new AtomicLong();
 
     private final Logger logger;
@@ -51,11 +51,12 @@ public final class Log {
         DROPPED.incrementAndGet();
     }
 
-    /** Waits, for at most a second, until the lines so far have reached the back-end. */
+    /** Waits until the lines so far have reached the back-end. It gives that a second, not counting any pause. */
     public static void flush() {
         CompletableFuture<Boolean> reached = new CompletableFuture<>();
-        if (Backend.LINES.offer(() -> reached.complete(true))) {
-            reached.completeOnTimeout(false, FLUSH_LIMIT_MS, MILLISECONDS).join();
+        boolean isQueued = Backend.LINES.offer(() -> reached.complete(true));
+        for (int step = 0; isQueued && step < FLUSH_STEPS && !reached.isDone(); step++) {
+            reached.copy().completeOnTimeout(false, 10, MILLISECONDS).join();
         }
     }
 

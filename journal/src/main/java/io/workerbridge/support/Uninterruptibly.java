@@ -10,16 +10,10 @@ public final class Uninterruptibly {
     private Uninterruptibly() {}
 
     public static void await(Wait wait) {
-        boolean interrupted = false;
-        while (true) {
-            try {
-                wait.run();
-                break;
-            } catch (InterruptedException e) {
-                interrupted = true;
-            }
-        }
-        if (interrupted) {
+        try {
+            wait.run();
+        } catch (InterruptedException e) {
+            await(wait);
             Thread.currentThread().interrupt();
         }
     }

@@ -93,7 +93,7 @@ class ChronicleFaultsTest {
         List<Damage> damage = new ArrayList<>();
         assertThat(Journals.read(directory, damage)).isEqualTo(range(1, 100));
         assertThat(damage).containsExactly(new Damage(file, 0, new SequenceRange(1, 0), false));
-        JournalRepair.run(directory, sequence -> {});
+        JournalRepair.run(new JournalFiles(directory), sequence -> {});
         assertThat(StockTailer.readAll(directory)).isEqualTo(range(1, 100));
     }
 
@@ -117,6 +117,8 @@ class ChronicleFaultsTest {
     void anotherAppenderStopsAnIdleJournalAndItsFileIsSetAsideAtTheNextStart() throws IOException {
         try (Journal journal = Journal.open(config(directory, MIB))) {
             append(journal, 3, 10);
+            // Chronicle's own appender throws if it meets a spare that is half made.
+            journal.inspect();
             try (SingleChronicleQueue other = otherQueue().build()) {
                 other.createAppender().writeText("not a result");
             }
@@ -138,7 +140,7 @@ class ChronicleFaultsTest {
                 }
             }
         });
-        try (Journal journal = Journal.open(config(directory, MIB), disk)) {
+        try (Journal journal = Journals.open(config(directory, MIB), disk)) {
             append(journal, 1, 10);
             await().until(hasAppended::get);
             assertThat(journal.inspect()).hasMessageContaining(FOREIGN);
@@ -209,7 +211,7 @@ class ChronicleFaultsTest {
                 faults.before(call, path, position, length);
             }
         });
-        try (Journal journal = Journal.open(config(directory, MIB), disk);
+        try (Journal journal = Journals.open(config(directory, MIB), disk);
                 JournalTailer tailer = journal.tailer(1);
                 StockTailer stock = new StockTailer(directory, true)) {
             faults.fail(failing, 0, Integer.MAX_VALUE);

@@ -207,7 +207,7 @@ class ChronicleTest {
                 released.join();
             }
         });
-        try (Journal journal = Journal.open(config(directory, MIB), disk);
+        try (Journal journal = Journals.open(config(directory, MIB), disk);
                 JournalTailer tailer = journal.tailer(1)) {
             try {
                 syncerIsHeld.get();
@@ -235,7 +235,7 @@ class ChronicleTest {
         Journal.open(config(directory, MIB)).close();
         assertThat(StockTailer.readAll(directory)).isEqualTo(range(1, 21));
 
-        JournalRepair.run(directory, sequence -> {});
+        JournalRepair.run(new JournalFiles(directory), sequence -> {});
         assertThat(StockTailer.readAll(directory)).hasSize(199).isEqualTo(Journals.readUndamaged(directory));
     }
 
@@ -275,7 +275,7 @@ class ChronicleTest {
                 tailers.add(new StockTailer(directory, true));
             }
         });
-        try (Journal journal = Journal.open(new JournalConfig(directory, SyncMode.NEVER, MIB, Duration.ZERO), disk);
+        try (Journal journal = Journals.open(new JournalConfig(directory, SyncMode.NEVER, MIB, Duration.ZERO), disk);
                 StockTailer stock = tailers.get(0)) {
             long last = append(journal, 1, 100);
             assertThat(stock.drain()).endsWith(last);

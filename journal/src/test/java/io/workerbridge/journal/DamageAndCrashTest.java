@@ -70,7 +70,7 @@ class DamageAndCrashTest {
                 throw new IOException("power cut");
             }
         });
-        assertThatThrownBy(() -> Journal.open(config(directory, MIB), tearing)).hasMessageContaining("power cut");
+        assertThatThrownBy(() -> Journals.open(config(directory, MIB), tearing)).hasMessageContaining("power cut");
 
         try (Journal journal = Journal.open(config(directory, MIB))) {
             assertThat(Journals.tail(journal, 1)).isEqualTo(range(1, 3));

@@ -176,7 +176,7 @@ class DamageTest {
         try (Journal journal = Journal.open(config(directory, MIB))) {
             assertThat(tail(journal, 1)).isEqualTo(range(1, COUNT));
         }
-        JournalRepair.run(directory, sequence -> {});
+        JournalRepair.run(new JournalFiles(directory), sequence -> {});
         assertThat(Journals.readUndamaged(directory)).isEqualTo(range(1, COUNT));
     }
 
@@ -233,7 +233,9 @@ class DamageTest {
         }
         Files.delete(directory.resolve(name));
         assertThatThrownBy(() -> Journal.open(config(directory, MIB))).hasMessageContainingAll(name, "repair");
-        assertThat(JournalRepair.run(directory, sequence -> {}).notes()).hasSize(1);
+        assertThat(JournalRepair.run(new JournalFiles(directory), sequence -> {})
+                        .notes())
+                .hasSize(1);
         try (Journal journal = Journal.open(config(directory, MIB))) {
             assertThat(tail(journal, 1)).isEqualTo(range(1, COUNT));
         }
@@ -246,7 +248,7 @@ class DamageTest {
         Harm.FLIPPED_PAYLOAD_BIT.inflict(spot);
         // Only root can give the journal away, and only root could then leave it unusable.
         new ProcessBuilder("chown", "-R", "65534", directory.toString()).start().waitFor();
-        JournalRepair.run(directory, sequence -> {});
+        JournalRepair.run(new JournalFiles(directory), sequence -> {});
         assertThat(Files.getOwner(spot.file())).isEqualTo(Files.getOwner(directory));
     }
 
@@ -254,7 +256,9 @@ class DamageTest {
     void repairLeavesAWholeJournalAlone() throws IOException {
         Journals.write(directory, COUNT, 1000, 40);
         Map<Path, Integer> before = Journals.fingerprint(directory);
-        assertThat(JournalRepair.run(directory, sequence -> {}).wholeEntries()).isEqualTo(COUNT);
+        assertThat(JournalRepair.run(new JournalFiles(directory), sequence -> {})
+                        .wholeEntries())
+                .isEqualTo(COUNT);
         assertThat(Journals.fingerprint(directory)).isEqualTo(before);
     }
 
@@ -265,7 +269,7 @@ class DamageTest {
                 .hasMessageContainingAll("sequence", "workerbridge repair " + directory);
         assertThat(Journals.fingerprint(directory)).isEqualTo(before);
 
-        JournalRepair repair = JournalRepair.run(directory, sequence -> {});
+        JournalRepair repair = JournalRepair.run(new JournalFiles(directory), sequence -> {});
         assertThat(repair.damage()).hasSize(1);
         SequenceRange lost = repair.damage().get(0).lost();
         assertThat(victim).isBetween(lost.first(), lost.last());

@@ -70,7 +70,7 @@ class FailingCallsTest {
                     .as("%s", thrown)
                     .isTrue();
 
-            JournalRepair.run(directory, sequence -> {});
+            JournalRepair.run(new JournalFiles(directory), sequence -> {});
 
             assertThat(Journals.readUndamaged(directory)).hasSize(99).doesNotContain(50L);
         } finally {
@@ -88,7 +88,7 @@ class FailingCallsTest {
             int failuresBefore = disk.failures();
             Journal journal = null;
             try {
-                journal = Journal.open(config, new Disk(disk));
+                journal = Journals.open(config, new Disk(disk));
                 onOpen(journal);
                 try (JournalTailer tailer = journal.tailer(journal.acknowledgedSequence() + 1)) {
                     for (int step = 0; step < 30; step++) {
@@ -108,7 +108,7 @@ class FailingCallsTest {
         }
 
         void check(Path directory, FaultyDisk disk) {
-            try (Journal journal = Journal.open(Journals.config(directory, Journals.MIB), new Disk(disk))) {
+            try (Journal journal = Journals.open(Journals.config(directory, Journals.MIB), new Disk(disk))) {
                 onOpen(journal);
                 assertThat(Journals.tail(journal, acknowledged + 1))
                         .isEqualTo(Journals.range(acknowledged + 1, stored));

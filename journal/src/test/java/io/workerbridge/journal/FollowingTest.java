@@ -3,8 +3,8 @@ package io.workerbridge.journal;
 import static io.workerbridge.journal.Journals.MIB;
 import static io.workerbridge.journal.Journals.append;
 import static io.workerbridge.journal.Journals.config;
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.disk.Disk;
@@ -16,6 +16,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.IntConsumer;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
@@ -56,14 +57,14 @@ class FollowingTest {
     @ParameterizedTest
     @ValueSource(ints = {700, 10_000})
     void retentionThatOvertakesAReaderAgainAndAgainIsNoDamage(int entriesEachTime) {
-        try (Journal journal = Journal.open(config(directory, 2 * MIB))) {
+        try (Journal journal = Journals.manual(config(directory, 2 * MIB))) {
             IntConsumer write =
                     count -> IntStream.range(0, count).forEach(i -> journal.acknowledge(append(journal, 1, 400)));
             AtomicInteger overtakings = new AtomicInteger();
             Disk slow = new Disk((call, path, position, length) -> {
                 if (call == Disk.Call.LIST && path.equals(directory) && overtakings.getAndDecrement() > 0) {
                     write.accept(entriesEachTime);
-                    journal.inspect();
+                    journal.pollHousekeeping();
                 }
             });
             write.accept(10_000);
@@ -78,14 +79,15 @@ class FollowingTest {
 
     @Test
     void aWriterThatPassesAReaderJustAfterRetentionDidIsNoDamage() {
-        try (Journal journal = Journal.open(new JournalConfig(directory, SyncMode.INTERVAL, MIB, Duration.ZERO))) {
+        AtomicLong clock = new AtomicLong();
+        JournalConfig config = new JournalConfig(directory, SyncMode.INTERVAL, MIB, Duration.ZERO);
+        try (Journal journal = Journal.openManual(config, Disk.REAL, clock::get)) {
             AtomicInteger listings = new AtomicInteger();
             Disk slow = new Disk((call, path, position, length) -> {
                 if (call == Disk.Call.LIST && path.equals(directory) && listings.incrementAndGet() == 2) {
                     journal.acknowledge(append(journal, 1, 10));
-                    await().until(() -> firstSequence() == 2);
-                    // Retention stores the position before it deletes the segment. This waits for the deletion.
-                    journal.inspect();
+                    Journals.pass(journal, clock, SECONDS.toNanos(2));
+                    assertThat(firstSequence()).isEqualTo(2);
                 }
                 // A reader asks for a segment's size once it has walked to the end, and is about to search on.
                 boolean isSearching = call == Disk.Call.STAT && Journals.isSegment(path);

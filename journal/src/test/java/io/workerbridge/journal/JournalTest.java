@@ -12,6 +12,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.workerbridge.journal.directory.Identity;
+import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.journal.repair.JournalRepair;
 import io.workerbridge.journal.running.Journal;
@@ -178,7 +179,8 @@ class JournalTest {
 
         assertThatThrownBy(() -> Journal.open(config(directory, MIB))).hasMessageContaining("format 3");
         assertThatThrownBy(() -> JournalReader.open(directory)).hasMessageContaining("newer release");
-        assertThatThrownBy(() -> JournalRepair.run(directory, sequence -> {})).hasMessageContaining("newer release");
+        assertThatThrownBy(() -> JournalRepair.run(new JournalFiles(directory), sequence -> {}))
+                .hasMessageContaining("newer release");
         assertThat(Journals.fingerprint(directory)).isEqualTo(before);
     }
 
@@ -200,8 +202,9 @@ class JournalTest {
     @Test
     void itsFilesArePrivate() throws IOException {
         Path made = directory.resolve("made");
-        try (Journal journal = Journal.open(config(made, MIB))) {
+        try (Journal journal = Journals.manual(config(made, MIB))) {
             append(journal, 1, 1);
+            journal.pollHousekeeping();
             try (Stream<Path> paths = Files.walk(made)) {
                 for (Path path : paths.toList()) {
                     assertThat(PosixFilePermissions.toString(Files.getPosixFilePermissions(path)))

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
@@ -41,6 +41,10 @@ final class Journals {
 
     static JournalConfig config(Path directory, long maxBytes) {
         return new JournalConfig(directory, SyncMode.INTERVAL, maxBytes, Duration.ofDays(1));
+    }
+
+    static Journal open(JournalConfig config, Disk disk) {
+        return Journal.open(config, disk, durationNs -> {});
     }
 
     /** One with no threads, whose clock stands still. */
@@ -229,7 +233,7 @@ final class Journals {
 
     static void setPosition(Path directory, long acknowledged, long synced) throws IOException {
         JournalFiles files = new JournalFiles(directory);
-        new Position(1, acknowledged, synced, 1).store(files);
+        new JournalPosition(1, acknowledged, synced, 1).store(files);
         SyncMarker.remove(files);
     }
 

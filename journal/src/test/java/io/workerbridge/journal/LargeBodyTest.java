@@ -40,8 +40,8 @@ class LargeBodyTest {
         });
         byte[] body = new byte[4_000_001];
         new Random(1).nextBytes(body);
-        try (Journal journal =
-                        Journal.open(new JournalConfig(directory, SyncMode.NEVER, 64 << 20, Duration.ofDays(1)), disk);
+        try (Journal journal = Journals.open(
+                        new JournalConfig(directory, SyncMode.NEVER, 64 << 20, Duration.ofDays(1)), disk);
                 JournalTailer tailer = journal.tailer(1)) {
             journal.append(batchOf(new byte[1]));
             assertThat(tailer.poll()).isNotNull();
@@ -72,7 +72,8 @@ class LargeBodyTest {
                 Journals.append(earlier, 1, 1 << 20);
             }
         }
-        try (Journal journal = Journal.open(config);
+        // A housekeeper could lengthen the file again, and then only the checksum would tell.
+        try (Journal journal = Journals.manual(config);
                 JournalTailer tailer = journal.tailer(1)) {
             Journals.append(journal, 1, 1 << 20);
             Entry entry = tailer.poll();

@@ -7,7 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.reader.JournalReader;
@@ -42,7 +42,7 @@ class OperatorTest {
     @Test
     void whatAFailedForceLeftInTheCacheIsWrittenAgainBeforeItIsTrusted() throws IOException {
         JournalConfig config = new JournalConfig(directory(), SyncMode.ALWAYS, 64 * Journals.MIB, Duration.ofDays(1));
-        try (Journal journal = Journal.open(config, new Disk((call, path, position, length) -> {
+        try (Journal journal = Journals.open(config, new Disk((call, path, position, length) -> {
             if (call != Disk.Call.FORCE || Journals.isSegment(path)) {
                 disk.before(call, path, position, length);
             }
@@ -51,7 +51,7 @@ class OperatorTest {
             Journals.append(journal, 1, 100_000);
             await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth).hasMessageContaining("cannot sync"));
         }
-        try (Journal journal = Journal.open(config, new Disk(disk))) {
+        try (Journal journal = Journals.open(config, new Disk(disk))) {
             await().until(() -> Journals.tail(journal, 1).equals(List.of(1L)));
         }
 
@@ -77,9 +77,8 @@ class OperatorTest {
             }
             disk.fail(null, 0, 0);
 
-            List<Long> tailed = new ArrayList<>();
-            await().pollInSameThread().until(() -> tailed.addAll(Journals.drain(tailer::poll)) && tailed.size() == 200);
             Journals.pass(journal, nowNs, SECONDS.toNanos(1));
+            assertThat(Journals.drain(tailer::poll)).isEqualTo(Journals.range(101, 300));
             assertThat(journal.syncedSequence()).isEqualTo(300);
             journal.checkHealth();
         }
@@ -139,7 +138,7 @@ class OperatorTest {
                 .hasMessageContaining("sequences 101 to ");
         assertThat(Journals.fingerprint(directory())).isEqualTo(before);
 
-        JournalRepair.run(directory(), sequence -> {});
+        JournalRepair.run(new JournalFiles(directory()), sequence -> {});
         try (Journal journal = Journal.open(Journals.config(directory(), 4 * Journals.MIB))) {
             assertThat(Journals.append(journal, 1, 1)).isEqualTo(1101);
         }
@@ -153,7 +152,7 @@ class OperatorTest {
                 Files.move(path, root.resolve("elsewhere"));
             }
         });
-        try (Journal journal = Journal.open(Journals.config(directory(), Journals.MIB), removing)) {
+        try (Journal journal = Journals.open(Journals.config(directory(), Journals.MIB), removing)) {
             Journals.append(journal, 1, 10);
 
             await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth));
@@ -169,7 +168,7 @@ class OperatorTest {
             shell("rm journal/lock journal/queue/19700101-0005V.cq4; touch journal/queue/stray");
 
             await().until(() -> Files.exists(directory().resolve("lock"))
-                    && Position.read(new JournalFiles(directory())).first() > 1);
+                    && JournalPosition.read(new JournalFiles(directory())).first() > 1);
             for (int i = 0; i < 2000; i++) {
                 journal.acknowledge(Journals.append(journal, 1, 1000));
             }
@@ -263,7 +262,7 @@ class OperatorTest {
             Journals.write(directory(), 1, 10, 0);
         }
 
-        Journal.open(Journals.config(directory(), 64 * Journals.MIB), counting).close();
+        Journals.open(Journals.config(directory(), 64 * Journals.MIB), counting).close();
 
         assertThat(listings.get()).isLessThan(10);
     }

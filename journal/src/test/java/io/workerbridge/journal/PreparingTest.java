@@ -9,8 +9,6 @@ import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.running.Journal;
 import java.io.IOException;
 import java.nio.file.Path;
-import java.time.Duration;
-import java.util.Collections;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
@@ -23,28 +21,6 @@ import org.junit.jupiter.params.provider.ValueSource;
 class PreparingTest {
     @TempDir
     Path directory;
-
-    @Test
-    void hugePagesAreForAJournalAtItsLimit() {
-        AtomicLong hugeWrites = new AtomicLong();
-        Disk disk = new Disk((call, path, position, length) -> {
-            if (call == Disk.Call.WRITE && length == 2 << 20 && position % length == 0) {
-                hugeWrites.incrementAndGet();
-            }
-        });
-        Batch batch = Journals.batch(Collections.nCopies(20, new byte[25_000]).toArray(byte[][]::new));
-        try (Journal journal =
-                Journal.open(new JournalConfig(directory, SyncMode.NEVER, 256 << 20, Duration.ofDays(1)), disk)) {
-            for (int i = 0; i < 100; i++) {
-                journal.acknowledge(journal.append(batch));
-            }
-            assertThat(hugeWrites).as("in a new journal").hasValue(0);
-            while (hugeWrites.get() == 0 && journal.lastSequence() < 40_000) {
-                journal.acknowledge(journal.append(batch));
-            }
-            assertThat(hugeWrites).as("at its limit").hasPositiveValue();
-        }
-    }
 
     @Test
     void anAppendThatFindsNoZerosWritesItsOwnAndALargeBodyNeedsNone() {
@@ -158,7 +134,7 @@ class PreparingTest {
         FaultyDisk faults = new FaultyDisk();
         Batch batch = Journals.batch(new byte[1_500_000]);
         try (Journal journal =
-                Journal.open(Journals.config(directory, 8 << 20), new Disk((call, path, position, length) -> {
+                Journals.open(Journals.config(directory, 8 << 20), new Disk((call, path, position, length) -> {
                     if (Journals.isSegment(path)) {
                         faults.before(call, path, position, length);
                     }

@@ -65,7 +65,7 @@ public final class RecoveryFuzzer {
         if (!whole.containsAll(owed)) {
             assertThatThrownBy(() -> Journal.open(Journals.config(directory, Journals.MIB)))
                     .isInstanceOf(JournalDamagedException.class);
-            JournalRepair.run(directory, sequence -> {});
+            JournalRepair.run(new JournalFiles(directory), sequence -> {});
             assertThat(Journals.readUndamaged(directory)).containsAll(whole);
             owed = whole.stream().filter(sequence -> sequence > acknowledged).toList();
         }
@@ -83,7 +83,7 @@ public final class RecoveryFuzzer {
                     .doesNotHaveDuplicates()
                     .containsAll(delivered);
         }
-        JournalRepair.run(directory, sequence -> {});
+        JournalRepair.run(new JournalFiles(directory), sequence -> {});
         assertThat(Journals.readUndamaged(directory)).containsAll(owed);
     }
 

@@ -8,7 +8,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.Entry;
@@ -55,10 +55,10 @@ class RecoveryTest {
     @Test
     void aDirectoryThatHasOnlyAPositionIsNewOnlyIfThatWasNeverUsed() throws IOException {
         JournalFiles files = new JournalFiles(directory);
-        new Position(5, 4, 4, 2).store(files);
+        new JournalPosition(5, 4, 4, 2).store(files);
         assertThatThrownBy(this::start).isInstanceOf(JournalDamagedException.class);
 
-        Position.START.store(files);
+        JournalPosition.START.store(files);
         Files.createFile(directory.resolve("synced-4"));
         try (Journal journal = start()) {
             assertThat(journal.lastSequence()).isZero();
@@ -77,7 +77,7 @@ class RecoveryTest {
 
         start().close();
 
-        assertThat(Position.read(files).first()).isEqualTo(synced + 1);
+        assertThat(JournalPosition.read(files).first()).isEqualTo(synced + 1);
         assertThat(Journals.readUndamaged(directory)).isEmpty();
     }
 
@@ -121,13 +121,18 @@ class RecoveryTest {
 
         start().close();
 
-        assertThat(read).hasValueLessThan(3 * MIB);
+        assertThat(read.getAndSet(0)).isLessThan(3 * MIB);
+
+        Journals.setPosition(directory, firstIn(3) - 1, firstIn(3) - 1);
+        start().close();
+
+        assertThat(read).as("before a segment of which nothing is synced").hasValueGreaterThan(4 * MIB);
     }
 
     @Test
     void aSegmentsAgeIsThatOfItsLastEntry() {
         JournalConfig config = new JournalConfig(directory, SyncMode.NEVER, MIB, Duration.ofHours(4));
-        for (int[] ages : new int[][] {{9, 3}, {8, 1}}) {
+        for (int[] ages : new int[][] {{9, 3}, {2, 1}}) {
             try (Journal journal = Journals.manual(config)) {
                 IntStream.of(ages)
                         .forEach(hours -> journal.append(Journals.at(System.nanoTime() - HOURS.toNanos(hours))));
@@ -136,7 +141,12 @@ class RecoveryTest {
         AtomicLong nowNs = new AtomicLong();
         try (Journal journal = Journal.openManual(config, Disk.REAL, nowNs::get)) {
             journal.acknowledge(4);
-            Journals.pass(journal, nowNs, MINUTES.toNanos(170));
+            Journals.pass(journal, nowNs, MINUTES.toNanos(50));
+            assertThat(new JournalFiles(directory).cycle(1).path()).exists();
+            Journals.pass(journal, nowNs, MINUTES.toNanos(20));
+            assertThat(new JournalFiles(directory).cycle(1).path()).doesNotExist();
+
+            Journals.pass(journal, nowNs, MINUTES.toNanos(100));
             assertThat(new JournalFiles(directory).cycle(3).path()).exists();
 
             Journals.pass(journal, nowNs, MINUTES.toNanos(20));
@@ -207,7 +217,23 @@ class RecoveryTest {
 
         start().close();
 
-        assertThat(Position.read(files).first()).isEqualTo(second);
+        assertThat(JournalPosition.read(files).first()).isEqualTo(second);
+    }
+
+    @Test
+    void aKnownGapAtTheStartOfASegmentStaysKnownOnceThatIsTheFirst() throws IOException {
+        Journals.write(directory, 200, 1000, 200);
+        long second = firstIn(2);
+        Journals.Spot taken = Journals.locate(directory, second);
+        Journals.zero(taken.file(), taken.offset(), 500);
+        Journals.setPosition(directory, 200, 0);
+        start().close();
+        JournalFiles files = new JournalFiles(directory);
+        files.delete(files.cycle(1));
+
+        start().close();
+
+        assertThat(Journals.readUndamaged(directory)).isEqualTo(Journals.range(second + 1, 200));
     }
 
     @Test

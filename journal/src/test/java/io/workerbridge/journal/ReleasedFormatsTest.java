@@ -2,6 +2,7 @@ package io.workerbridge.journal;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.journal.repair.JournalRepair;
 import io.workerbridge.journal.running.Journal;
@@ -72,7 +73,9 @@ class ReleasedFormatsTest {
         Journals.flip(first.file(), first.offset() + 30, 1);
         Files.delete(directory.resolve("identity"));
 
-        assertThat(JournalRepair.run(directory, sequence -> {}).wholeEntries()).isEqualTo(99);
+        assertThat(JournalRepair.run(new JournalFiles(directory), sequence -> {})
+                        .wholeEntries())
+                .isEqualTo(99);
         try (Journal journal = Journal.open(Journals.config(directory, Journals.MIB))) {
             assertThat(Journals.tail(journal, 1)).isEqualTo(Journals.range(2, 100));
         }

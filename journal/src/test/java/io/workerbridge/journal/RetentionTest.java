@@ -2,13 +2,14 @@ package io.workerbridge.journal;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.util.concurrent.TimeUnit.HOURS;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.directory.QueueMetadata;
 import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.disk.Disk;
@@ -26,6 +27,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.concurrent.locks.LockSupport;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -71,7 +73,7 @@ class RetentionTest {
     void aSegmentTakesEntriesForAQuarterOfTheRetentionFromItsFirst() {
         try (Journal journal = open(Duration.ofHours(4), disk)) {
             Journals.pass(journal, nowNs, HOURS.toNanos(10));
-            fill(journal, 1);
+            journal.acknowledge(fill(journal, 1));
             Journals.pass(journal, nowNs, HOURS.toNanos(1));
             fill(journal, 1);
             Journals.pass(journal, nowNs, 1);
@@ -149,12 +151,13 @@ class RetentionTest {
     @Test
     void closingFinishesTheDeletionsThatItCanAndLetsGoOfTheRest() throws IOException {
         for (boolean canDelete : new boolean[] {true, false}) {
-            Journal journal = open(Duration.ZERO, disk);
-            long last = fill(journal, 200);
+            Journal journal = Journals.open(
+                    new JournalConfig(directory, SyncMode.INTERVAL, Journals.MIB, Duration.ZERO), new Disk(disk));
+            long last = Journals.append(journal, 200, 1000);
             disk.fail(Disk.Call.DELETE, 0, Integer.MAX_VALUE);
             journal.acknowledge(last);
-            journal.pollHousekeeping();
-            assertThat(journal.deletableBytes()).isGreaterThan(150_000);
+            assertThat(journal.inspect()).isNull();
+            assertThat(new JournalFiles(directory).segments()).hasSizeGreaterThan(2);
             disk.fail(canDelete ? null : Disk.Call.DELETE, 0, Integer.MAX_VALUE);
 
             journal.close();
@@ -162,6 +165,25 @@ class RetentionTest {
             assertThat(new JournalFiles(directory).segments().size() > 2).isEqualTo(!canDelete);
             await().untilAsserted(
                             () -> assertThat(Journals.heldFiles(directory)).isEmpty());
+        }
+    }
+
+    @Test
+    void aShortJournalGivesUpItsLiveSegmentOnlyOnceAllOfItIsAcknowledged() {
+        AtomicBoolean isOver = new AtomicBoolean();
+        try (Journal journal = open(Duration.ofDays(1), (call, path, position, length) -> {
+            if (isOver.get() && call == Disk.Call.WRITE && length > 4096) {
+                throw new IOException("Disk quota exceeded");
+            }
+        })) {
+            isOver.set(true);
+            long last = fill(journal, 3);
+            assertThat(journal.shortage()).isNotNull();
+
+            journal.acknowledge(last);
+            journal.pollHousekeeping();
+
+            assertThat(firstSequence()).isEqualTo(last + 1);
         }
     }
 
@@ -201,11 +223,11 @@ class RetentionTest {
     @Test
     void theAcknowledgementIsSyncedBeforeItsSegmentIsDeleted() {
         JournalFiles files = new JournalFiles(directory);
-        AtomicReference<Position> durable = new AtomicReference<>(Position.START);
+        AtomicReference<JournalPosition> durable = new AtomicReference<>(JournalPosition.START);
         List<Long> acknowledgedAtDeletions = new ArrayList<>();
         try (Journal journal = open(Duration.ZERO, (call, path, position, length) -> {
             if (call == Disk.Call.FORCE && path.equals(files.position())) {
-                durable.set(Position.read(files));
+                durable.set(JournalPosition.read(files));
             } else if (call == Disk.Call.DELETE && Journals.isSegment(path)) {
                 acknowledgedAtDeletions.add(durable.get().acknowledged());
             }
@@ -250,7 +272,7 @@ class RetentionTest {
             }
         });
         try (Journal journal =
-                Journal.open(new JournalConfig(directory, SyncMode.ALWAYS, 16 << 20, Duration.ZERO), slow)) {
+                Journals.open(new JournalConfig(directory, SyncMode.ALWAYS, 16 << 20, Duration.ZERO), slow)) {
             try {
                 journal.acknowledge(Journals.append(journal, 200, 10_000));
                 isDeleting.get();
@@ -263,6 +285,22 @@ class RetentionTest {
             } finally {
                 released.complete(null);
             }
+        }
+    }
+
+    @Test
+    void anAppendWaitsForADeletionThatWillMakeRoomForIt() {
+        Disk slow = new Disk((call, path, position, length) -> {
+            if (call == Disk.Call.DELETE && Journals.isSegment(path)) {
+                LockSupport.parkNanos(MILLISECONDS.toNanos(10));
+            }
+        });
+        try (Journal journal = Journals.open(Journals.config(directory, Journals.MIB), slow)) {
+            // What is free is more than retention keeps free, and less than the append needs.
+            journal.acknowledge(Journals.append(journal, 55, 10_000));
+            journal.awaitShortage();
+
+            assertThat(Journals.append(journal, 1, 500_000)).isEqualTo(56);
         }
     }
 

@@ -10,7 +10,7 @@ import static org.assertj.core.api.Assertions.catchThrowable;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.running.Journal;
@@ -20,9 +20,11 @@ import java.nio.file.AccessDeniedException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -76,7 +78,7 @@ class SyncTest {
         AtomicInteger pastTheHeader = new AtomicInteger();
         Random random = new Random(1);
         long last = 0;
-        try (Journal journal = Journal.open(config(SyncMode.ALWAYS), new Disk((call, path, position, length) -> {
+        try (Journal journal = Journals.open(config(SyncMode.ALWAYS), new Disk((call, path, position, length) -> {
             pastTheHeader.addAndGet(call == Disk.Call.FORCE && position > 8192 ? 1 : 0);
             if (isOn.get()) {
                 disk.before(call, path, position, length);
@@ -109,7 +111,8 @@ class SyncTest {
 
                 Journals.pass(journal, nowNs, 1);
 
-                assertThat(Position.read(new JournalFiles(directory)).synced()).isEqualTo(last);
+                assertThat(JournalPosition.read(new JournalFiles(directory)).synced())
+                        .isEqualTo(last);
                 Path newest = Journals.locate(directory, last).file();
                 assertThat(forced)
                         .contains(Journals.locate(directory, last - 99).file())
@@ -170,6 +173,63 @@ class SyncTest {
                 isRefusing.set(false);
                 journal.pollSync();
                 assertThat(journal.syncedSequence()).isEqualTo(last);
+
+                // A failure long after that one is not the same failure.
+                nowNs.addAndGet(SECONDS.toNanos(100));
+                append(journal, 2, 50_000);
+                isRefusing.set(true);
+                journal.pollSync();
+                isRefusing.set(false);
+                journal.checkHealth();
+            }
+        }
+    }
+
+    @Test
+    void smallSyncsKeepOneWindowAndTheWholeFileIsSyncedEachSecond() throws IOException {
+        List<Long> lengths = new ArrayList<>();
+        Disk disk = new Disk((call, path, position, length) -> {
+            if (call == Disk.Call.FORCE && Journals.isSegment(path)) {
+                lengths.add(length);
+            }
+        });
+        JournalConfig config = new JournalConfig(directory, SyncMode.ALWAYS, 256 * MIB, Duration.ofDays(1));
+        try (Journal journal = Journal.openManual(config, disk, nowNs::get)) {
+            int held = 0;
+            for (int i = 0; i < 120; i++) {
+                append(journal, 1, 20_000);
+                journal.pollSync();
+                held = i == 5 ? Journals.heldFiles(directory).size() : held;
+            }
+            assertThat(Journals.heldFiles(directory)).hasSizeLessThanOrEqualTo(held);
+            assertThat(lengths.subList(5, lengths.size())).doesNotContain(0L);
+
+            append(journal, 1, 10);
+            Journals.pass(journal, nowNs, SECONDS.toNanos(1));
+
+            assertThat(lengths).endsWith(0L);
+        }
+    }
+
+    @Test
+    void aPositionThatIsBeingWrittenIsNotTakenForOverwritten() throws Exception {
+        CompletableFuture<Void> isWriting = new CompletableFuture<>();
+        CompletableFuture<Void> released = new CompletableFuture<>();
+        Thread test = Thread.currentThread();
+        Disk disk = new Disk((call, path, position, length) -> {
+            if (call == Disk.Call.WRITE && path.endsWith("position") && Thread.currentThread() != test) {
+                isWriting.complete(null);
+                released.join();
+            }
+        });
+        try (Journal journal = Journals.open(config(SyncMode.NEVER), disk)) {
+            try {
+                journal.acknowledge(append(journal, 1, 10));
+                isWriting.get();
+
+                assertThat(journal.inspect()).isNull();
+            } finally {
+                released.complete(null);
             }
         }
     }
@@ -195,12 +255,12 @@ class SyncTest {
             journal.acknowledge(append(journal, 5, 10));
             Journals.pass(journal, nowNs, SECONDS.toNanos(4));
 
-            assertThat(Position.read(files))
-                    .extracting(Position::acknowledged, Position::synced)
+            assertThat(JournalPosition.read(files))
+                    .extracting(JournalPosition::acknowledged, JournalPosition::synced)
                     .containsExactly(5L, 0L);
             assertThat(forced).isEmpty();
         }
-        assertThat(Position.read(files)).isEqualTo(new Position(1, 5, 5, 3));
+        assertThat(JournalPosition.read(files)).isEqualTo(new JournalPosition(1, 5, 5, 3));
         assertThat(forced).containsExactly(files.cycle(1).path(), files.queue(), directory, files.position());
     }
 
@@ -326,7 +386,7 @@ class SyncTest {
     /** Hears of the forces of segments and of their names, once the journal is open. */
     private static Journal open(JournalConfig config, OnForce onForce) {
         AtomicBoolean isOpen = new AtomicBoolean();
-        Journal journal = Journal.open(config, new Disk((call, path, position, length) -> {
+        Journal journal = Journals.open(config, new Disk((call, path, position, length) -> {
             if (call == Disk.Call.FORCE && isOpen.get() && !path.endsWith("position")) {
                 onForce.force(path);
             }

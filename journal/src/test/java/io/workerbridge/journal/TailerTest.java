@@ -15,7 +15,6 @@ import java.nio.file.AccessDeniedException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
-import java.util.Objects;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
 import org.agrona.CloseHelper;
@@ -63,8 +62,10 @@ class TailerTest {
     void formatOneIsReadFromAnySequenceAndIsNoFallback() throws IOException {
         Journals.unpack("format-1.zip", directory);
         try (Journal journal = open()) {
+            List<String> held = Journals.heldFiles(directory);
             for (long from = 1; from <= 100; from += 9) {
                 assertThat(Journals.tail(journal, from)).isEqualTo(range(from, 100));
+                assertThat(Journals.heldFiles(directory)).isSubsetOf(held);
             }
             assertThat(journal.scannerFallbacks()).isZero();
         }
@@ -127,6 +128,7 @@ class TailerTest {
     @Test
     void aFileThatWillNotOpenIsTriedAgainAndOneThatIsForbiddenStopsTheJournal() {
         Journals.write(directory, 3, 10, 0);
+        Journals.write(directory, 3, 10, 0);
         AtomicReference<IOException> failure = new AtomicReference<>();
         Disk failing = new Disk((call, path, position, length) -> {
             if (call == Disk.Call.OPEN && failure.get() != null) {
@@ -136,12 +138,15 @@ class TailerTest {
         try (Journal journal = Journal.openManual(Journals.config(directory, Journals.MIB), failing, nowNs::get);
                 JournalTailer patient = journal.tailer(1);
                 JournalTailer forbidden = journal.tailer(1)) {
-            failure.set(new IOException("Too many open files"));
-            assertThat(patient.poll()).isNull();
-            assertThat(await().pollInSameThread()
-                            .until(patient::poll, Objects::nonNull)
-                            .sequence())
-                    .isOne();
+            // The second failure is long after the first, and is not taken for the same one.
+            for (long[] sequences : new long[][] {{1, 2, 3}, {4, 5, 6}}) {
+                failure.set(new IOException("Too many open files"));
+                assertThat(patient.poll()).isNull();
+                nowNs.addAndGet(SECONDS.toNanos(100));
+                for (long sequence : sequences) {
+                    assertThat(patient.poll().sequence()).isEqualTo(sequence);
+                }
+            }
 
             failure.set(new AccessDeniedException("file"));
             assertThatThrownBy(forbidden::poll).hasMessageContaining("permission denied");
@@ -199,6 +204,25 @@ class TailerTest {
             CloseHelper.closeAll(first, second);
         }
         await().untilAsserted(() -> assertThat(Journals.heldFiles(directory)).isEmpty());
+    }
+
+    @Test
+    void chronicleReadsOnAfterAFailedReadAndAfterDamageThatWasAcknowledged() throws IOException {
+        try (Journal journal = Journals.manual(Journals.config(directory, 64 << 20))) {
+            journal.acknowledge(Journals.append(journal, 5, 300_000));
+        }
+        Journals.Spot spot = Journals.locate(directory, 4);
+        Journals.flip(spot.file(), spot.offset() + 500, 1);
+        try (Journal journal = Journal.openManual(Journals.config(directory, 64 << 20), new Disk(disk), nowNs::get);
+                JournalTailer tailer = journal.tailer(1)) {
+            assertThat(tailer.poll()).isNotNull();
+            disk.fail(Disk.Call.READ, 0, 1);
+            assertThat(tailer.poll()).isNull();
+            nowNs.addAndGet(SECONDS.toNanos(1));
+
+            assertThat(Journals.drain(tailer::poll)).containsExactly(2L, 3L, 5L);
+            assertThat(journal.scannerFallbacks()).isZero();
+        }
     }
 
     private Journal open() {

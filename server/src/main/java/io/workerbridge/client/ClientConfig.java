@@ -16,70 +16,47 @@ import javax.net.ssl.SSLContext;
 import org.jspecify.annotations.Nullable;
 
 /** The settings of a {@link WorkerClient}. Immutable. */
-public final class ClientConfig {
+public final class ClientConfig implements Cloneable {
     private static final LongSupplier STEADY = EpochClock::nowNs;
 
+    // Only a builder changes these, in an instance of its own.
     final String host;
     final int port;
-    final @Nullable Supplier<SSLContext> tls;
-    final @Nullable ClientLoop loop;
-    final GuardedListener listener;
-    final ClientPosition position;
-    final int maxUnansweredActions;
-    final long maxUnansweredBytes;
-    final Duration answerTimeout;
-    final boolean waitsInLine;
-    final int crashLimit;
-    final boolean waitsForTurn;
-    final boolean resendsAfterShutdown;
-    final boolean borrowsOutputs;
-    final boolean acknowledgesEarlierResults;
-    final BooleanSupplier isReceiving;
-    final LongSupplier clock;
+
+    @Nullable
+    Supplier<SSLContext> tls;
+
+    @Nullable
+    ClientLoop loop;
+
+    GuardedListener listener = new GuardedListener(new ClientListener() {});
+    ClientPosition position = ClientPosition.NONE;
+    int maxUnansweredActions = 1 << 17;
+    long maxUnansweredBytes = 256 << 20;
+    Duration answerTimeout = Duration.ofMinutes(10);
+    boolean waitsInLine = true;
+    int crashLimit = 6;
+    boolean waitsForTurn;
+    boolean resendsAfterShutdown;
+    boolean borrowsOutputs;
+    boolean acknowledgesEarlierResults = true;
+    BooleanSupplier isReceiving = () -> true;
+    LongSupplier clock = STEADY;
 
     /** For timeouts, which must not follow a step of the controller's clock. */
-    final LongSupplier timer;
+    LongSupplier timer = STEADY;
 
-    final BiFunction<ClientConfig, Long, Dial> dialer;
-    final Supplier<RandomGenerator> random;
+    BiFunction<ClientConfig, Long, Dial> dialer = SocketDial::new;
+    Supplier<RandomGenerator> random = ThreadLocalRandom::current;
 
-    private ClientConfig(Builder builder) {
-        require(0 < builder.port && builder.port <= 0xFFFF, "the port must be from 1 to 65535", builder.port);
-        require(
-                builder.maxUnansweredActions > 0,
-                "maxUnansweredActions must be positive",
-                builder.maxUnansweredActions);
-        require(builder.maxUnansweredBytes > 0, "maxUnansweredBytes must be positive", builder.maxUnansweredBytes);
-        require(
-                builder.answerTimeout.compareTo(Duration.ZERO) > 0,
-                "answerTimeout must be positive",
-                builder.answerTimeout);
-        require(builder.crashLimit > 0, "crashLimit must be positive", builder.crashLimit);
-        waitsInLine = builder.waitsInLine;
-        crashLimit = builder.crashLimit;
-        waitsForTurn = builder.waitsForTurn;
-        resendsAfterShutdown = builder.resendsAfterShutdown;
-        borrowsOutputs = builder.borrowsOutputs;
-        host = builder.host;
-        port = builder.port;
-        tls = builder.tls;
-        loop = builder.loop;
-        listener = new GuardedListener(builder.listener);
-        position = builder.position;
-        maxUnansweredActions = builder.maxUnansweredActions;
-        maxUnansweredBytes = builder.maxUnansweredBytes;
-        answerTimeout = builder.answerTimeout;
-        acknowledgesEarlierResults = builder.acknowledgesEarlierResults;
-        isReceiving = builder.isReceiving;
-        clock = builder.clock;
-        timer = builder.timer;
-        dialer = builder.dialer;
-        random = builder.random;
+    private ClientConfig(String host, int port) {
+        this.host = requireNonNull(host, "host");
+        this.port = port;
     }
 
     /** Starts from the defaults. The host is looked up again for each connection. */
     public static Builder builder(String host, int port) {
-        return new Builder(host, port);
+        return new Builder(new ClientConfig(host, port));
     }
 
     boolean hasOwnClock() {
@@ -90,6 +67,19 @@ public final class ClientConfig {
         return Text.address(InetSocketAddress.createUnresolved(host, port));
     }
 
+    private ClientConfig checkedCopy() {
+        require(0 < port && port <= 0xFFFF, "the port must be from 1 to 65535", port);
+        require(maxUnansweredActions > 0, "maxUnansweredActions must be positive", maxUnansweredActions);
+        require(maxUnansweredBytes > 0, "maxUnansweredBytes must be positive", maxUnansweredBytes);
+        require(answerTimeout.compareTo(Duration.ZERO) > 0, "answerTimeout must be positive", answerTimeout);
+        require(crashLimit > 0, "crashLimit must be positive", crashLimit);
+        try {
+            return (ClientConfig) clone();
+        } catch (CloneNotSupportedException e) {
+            throw new AssertionError(e);
+        }
+    }
+
     private static void require(boolean condition, String rule, Object value) {
         if (!condition) {
             throw new IllegalArgumentException(rule + ", not " + value);
@@ -98,30 +88,10 @@ public final class ClientConfig {
 
     /** Collects settings, on one thread. */
     public static final class Builder {
-        private final String host;
-        private final int port;
-        private @Nullable Supplier<SSLContext> tls;
-        private @Nullable ClientLoop loop;
-        private ClientListener listener = new ClientListener() {};
-        private ClientPosition position = ClientPosition.NONE;
-        private int maxUnansweredActions = 1 << 17;
-        private long maxUnansweredBytes = 256 << 20;
-        private Duration answerTimeout = Duration.ofMinutes(10);
-        private boolean waitsInLine = true;
-        private int crashLimit = 6;
-        private boolean waitsForTurn;
-        private boolean resendsAfterShutdown;
-        private boolean borrowsOutputs;
-        private boolean acknowledgesEarlierResults = true;
-        private BooleanSupplier isReceiving = () -> true;
-        private LongSupplier clock = STEADY;
-        private LongSupplier timer = STEADY;
-        private BiFunction<ClientConfig, Long, Dial> dialer = SocketDial::new;
-        private Supplier<RandomGenerator> random = ThreadLocalRandom::current;
+        private final ClientConfig config;
 
-        private Builder(String host, int port) {
-            this.host = requireNonNull(host, "host");
-            this.port = port;
+        private Builder(ClientConfig config) {
+            this.config = config;
         }
 
         /** Connects with TLS. The worker's certificate must be trusted by the context, and must name the host. */
@@ -132,37 +102,37 @@ public final class ClientConfig {
 
         /** The same with a context that is asked for at each connection, so that certificates can be renewed. */
         public Builder renewableTls(Supplier<SSLContext> contexts) {
-            tls = requireNonNull(contexts, "renewableTls");
+            config.tls = requireNonNull(contexts, "renewableTls");
             return this;
         }
 
         /** The loop to share with other clients. By default the client has a thread of its own. */
         public Builder loop(ClientLoop shared) {
-            loop = requireNonNull(shared, "loop");
+            config.loop = requireNonNull(shared, "loop");
             return this;
         }
 
         /** Who hears of connects, restarts, gaps and replacement. */
         public Builder listener(ClientListener events) {
-            listener = requireNonNull(events, "listener");
+            config.listener = new GuardedListener(requireNonNull(events, "listener"));
             return this;
         }
 
         /** Where an earlier client stopped. By default results start after the last that anyone acknowledged. */
         public Builder resumeFrom(ClientPosition saved) {
-            position = requireNonNull(saved, "position");
+            config.position = requireNonNull(saved, "position");
             return this;
         }
 
         /** How many actions may wait for results before more are refused. 131,072 by default. */
         public Builder maxUnansweredActions(int count) {
-            maxUnansweredActions = count;
+            config.maxUnansweredActions = count;
             return this;
         }
 
         /** How many bytes of input may wait for results before more are refused. 256 MiB by default. */
         public Builder maxUnansweredBytes(long bytes) {
-            maxUnansweredBytes = bytes;
+            config.maxUnansweredBytes = bytes;
             return this;
         }
 
@@ -171,8 +141,8 @@ public final class ClientConfig {
          * from the last result of an action ahead of it, so that none fails in a long line that moves.
          */
         public Builder answerTimeout(Duration timeout) {
-            answerTimeout = requireNonNull(timeout, "answerTimeout");
-            waitsInLine = false;
+            config.answerTimeout = requireNonNull(timeout, "answerTimeout");
+            config.waitsInLine = false;
             return this;
         }
 
@@ -181,7 +151,7 @@ public final class ClientConfig {
          * UnansweredException.Reason#POISON}. 6 by default; {@link Integer#MAX_VALUE} is never.
          */
         public Builder crashLimit(int crashes) {
-            crashLimit = crashes;
+            config.crashLimit = crashes;
             return this;
         }
 
@@ -190,7 +160,7 @@ public final class ClientConfig {
          * worker of version 1.0 ignores this, and lets it take over at once.
          */
         public Builder waitForTurn() {
-            waitsForTurn = true;
+            config.waitsForTurn = true;
             return this;
         }
 
@@ -200,7 +170,7 @@ public final class ClientConfig {
          * result is delivered after all.
          */
         public Builder resendAfterShutdown() {
-            resendsAfterShutdown = true;
+            config.resendsAfterShutdown = true;
             return this;
         }
 
@@ -212,7 +182,7 @@ public final class ClientConfig {
          * @see io.workerbridge.api.Payload#keep
          */
         public Builder borrowOutputs() {
-            borrowsOutputs = true;
+            config.borrowsOutputs = true;
             return this;
         }
 
@@ -222,7 +192,7 @@ public final class ClientConfig {
          * still runs. The condition is checked on the loop's thread before each result.
          */
         public Builder receiveWhile(BooleanSupplier condition) {
-            isReceiving = GuardedListener.guard(requireNonNull(condition, "receiveWhile"));
+            config.isReceiving = GuardedListener.guard(requireNonNull(condition, "receiveWhile"));
             return this;
         }
 
@@ -232,7 +202,7 @@ public final class ClientConfig {
          * see results again.
          */
         public Builder leaveEarlierResults() {
-            acknowledgesEarlierResults = false;
+            config.acknowledgesEarlierResults = false;
             return this;
         }
 
@@ -241,21 +211,21 @@ public final class ClientConfig {
          * It may step.
          */
         public Builder clock(LongSupplier epochNanos) {
-            clock = requireNonNull(epochNanos, "clock");
+            config.clock = requireNonNull(epochNanos, "clock");
             return this;
         }
 
         /** Replaces the network, and the randomness of the backoff. */
         Builder dialer(Supplier<Dial> dials, RandomGenerator jitter) {
-            dialer = (config, nowNs) -> dials.get();
-            random = () -> jitter;
+            config.dialer = (own, nowNs) -> dials.get();
+            config.random = () -> jitter;
             return this;
         }
 
         /** Sets the clock too. */
         Builder timer(LongSupplier nanos) {
-            timer = nanos;
-            clock = nanos;
+            config.timer = nanos;
+            config.clock = nanos;
             return this;
         }
 
@@ -265,7 +235,7 @@ public final class ClientConfig {
          * @throws IllegalArgumentException naming the first that is out of range
          */
         public ClientConfig build() {
-            return new ClientConfig(this);
+            return config.checkedCopy();
         }
     }
 }

@@ -15,7 +15,6 @@ import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.HeaderWriter;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.Link;
-import io.workerbridge.protocol.Liveness;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Welcome;
@@ -23,7 +22,6 @@ import io.workerbridge.protocol.WindowLimits;
 import java.io.EOFException;
 import java.io.IOException;
 import java.net.SocketTimeoutException;
-import java.util.function.BooleanSupplier;
 import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
@@ -46,7 +44,7 @@ final class ClientConnection implements FrameChannel.Handler, AutoCloseable {
     private final PendingActions pendingActions;
     private final ResultStream results;
     private final Quarantine quarantine;
-    private final BooleanSupplier closing;
+    private final Session session;
     private final FrameReader reader;
     private final FrameWriter writer;
     private final long openedNs;
@@ -70,25 +68,17 @@ final class ClientConnection implements FrameChannel.Handler, AutoCloseable {
     private long sentActionBytes;
     private WindowLimits window = new WindowLimits(0, 0);
 
-    ClientConnection(
-            Link link,
-            ClientConfig config,
-            PendingActions pendingActions,
-            ResultStream results,
-            Quarantine quarantine,
-            BooleanSupplier closing,
-            long nowNs) {
-        this.quarantine = quarantine;
-        this.config = config;
-        this.pendingActions = pendingActions;
-        this.results = results;
-        this.closing = closing;
+    ClientConnection(Link link, Session session, long nowNs) {
+        this.session = session;
+        config = session.config;
+        pendingActions = session.pendingActions;
+        results = session.results;
+        quarantine = session.quarantine;
         openedNs = nowNs;
         listeningSinceNs = nowNs;
         clockAheadNs = measureClock();
         LongSupplier clock = () -> config.timer.getAsLong() + clockAheadNs;
-        channel =
-                new FrameChannel(link, Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, results.bodyBuffer(), clock, nowNs);
+        channel = new FrameChannel(link, Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, results.bodyBuffer, clock, nowNs);
         reader = channel.reader;
         writer = channel.writer;
         results.hello().encode(writer.newHeader());
@@ -132,7 +122,7 @@ final class ClientConnection implements FrameChannel.Handler, AutoCloseable {
             return work;
         }
         polledNs = nowNs;
-        int read = closing.getAsBoolean() ? 0 : channel.read(this);
+        int read = session.closing ? 0 : channel.read(this);
         if (caughtUp && !isWorkerStopping && config.resendsAfterShutdown) {
             results.deliverOverdue(nowNs);
         }
@@ -143,7 +133,7 @@ final class ClientConnection implements FrameChannel.Handler, AutoCloseable {
             followClock();
             return work + read + send(laterNs);
         }
-        if (nowNs - Math.max(listeningSinceNs, reader.readNs() - clockAheadNs) > Liveness.SILENCE_LIMIT_NS) {
+        if (nowNs - Math.max(listeningSinceNs, reader.readNs() - clockAheadNs) > FrameChannel.SILENCE_LIMIT_NS) {
             throw new SocketTimeoutException("nothing was received for 10 s");
         }
         return work;
@@ -197,7 +187,7 @@ final class ClientConnection implements FrameChannel.Handler, AutoCloseable {
         } else if (type == FrameType.WINDOW) {
             window = WindowLimits.decode(reader.header());
         } else if (type == FrameType.HEARTBEAT) {
-            isWorkerStopping |= reader.messageId() == Liveness.SHUTTING_DOWN;
+            isWorkerStopping |= reader.messageId() == FrameChannel.SHUTTING_DOWN;
         } else if (type == FrameType.GOODBYE) {
             goodbye = Goodbye.decode(reader.header());
             throw new EOFException("the worker said goodbye: " + goodbye.message());
@@ -205,7 +195,7 @@ final class ClientConnection implements FrameChannel.Handler, AutoCloseable {
         if (!caughtUp && welcome != null && results.processed() >= welcome.lastSequence()) {
             onCaughtUp(welcome);
         }
-        return !closing.getAsBoolean() && !isPaused() && config.timer.getAsLong() - polledNs < NS_PER_POLL;
+        return !session.closing && !isPaused() && config.timer.getAsLong() - polledNs < NS_PER_POLL;
     }
 
     private void onWelcome(Welcome received) throws ProtocolException {

@@ -29,11 +29,13 @@ final class ResultStream {
     /** The heap may be short only for a moment, so a result that it has no room for is asked for again. */
     private static final int ATTEMPTS_WITHOUT_HEAP = 3;
 
+    /** Where the outputs go, if the callback only borrows them. */
+    final @Nullable BodyBuffer bodyBuffer;
+
     private final long controllerId = Hello.newControllerId();
     private final ClientConfig config;
     private final Controller controller;
     private final PendingActions pendingActions;
-    private final @Nullable BodyBuffer bodyBuffer;
     private final WithheldResults withheld = new WithheldResults();
     private volatile Place place;
     private long acknowledgeable;
@@ -65,12 +67,6 @@ final class ResultStream {
         Place now = place;
         return new ClientPosition(
                 now.journalId, now.run, onLoopThread && delivering != 0 ? delivering : now.processed.get());
-    }
-
-    /** Where the outputs go, if the callback only borrows them. */
-    @Nullable
-    BodyBuffer bodyBuffer() {
-        return bodyBuffer;
     }
 
     long processed() {
@@ -166,10 +162,9 @@ final class ResultStream {
             skip(sequence, item, Text.reason(e));
             return;
         } catch (OutOfMemoryError e) {
-            onNoHeap(frame, item);
-            return;
+            result = null;
         }
-        if (frame.isBodyDropped()) {
+        if (result == null || frame.isBodyDropped()) {
             onNoHeap(frame, item);
         } else if (item != null
                 && !item.isCancelled

@@ -29,14 +29,14 @@ final class Session {
     /** Held by the loop while it polls, so that another thread can close between two polls. */
     private final ReentrantLock lock = new ReentrantLock();
 
-    private final ClientConfig config;
-    private final PendingActions pendingActions;
-    private final ResultStream results;
-    private final Quarantine quarantine;
+    final ClientConfig config;
+    final PendingActions pendingActions;
+    final ResultStream results;
+    final Quarantine quarantine;
     private final CompletableFuture<Void> firstConnection = new CompletableFuture<>();
     private final Consumer<Session> onEnd;
+    volatile boolean closing;
     private final long answerTimeoutNs;
-    private volatile boolean closing;
     private volatile boolean connected;
     private boolean ended;
     private @Nullable Dial dial;
@@ -167,7 +167,7 @@ final class Session {
             return 0;
         }
         dial = null;
-        connection = new ClientConnection(link, config, pendingActions, results, quarantine, () -> closing, nowNs);
+        connection = new ClientConnection(link, this, nowNs);
         return 1;
     }
 

@@ -3,9 +3,11 @@ package io.workerbridge.client;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
+import io.workerbridge.protocol.FrameChannel;
 import io.workerbridge.protocol.Link;
-import io.workerbridge.protocol.Liveness;
+import io.workerbridge.protocol.PlainLink;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.protocol.TlsLink;
 import io.workerbridge.support.Daemons;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -42,7 +44,7 @@ final class SocketDial implements Dial {
     @Override
     public @Nullable Link poll(long nowNs) throws IOException {
         if (!link.isDone()) {
-            if (nowNs - startedNs > Liveness.SILENCE_LIMIT_NS) {
+            if (nowNs - startedNs > FrameChannel.SILENCE_LIMIT_NS) {
                 throw new SocketTimeoutException("cannot connect: no answer within 10 s");
             }
             return null;
@@ -64,7 +66,7 @@ final class SocketDial implements Dial {
         try {
             SocketChannel connected = connectToAny(lookUp(config.host), config.port);
             Supplier<SSLContext> tls = config.tls;
-            link.complete(tls == null ? Link.plain(connected) : Link.connectTls(connected, tls.get(), config.host));
+            link.complete(tls == null ? new PlainLink(connected) : TlsLink.connect(connected, tls.get(), config.host));
         } catch (IOException | RuntimeException e) {
             link.completeExceptionally(e);
         }
@@ -80,7 +82,7 @@ final class SocketDial implements Dial {
 
     /** Each address has its share of the time, so that one which never answers does not hide the next. */
     private SocketChannel connectToAny(InetAddress[] addresses, int port) throws IOException {
-        int shareMs = (int) NANOSECONDS.toMillis(Liveness.SILENCE_LIMIT_NS) / addresses.length;
+        int shareMs = (int) NANOSECONDS.toMillis(FrameChannel.SILENCE_LIMIT_NS) / addresses.length;
         IOException first = null;
         for (InetAddress each : addresses) {
             try {

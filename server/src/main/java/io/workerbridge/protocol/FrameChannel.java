@@ -1,5 +1,8 @@
 package io.workerbridge.protocol;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
 import java.io.IOException;
 import java.util.function.LongSupplier;
 import org.agrona.CloseHelper;
@@ -7,6 +10,14 @@ import org.jspecify.annotations.Nullable;
 
 /** The frames of one connection, in and out. The worker, the relay and the client each serve theirs through this. */
 public final class FrameChannel implements AutoCloseable {
+    /** Half of the second that the protocol allows, so that a late timer still keeps the promise. */
+    private static final long HEARTBEAT_INTERVAL_NS = MILLISECONDS.toNanos(500);
+
+    public static final long SILENCE_LIMIT_NS = SECONDS.toNanos(10);
+
+    /** The message id of the HEARTBEAT by which a worker says that it has begun to shut down. */
+    public static final long SHUTTING_DOWN = 1;
+
     /** Limits one read, so that results start to go back while a pipelining peer's later frames still wait. */
     private static final int FRAMES_PER_READ = 128;
 
@@ -60,7 +71,7 @@ public final class FrameChannel implements AutoCloseable {
     }
 
     public boolean isHeartbeatDue(long nowNs) {
-        return nowNs - sentNs >= Liveness.HEARTBEAT_INTERVAL_NS && writer.isFlushed();
+        return nowNs - sentNs >= HEARTBEAT_INTERVAL_NS && writer.isFlushed();
     }
 
     @Override

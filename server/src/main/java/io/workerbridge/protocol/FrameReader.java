@@ -12,7 +12,6 @@ import org.jspecify.annotations.Nullable;
 /** Cuts a link's bytes into frames, however they arrive. The accessors describe the frame that was last completed. */
 public final class FrameReader implements AutoCloseable {
     private static final int CAPACITY = 256 << 10;
-    private static final int SHORT_HEADER_BYTES = 48;
     private static final byte[] NO_BYTES = {};
 
     /** Less of a body than this is read through the shared buffer, so that the read brings later frames too. */
@@ -42,10 +41,6 @@ public final class FrameReader implements AutoCloseable {
 
     /** Where the body goes instead, if it is lent. */
     private @Nullable ByteBuffer lent;
-
-    public FrameReader(Prefix.Sender sender, int maxBodyBytes, ClockSync clockSync) {
-        this(sender, maxBodyBytes, clockSync, null);
-    }
 
     /** With a body buffer, which no other open reader has, a body lasts only until {@link #next} is called again. */
     public FrameReader(Prefix.Sender sender, int maxBodyBytes, ClockSync clockSync, @Nullable BodyBuffer bodyBuffer) {
@@ -88,9 +83,6 @@ public final class FrameReader implements AutoCloseable {
             takeBack();
             if (!readPrefix()) {
                 return false;
-            }
-            if (headerLength <= SHORT_HEADER_BYTES && headerLength + Long.BYTES <= buffer.remaining()) {
-                takeShortHeader();
             }
         }
         if (filled < headerLength) {
@@ -239,18 +231,6 @@ public final class FrameReader implements AutoCloseable {
         } catch (OutOfMemoryError e) {
             return null;
         }
-    }
-
-    /** For so few bytes, copying whole words costs less than a call to the JDK's bulk copy. */
-    private void takeShortHeader() {
-        int length = headerLength;
-        byte[] target = usualHeader;
-        long source = LittleEndian.addressOfNext(buffer, length + Long.BYTES);
-        for (int i = 0; i < length; i += Long.BYTES) {
-            LittleEndian.putLong(target, i, LittleEndian.getLong(source + i));
-        }
-        buffer.position(buffer.position() + length);
-        filled = headerLength;
     }
 
     private void takeBody() {

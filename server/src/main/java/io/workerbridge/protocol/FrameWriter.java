@@ -4,19 +4,11 @@ import io.workerbridge.api.Payload;
 import io.workerbridge.support.LittleEndian;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.util.concurrent.Semaphore;
 import org.agrona.BufferUtil;
 
 /** Gathers frames so that many go out in one write, and streams a frame of any size through a bounded buffer. */
 public final class FrameWriter implements AutoCloseable {
-    private static final int FIRST_CAPACITY = 256 << 10;
-
-    /** A larger buffer means fewer writes. A connection gets one only after it has filled its first. */
-    private static final int WIDE_CAPACITY = 1 << 20;
-
-    /** The JVM allows as much direct memory as heap, and new connections must find some. */
-    private static final Semaphore WIDE_BUFFERS =
-            new Semaphore((int) Math.min(1024, Runtime.getRuntime().maxMemory() / 8 / WIDE_CAPACITY));
+    private static final int CAPACITY = 256 << 10;
 
     private static final int WRITES_PER_FLUSH = 8;
 
@@ -27,10 +19,10 @@ public final class FrameWriter implements AutoCloseable {
 
     private final ClockSync clockSync;
     private final HeaderWriter ownHeader = new HeaderWriter();
-    private final Content ownContent = this::copyOwn;
     private Payload ownBody = Payload.EMPTY;
-    private ByteBuffer buffer = ByteBuffer.allocateDirect(FIRST_CAPACITY);
-    private boolean mayWiden = true;
+    private final Content ownContent =
+            (offset, target, length) -> ownHeader.copyTo(0, ownHeader.length(), ownBody, offset, target, length);
+    private ByteBuffer buffer = ByteBuffer.allocateDirect(CAPACITY);
     private int sent;
     private boolean linkIsBehind;
     private long queuedBytes;
@@ -113,9 +105,6 @@ public final class FrameWriter implements AutoCloseable {
                 break;
             }
             sent = 0;
-            if (mayWiden && end > FIRST_CAPACITY - Prefix.LENGTH && WIDE_BUFFERS.tryAcquire()) {
-                widen();
-            }
             copyContent();
         }
         return (int) (writtenBytes - before);
@@ -125,21 +114,7 @@ public final class FrameWriter implements AutoCloseable {
     public void close() {
         ByteBuffer released = buffer;
         buffer = ByteBuffer.allocate(0);
-        if (released.capacity() == WIDE_CAPACITY) {
-            WIDE_BUFFERS.release();
-        }
         BufferUtil.free(released);
-    }
-
-    private void widen() {
-        mayWiden = false;
-        try {
-            ByteBuffer narrow = buffer;
-            buffer = ByteBuffer.allocateDirect(WIDE_CAPACITY);
-            BufferUtil.free(narrow);
-        } catch (OutOfMemoryError e) {
-            WIDE_BUFFERS.release();
-        }
     }
 
     private void copyContent() {
@@ -148,14 +123,10 @@ public final class FrameWriter implements AutoCloseable {
             content.copyTo(copied, buffer, count);
             copied += count;
         }
-        if (copied == contentLength && contentLength > FIRST_CAPACITY) {
+        if (copied == contentLength && contentLength > CAPACITY) {
             // Let go of the body now, since the heap may not hold both it and the next.
             content = ownContent;
             ownBody = Payload.EMPTY;
         }
-    }
-
-    private void copyOwn(int offset, ByteBuffer target, int length) {
-        ownHeader.copyTo(0, ownHeader.length(), ownBody, offset, target, length);
     }
 }

@@ -25,9 +25,6 @@ public final class HeaderReader {
     private static final int END_GROUP = 4;
     private static final int MAX_GROUP_DEPTH = 100;
 
-    /** A tag of two bytes and a varint of nine. */
-    private static final int LONGEST_QUICK_FIELD = 11;
-
     /** The last value of each field with each wire type that is read: varint, fixed64 and delimited. */
     private final long[] values = new long[SLOTS * KINDS];
 
@@ -53,19 +50,17 @@ public final class HeaderReader {
         bytes = message;
         start = offset;
         end = offset + length;
-        long seen = 0;
-        long seenTwice = 0;
-        for (int at = offset; at < offset + length; ) {
-            at = stepQuickly(message, at, offset + length);
+        present = 0;
+        repeated = 0;
+        for (position = start; position < end; ) {
+            step();
             int slot = slot(field, wireType);
             if (slot >= 0) {
-                seenTwice |= seen & 1L << slot;
-                seen |= 1L << slot;
+                repeated |= present & 1L << slot;
+                present |= 1L << slot;
                 values[slot] = value;
             }
         }
-        present = seen;
-        repeated = seenTwice;
         return this;
     }
 
@@ -189,40 +184,6 @@ public final class HeaderReader {
         return values[slot(number, expectedWireType)];
     }
 
-    /** Steps over a usual field without a loop or a call, and leaves any other to {@link #step()}. */
-    private int stepQuickly(byte[] message, int from, int limit) throws ProtocolException {
-        // The array is usually longer than the message, so one check of the end, made afterwards, will do.
-        if (from + LONGEST_QUICK_FIELD <= message.length) {
-            int at = from;
-            int tag = message[at++];
-            if (tag < 0) {
-                tag = (tag & 0x7F) | message[at++] << 7;
-            }
-            long word = LittleEndian.getLong(message, at);
-            int type = tag & 7;
-            if (type == HeaderWriter.VARINT) {
-                long ends = ~word & HeaderWriter.CONTINUATIONS;
-                long ninth = ends == 0 ? message[at + Long.BYTES] : 0;
-                word = gather(word & (ends ^ (ends - 1))) | ninth << (7 * Long.BYTES);
-                at = ninth < 0 ? Integer.MAX_VALUE : at + Long.numberOfTrailingZeros(ends) / Byte.SIZE + 1;
-            } else if (type == HeaderWriter.DELIMITED && (byte) word >= 0) {
-                word = (at + 1L) << Integer.SIZE | (byte) word;
-                at += 1 + lengthOf(word);
-            } else {
-                at = type == HeaderWriter.FIXED64 ? at + Long.BYTES : Integer.MAX_VALUE;
-            }
-            if (at <= limit && tag >= 1 << 3) {
-                field = tag >>> 3;
-                wireType = type;
-                value = word;
-                return at;
-            }
-        }
-        position = from;
-        step();
-        return position;
-    }
-
     private void step() throws ProtocolException {
         step(0);
         if (wireType == END_GROUP) {
@@ -274,6 +235,9 @@ public final class HeaderReader {
     }
 
     private long varint(int limit) throws ProtocolException {
+        if (position < limit && bytes[position] >= 0) {
+            return bytes[position++];
+        }
         long result = 0;
         for (int shift = 0, at = position; shift < Long.SIZE && at < limit; shift += 7) {
             byte next = bytes[at++];
@@ -284,13 +248,6 @@ public final class HeaderReader {
             }
         }
         throw new ProtocolException("the header is not protobuf: a number does not end");
-    }
-
-    /** Decodes the first eight bytes of a varint, without a loop. */
-    private static long gather(long word) {
-        long groups = (word & 0x007F_007F_007F_007FL) | (word & 0x7F00_7F00_7F00_7F00L) >>> 1;
-        groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x3FFF_0000_3FFF_0000L) >>> 2;
-        return (groups & 0x0000_0000_0FFF_FFFFL) | (groups & 0x0FFF_FFFF_0000_0000L) >>> 4;
     }
 
     private static int slot(int number, int type) {

@@ -14,7 +14,6 @@ public final class HeaderWriter {
     static final int FIXED64 = 1;
     static final int DELIMITED = 2;
     static final int FIXED32 = 5;
-    static final long CONTINUATIONS = 0x8080_8080_8080_8080L;
 
     private static final int USUAL_BYTES = 16 << 10;
     private static final int LONGEST_NUMBER = 16;
@@ -58,8 +57,8 @@ public final class HeaderWriter {
     }
 
     HeaderWriter varint(int field, long value) {
-        byte[] target = ensure(LONGEST_NUMBER);
-        length = putVarint(target, putTag(target, length, field, VARINT), value);
+        putTag(field, VARINT);
+        putVarint(value);
         return this;
     }
 
@@ -72,27 +71,19 @@ public final class HeaderWriter {
     }
 
     HeaderWriter fixed64(int field, long value) {
-        byte[] target = ensure(LONGEST_NUMBER);
-        length = putFixed64(target, length, field, value);
+        putTag(field, FIXED64);
+        LittleEndian.putLong(bytes, length, value);
+        length += Long.BYTES;
         return this;
-    }
-
-    /** A nested message of three fixed64 fields, numbered from 1, as a timing is. */
-    void threeFixed64s(int field, long first, long second, long third) {
-        byte[] target = ensure(4 * LONGEST_NUMBER);
-        int at = putTag(target, length, field, DELIMITED);
-        target[at++] = 3 * (1 + Long.BYTES);
-        at = putFixed64(target, at, 1, first);
-        at = putFixed64(target, at, 2, second);
-        length = putFixed64(target, at, 3, third);
     }
 
     HeaderWriter string(int field, String value) {
         byte[] text = value.getBytes(UTF_8);
-        byte[] target = ensure(LONGEST_NUMBER + text.length);
-        int at = putVarint(target, putTag(target, length, field, DELIMITED), text.length);
-        System.arraycopy(text, 0, target, at, text.length);
-        length = at + text.length;
+        putTag(field, DELIMITED);
+        putVarint(text.length);
+        ensure(text.length);
+        System.arraycopy(text, 0, bytes, length, text.length);
+        length += text.length;
         return this;
     }
 
@@ -118,8 +109,8 @@ public final class HeaderWriter {
 
     /** Begins a nested message, leaving the one byte that nearly every length needs. */
     int beginMessage(int field) {
-        length = putTag(ensure(LONGEST_NUMBER), length, field, DELIMITED) + 1;
-        return length;
+        putTag(field, DELIMITED);
+        return ++length;
     }
 
     void endMessage(int start) {
@@ -136,56 +127,39 @@ public final class HeaderWriter {
         length += extra;
     }
 
-    // These take a position and give the next, which keeps it in a register.
-
-    private static int putTag(byte[] target, int at, int field, int wireType) {
+    /** Makes room for a field whose value is a number, and writes its tag. */
+    private void putTag(int field, int wireType) {
+        ensure(LONGEST_NUMBER);
         int tag = field << 3 | wireType;
-        if (tag < 0x80) {
-            target[at] = (byte) tag;
-            return at + 1;
+        if (tag >= 0x80) {
+            bytes[length++] = (byte) (tag | 0x80);
         }
-        target[at] = (byte) (tag | 0x80);
-        target[at + 1] = (byte) (tag >>> 7);
-        return at + 2;
+        bytes[length++] = (byte) (tag >= 0x80 ? tag >>> 7 : tag);
     }
 
-    private static int putFixed64(byte[] target, int at, int field, long value) {
-        int valueAt = putTag(target, at, field, FIXED64);
-        LittleEndian.putLong(target, valueAt, value);
-        return valueAt + Long.BYTES;
+    private void putVarint(long value) {
+        byte[] target = bytes;
+        int at = length;
+        long rest = value;
+        if (rest >>> 56 != 0) {
+            // An instant is this long. Its first eight groups of seven bits are spread over eight bytes with no loop.
+            long groups = (rest & 0x0000_0000_0FFF_FFFFL) | (rest & 0x00FF_FFFF_F000_0000L) << 4;
+            groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x0FFF_C000_0FFF_C000L) << 2;
+            groups = (groups & 0x007F_007F_007F_007FL) | (groups & 0x3F80_3F80_3F80_3F80L) << 1;
+            LittleEndian.putLong(target, at, groups | 0x8080_8080_8080_8080L);
+            at += Long.BYTES;
+            rest >>>= 56;
+        }
+        for (; rest >>> 7 != 0; rest >>>= 7) {
+            target[at++] = (byte) (rest | 0x80);
+        }
+        target[at] = (byte) rest;
+        length = at + 1;
     }
 
-    private static int putVarint(byte[] target, int at, long value) {
-        if (value >>> 7 == 0) {
-            target[at] = (byte) value;
-            return at + 1;
-        }
-        if (value >>> 56 == 0) {
-            int last = (Long.SIZE - 1 - Long.numberOfLeadingZeros(value)) / 7;
-            LittleEndian.putLong(target, at, spread(value) | (CONTINUATIONS & ((1L << (last * Byte.SIZE)) - 1)));
-            return at + last + 1;
-        }
-        LittleEndian.putLong(target, at, spread(value) | CONTINUATIONS);
-        target[at + Long.BYTES] = (byte) (value >>> 56);
-        if (value > 0) {
-            return at + Long.BYTES + 1;
-        }
-        // The top bit of a negative number reads as a continuation, and its tenth byte is always 1.
-        target[at + Long.BYTES + 1] = 1;
-        return at + Long.BYTES + 2;
-    }
-
-    /** Encodes the low 56 bits as eight bytes of a varint, without a loop or the continuation bits. */
-    private static long spread(long value) {
-        long groups = (value & 0x0000_0000_0FFF_FFFFL) | (value & 0x00FF_FFFF_F000_0000L) << 4;
-        groups = (groups & 0x0000_3FFF_0000_3FFFL) | (groups & 0x0FFF_C000_0FFF_C000L) << 2;
-        return (groups & 0x007F_007F_007F_007FL) | (groups & 0x3F80_3F80_3F80_3F80L) << 1;
-    }
-
-    private byte[] ensure(int more) {
+    private void ensure(int more) {
         if (more > bytes.length - length) {
             bytes = Arrays.copyOf(bytes, Math.max(length + more, bytes.length + bytes.length / 2));
         }
-        return bytes;
     }
 }

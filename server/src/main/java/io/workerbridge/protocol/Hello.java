@@ -34,7 +34,7 @@ public record Hello(
 
     /** A random id for a controller, which is never 0. */
     public static long newControllerId() {
-        return Ids.RANDOM.nextLong() | 1;
+        return new SecureRandom().nextLong() | 1;
     }
 
     public HeaderWriter encode(HeaderWriter header) {
@@ -46,9 +46,5 @@ public record Hello(
                 .varint(6, takesWindow ? 1 : 0)
                 .varint(7, yields ? 1 : 0)
                 .varint(8, takesAvailability ? 1 : 0);
-    }
-
-    private static final class Ids {
-        static final SecureRandom RANDOM = new SecureRandom();
     }
 }

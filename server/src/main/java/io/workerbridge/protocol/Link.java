@@ -2,8 +2,6 @@ package io.workerbridge.protocol;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.channels.SocketChannel;
-import javax.net.ssl.SSLContext;
 
 /** A connection's bytes, with or without TLS. No call blocks. */
 public interface Link extends AutoCloseable {
@@ -21,18 +19,4 @@ public interface Link extends AutoCloseable {
 
     @Override
     void close();
-
-    static Link plain(SocketChannel channel) throws IOException {
-        return new PlainLink(channel);
-    }
-
-    /** Does the TLS handshake on a blocking channel, on a thread that may wait. Closing the channel ends the wait. */
-    static Link acceptTls(SocketChannel channel, SSLContext context) throws IOException {
-        return TlsLink.accept(channel, context);
-    }
-
-    /** The same for the end that connects, which checks that the certificate names the host. */
-    static Link connectTls(SocketChannel channel, SSLContext context, String host) throws IOException {
-        return TlsLink.connect(channel, context, host);
-    }
 }

@@ -6,10 +6,11 @@ import java.nio.ByteBuffer;
 import java.nio.channels.SocketChannel;
 import org.agrona.CloseHelper;
 
-final class PlainLink implements Link {
+/** A socket without TLS. */
+public final class PlainLink implements Link {
     private final SocketChannel channel;
 
-    PlainLink(SocketChannel channel) throws IOException {
+    public PlainLink(SocketChannel channel) throws IOException {
         this.channel = channel;
         configure(channel).configureBlocking(false);
     }

@@ -1,7 +1,5 @@
 package io.workerbridge.protocol;
 
-import java.nio.ByteBuffer;
-
 /** The six little-endian words that begin every frame. */
 public final class Prefix {
     public static final int LENGTH = 48;
@@ -41,16 +39,7 @@ public final class Prefix {
     private Prefix() {}
 
     /** Refuses a prefix before anything is allocated for the lengths that it gives. */
-    public static void check(ByteBuffer bytes, int offset, Sender sender, int maxBodyBytes) throws ProtocolException {
-        check(
-                bytes.getLong(offset + TYPE),
-                bytes.getLong(offset + HEADER_LENGTH),
-                bytes.getLong(offset + BODY_LENGTH),
-                sender,
-                maxBodyBytes);
-    }
-
-    static void check(long type, long headerLength, long bodyLength, Sender sender, int maxBodyBytes)
+    public static void check(long type, long headerLength, long bodyLength, Sender sender, int maxBodyBytes)
             throws ProtocolException {
         if (!sender.maySend(type)) {
             throw new ProtocolException("unknown frame type " + Long.toUnsignedString(type));

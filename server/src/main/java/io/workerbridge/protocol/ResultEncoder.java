@@ -90,11 +90,11 @@ public final class ResultEncoder {
     }
 
     private static void encode(int field, Timing timing, long shiftNs, HeaderWriter header) {
-        header.threeFixed64s(
-                field,
-                Unsigned.toWire(Unsigned.shift(timing.beginNs(), shiftNs)),
-                Unsigned.toWire(Unsigned.shift(timing.endNs(), shiftNs)),
-                Unsigned.toWire(timing.durationNs()));
+        int start = header.beginMessage(field);
+        header.fixed64(1, Unsigned.toWire(Unsigned.shift(timing.beginNs(), shiftNs)))
+                .fixed64(2, Unsigned.toWire(Unsigned.shift(timing.endNs(), shiftNs)))
+                .fixed64(3, Unsigned.toWire(timing.durationNs()))
+                .endMessage(start);
     }
 
     private static void encode(int field, WorkerState state, HeaderWriter header) {

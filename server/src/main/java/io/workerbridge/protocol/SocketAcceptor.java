@@ -115,7 +115,7 @@ public final class SocketAcceptor implements Acceptor {
         public CompletableFuture<Link> open() throws IOException {
             Supplier<SSLContext> contexts = tls;
             return contexts == null
-                    ? CompletableFuture.completedFuture(Link.plain(channel))
+                    ? CompletableFuture.completedFuture(new PlainLink(channel))
                     : CompletableFuture.supplyAsync(() -> shakeHands(contexts.get()), handshakes);
         }
 
@@ -126,7 +126,7 @@ public final class SocketAcceptor implements Acceptor {
 
         private Link shakeHands(SSLContext context) {
             try {
-                return Link.acceptTls(channel, context);
+                return TlsLink.accept(channel, context);
             } catch (IOException e) {
                 throw new CompletionException(e);
             }

@@ -26,19 +26,13 @@ final class TagsCodec {
     }
 
     static Tags decodeOfAction(HeaderReader header) throws ProtocolException {
-        if (!header.hasMessage(FIELD)) {
-            return Tags.NONE;
-        }
-        HeaderReader tags = header.message(FIELD);
-        return new Tags(name(tags, KEY), name(tags, FUNCTION), name(tags, CODEC), "");
+        HeaderReader tags = header.hasMessage(FIELD) ? header.message(FIELD) : null;
+        return tags == null ? Tags.NONE : new Tags(name(tags, KEY), name(tags, FUNCTION), name(tags, CODEC), "");
     }
 
     static Tags decodeOfResult(HeaderReader header) throws ProtocolException {
-        if (!header.hasMessage(FIELD)) {
-            return Tags.NONE;
-        }
-        HeaderReader tags = header.message(FIELD);
-        return new Tags(tags.optionalString(KEY), "", "", tags.optionalString(TRACEBACK));
+        HeaderReader tags = header.hasMessage(FIELD) ? header.message(FIELD) : null;
+        return tags == null ? Tags.NONE : new Tags(tags.optionalString(KEY), "", "", tags.optionalString(TRACEBACK));
     }
 
     private static void encode(String key, String function, String codec, String traceback, HeaderWriter header) {

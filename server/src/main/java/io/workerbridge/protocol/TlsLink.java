@@ -23,7 +23,8 @@ import tlschannel.TlsChannel;
 import tlschannel.TlsChannelBuilder;
 import tlschannel.WouldBlockException;
 
-final class TlsLink implements Link {
+/** A socket with TLS. Making one does the handshake on a blocking channel; closing the channel ends that wait. */
+public final class TlsLink implements Link {
     /** The JDK resumes a session only with a known port, and a resumed one would hide a renewed certificate. */
     private static final int NO_RESUMPTION = -1;
 
@@ -41,7 +42,7 @@ final class TlsLink implements Link {
         tls = build.get();
     }
 
-    static Link accept(SocketChannel channel, SSLContext context) throws IOException {
+    public static Link accept(SocketChannel channel, SSLContext context) throws IOException {
         TlsTransport transport = new TlsTransport(channel);
         ServerTlsChannel.Builder builder = ServerTlsChannel.newBuilder(transport, context)
                 .withEngineFactory(chosen -> {
@@ -53,7 +54,8 @@ final class TlsLink implements Link {
         return new TlsLink(channel, transport, builder, builder::build).shakeHands(null);
     }
 
-    static Link connect(SocketChannel channel, SSLContext context, String host) throws IOException {
+    /** Checks that the certificate names the host. */
+    public static Link connect(SocketChannel channel, SSLContext context, String host) throws IOException {
         SSLEngine engine = context.createSSLEngine(host, NO_RESUMPTION);
         engine.setUseClientMode(true);
         SSLParameters parameters = engine.getSSLParameters();

@@ -4,9 +4,9 @@ import io.workerbridge.api.ActionRef;
 import io.workerbridge.protocol.FrameType;
 import java.util.ArrayDeque;
 import java.util.Arrays;
+import java.util.Collection;
 import java.util.Deque;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
@@ -25,13 +25,11 @@ final class BareIds {
         return keyOf(one) == keyOf(other);
     }
 
-    boolean isIndexing() {
-        return isIndexing;
-    }
-
-    void index(List<HeldAction> oldestFirst) {
-        isIndexing = true;
-        oldestFirst.forEach(this::add);
+    void indexOnce(Collection<HeldAction> oldestFirst) {
+        if (!isIndexing) {
+            isIndexing = true;
+            oldestFirst.stream().filter(held -> !held.isExpired).forEach(this::add);
+        }
     }
 
     void add(HeldAction held) {

@@ -10,7 +10,6 @@ import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Hello;
-import io.workerbridge.protocol.Liveness;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Text;
 import io.workerbridge.server.admission.Newcomer;
@@ -24,7 +23,7 @@ final class Connection implements FrameChannel.Handler {
     /** Slow calls would otherwise add up, while results and heartbeats wait. */
     private static final long NS_PER_POLL = MILLISECONDS.toNanos(1);
 
-    final ServerContext server;
+    final ServerAgent server;
     final FrameChannel channel;
     final String peer;
     /** The order in which its socket was accepted. Higher is newer. */
@@ -34,7 +33,6 @@ final class Connection implements FrameChannel.Handler {
     private Dialect dialect;
     private boolean isOpen = true;
     private boolean hasHadFrame;
-    private boolean isShuttingDown;
     /** Why no more actions are taken. The connection then ends once the backlog has been sent. */
     private @Nullable String shortage;
 
@@ -43,12 +41,12 @@ final class Connection implements FrameChannel.Handler {
     /** Frames that waited for a slow worker count as signs of life from when they were taken. */
     private long takenNs;
 
-    Connection(Newcomer admitted, ServerContext server, long nowNs) {
+    Connection(Newcomer admitted, ServerAgent server, long nowNs) {
         this.server = server;
-        dispatcher = server.dispatcher();
-        peer = admitted.peer();
-        arrival = admitted.arrival();
-        channel = admitted.open(server.maxBodyBytes(), dispatcher.bodyBuffer, server.clock(), nowNs);
+        dispatcher = server.dispatcher;
+        peer = admitted.peer;
+        arrival = admitted.arrival;
+        channel = admitted.open(server.maxBodyBytes(), dispatcher.bodyBuffer, server.config.clock, nowNs);
         Hello hello = admitted.hello();
         hasHadFrame = hello != null;
         dialect = hello != null ? new ResumableDialect(this, hello, null) : new PlainDialect(this);
@@ -76,16 +74,16 @@ final class Connection implements FrameChannel.Handler {
         polledNs = nowNs;
         try {
             int work = channel.read(this);
-            count(server.counters().receivedBytes, channel.reader.takeReadBytes());
+            count(server.counters.receivedBytes, channel.reader.takeReadBytes());
             if (isOpen) {
                 long laterNs = Math.max(nowNs, dispatcher.returnedNs());
-                server.journal().commit();
-                work += dialect.queueFrames(laterNs) + count(server.counters().sentBytes, channel.flush(laterNs));
+                server.journal.commit();
+                work += dialect.queueFrames(laterNs) + count(server.counters.sentBytes, channel.flush(laterNs));
                 dialect.onFlush();
             }
             return work;
         } catch (ProtocolException e) {
-            server.counters().protocolErrors.incrementRelease();
+            server.counters.protocolErrors.incrementRelease();
             close(new Goodbye(Goodbye.PROTOCOL_ERROR, Text.reason(e)), nowNs);
         } catch (IOException e) {
             drop(Text.reason(e));
@@ -109,26 +107,22 @@ final class Connection implements FrameChannel.Handler {
 
     void onTime(long nowNs) {
         channel.clockSync.followWallClock();
-        server.counters().clockOffsetNs.setRelease(channel.reader.clockOffsetNs());
-        if (dialect.expectsBytes() && nowNs - heardNs() > Liveness.SILENCE_LIMIT_NS) {
+        server.counters.clockOffsetNs.setRelease(channel.reader.clockOffsetNs());
+        if (dialect.expectsBytes() && nowNs - heardNs() > FrameChannel.SILENCE_LIMIT_NS) {
             close(new Goodbye(Goodbye.PROTOCOL_ERROR, "nothing was received for 10 s"), nowNs);
         } else if (shortage != null
-                && (hasSent(fullAtSequence) || nowNs - channel.sentNs() > Liveness.SILENCE_LIMIT_NS)) {
+                && (hasSent(fullAtSequence) || nowNs - channel.sentNs() > FrameChannel.SILENCE_LIMIT_NS)) {
             close(new Goodbye(Goodbye.JOURNAL_FULL, shortage), nowNs);
         } else {
             dialect.onTime(nowNs);
         }
     }
 
-    void onShutdown() {
-        isShuttingDown = true;
-    }
-
     /** The controller's acknowledgements will make room, on this connection or its next. */
     void onJournalFull(String reason) {
         if (shortage == null) {
             shortage = reason;
-            fullAtSequence = server.journal().lastStoredSequence();
+            fullAtSequence = server.journal.lastStoredSequence();
         }
     }
 
@@ -138,8 +132,8 @@ final class Connection implements FrameChannel.Handler {
         close(
                 hello != null && hello.controllerId() == controllerId()
                         ? new Goodbye(
-                                Goodbye.PROTOCOL_ERROR, "its controller has connected again, from " + admitted.peer())
-                        : new Goodbye(Goodbye.REPLACED, "replaced by " + admitted.peer()),
+                                Goodbye.PROTOCOL_ERROR, "its controller has connected again, from " + admitted.peer)
+                        : new Goodbye(Goodbye.REPLACED, "replaced by " + admitted.peer),
                 nowNs);
     }
 
@@ -169,10 +163,6 @@ final class Connection implements FrameChannel.Handler {
         return Math.max(takenNs, channel.reader.readNs());
     }
 
-    boolean isShuttingDown() {
-        return isShuttingDown;
-    }
-
     boolean isJournalFull() {
         return shortage != null;
     }
@@ -181,7 +171,7 @@ final class Connection implements FrameChannel.Handler {
     boolean take(Action action, boolean refusesWhenShort) {
         FrameReader reader = channel.reader;
         boolean isTaken;
-        if (isShuttingDown) {
+        if (server.shutdown.hasBegun()) {
             isTaken = dispatcher.refuse(action, Status.SHUTTING_DOWN, "the worker is shutting down");
         } else if (reader.isBodyDropped()) {
             String reason = "the worker's heap has no room for an input of " + reader.bodyLength() + " bytes";
@@ -190,16 +180,16 @@ final class Connection implements FrameChannel.Handler {
             isTaken = dispatcher.dispatch(action, reader.contentLength(), refusesWhenShort);
         }
         if (isTaken) {
-            server.counters().traffic.onAction(reader.type());
+            server.counters.traffic.onAction(reader.type());
         } else {
-            onJournalFull(requireNonNullElse(server.journal().shortage(), "the journal is full"));
+            onJournalFull(requireNonNullElse(server.journal.shortage(), "the journal is full"));
         }
         return isTaken;
     }
 
     /** The socket was silent for so long that it was taken for a plain controller's. */
     private void onLateHello(Hello hello) {
-        Goodbye refusal = Resumption.of(hello, server.journal()).refusal();
+        Goodbye refusal = Resumption.of(hello, server.journal).refusal();
         if (refusal != null) {
             end(refusal, true, polledNs);
         } else {
@@ -209,7 +199,7 @@ final class Connection implements FrameChannel.Handler {
 
     private void end(Goodbye goodbye, boolean sendsGoodbye, long nowNs) {
         if (stopReading(goodbye.message())) {
-            server.closingLinks().add(channel.link, channel.writer, dialect, sendsGoodbye ? goodbye : null, nowNs);
+            server.closingLinks.add(channel.link, channel.writer, dialect, sendsGoodbye ? goodbye : null, nowNs);
         }
     }
 
@@ -221,7 +211,7 @@ final class Connection implements FrameChannel.Handler {
         isOpen = false;
         dialect.onEnd();
         channel.reader.close();
-        server.log().info("closed {}: {}", peer, reason);
+        server.log.info("closed {}: {}", peer, reason);
         return true;
     }
 

@@ -44,7 +44,11 @@ final class Counters {
     final AtomicCounter clockOffsetNs = values.gauge("clock_offset_ns");
     final AtomicCounter longestDutyCycleNs = values.gauge("longest_duty_cycle_ns");
 
-    void sample(Journal journal) {
+    void sample(Journal journal, HeldActions held) {
+        maxHeldActions.setRelease(held.maxActions);
+        maxHeldBytes.setRelease(held.maxBytes);
+        heldActions.setRelease(held.count());
+        heldBytes.setRelease(held.bytes());
         droppedLogLines.setRelease(Log.droppedLines());
         long acknowledged = journal.acknowledgedSequence();
         long last = journal.lastSequence();

@@ -1,5 +1,6 @@
 package io.workerbridge.server;
 
+import io.workerbridge.journal.format.Entry;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.server.admission.ClosingLinks;
 
@@ -13,6 +14,13 @@ sealed interface Dialect extends ClosingLinks.Remainder permits PlainDialect, Re
 
     /** Gives the channel's writer what is due, and says how many results that was. */
     int queueFrames(long nowNs) throws ProtocolException;
+
+    default boolean wants(Entry result) throws ProtocolException {
+        return true;
+    }
+
+    /** Says where in the stream a result ends. */
+    default void onQueued(long sequence, long streamEnd) {}
 
     void onTime(long nowNs);
 

@@ -13,7 +13,6 @@ import io.workerbridge.api.Worker;
 import io.workerbridge.journal.running.Journal;
 import io.workerbridge.protocol.BodyBuffer;
 import io.workerbridge.protocol.Text;
-import io.workerbridge.support.Log;
 import io.workerbridge.support.RateLimitedLog;
 import java.util.List;
 import java.util.function.LongSupplier;
@@ -25,7 +24,6 @@ final class Dispatcher {
     private static final int REFUSAL_BYTES = 256;
 
     private static final long EXPIRY_INTERVAL_NS = SECONDS.toNanos(10);
-    private static final long AGES_INTERVAL_NS = MILLISECONDS.toNanos(50);
     private static final long OUTAGE_INTERVAL_NS = MILLISECONDS.toNanos(50);
 
     private final Worker worker;
@@ -48,19 +46,17 @@ final class Dispatcher {
     private long returnedNs;
     private long expiryAtNs;
     private long outageAtNs;
-    private long agesAtNs;
-    private volatile @Nullable ActionRef longestDue;
     private String outage = "";
 
-    Dispatcher(Worker worker, Journal journal, ResultStore results, LongSupplier clock, Counters counters, Log log) {
+    Dispatcher(WorkerServer server, Worker worker) {
         this.worker = worker;
         cancellable = worker instanceof CancellableWorker it ? it : null;
-        this.journal = journal;
-        this.results = results;
+        journal = server.journal;
+        results = server.results;
         held = results.held;
-        this.clock = clock;
-        this.counters = counters;
-        this.log = new RateLimitedLog(log, "the worker");
+        clock = server.config.clock;
+        counters = server.counters;
+        log = new RateLimitedLog(server.log, "the worker");
         bodyBuffer = worker instanceof BorrowingWorker ? new BodyBuffer() : null;
     }
 
@@ -76,7 +72,9 @@ final class Dispatcher {
         }
         String reason = checkSpace();
         if (reason == null && held.isFull()) {
-            return refuseOverrun(action);
+            int status = action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR;
+            String limits = held.maxActions + " unanswered actions or " + held.maxBytes + " bytes of them";
+            return refuse(action, status, "the worker holds as much as it may, which is " + limits);
         }
         if (reason == null) {
             run(action, actionBytes);
@@ -104,17 +102,10 @@ final class Dispatcher {
     }
 
     void cancel(long controllerId, long sequence, boolean stopsRunning) {
-        HeldAction found;
-        journal.appendLock().lock();
-        try {
-            found = held.find(controllerId, sequence);
-        } finally {
-            journal.appendLock().unlock();
-        }
-        if (cancellable == null || found == null) {
+        ActionRef action = results.find(controllerId, sequence);
+        if (cancellable == null || action == null) {
             return;
         }
-        ActionRef action = found.ref;
         try {
             cancellable.cancel(action, stopsRunning);
         } catch (Throwable thrown) {
@@ -137,41 +128,17 @@ final class Dispatcher {
     void onTime(long nowNs) {
         log.onTime(nowNs);
         retryUnstoredError();
+        if (nowNs >= expiryAtNs
+                && held.count() > 0
+                && cancellable == null
+                && results.tryWithLock(() -> expire(nowNs))) {
+            expiryAtNs = nowNs + EXPIRY_INTERVAL_NS;
+        }
         if (nowNs >= outageAtNs) {
             outageAtNs = nowNs + OUTAGE_INTERVAL_NS;
             String reason = checkSpace();
             outage = reason != null ? reason : workersOutage();
         }
-    }
-
-    /** The unanswered action that had been due for the longest a moment ago, if any was. Any thread may ask. */
-    @Nullable
-    ActionRef longestDue() {
-        return longestDue;
-    }
-
-    /** Looks at the ages of the held actions now and then, unless a result is being stored. */
-    void pollAges(long nowNs) {
-        if (nowNs < agesAtNs || !journal.appendLock().tryLock()) {
-            return;
-        }
-        try {
-            agesAtNs = nowNs + AGES_INTERVAL_NS;
-            longestDue = held.longestDue(nowNs);
-            if (nowNs >= expiryAtNs && held.count() > 0 && cancellable == null) {
-                expiryAtNs = nowNs + EXPIRY_INTERVAL_NS;
-                onExpired(held.expire(nowNs));
-            }
-        } finally {
-            journal.appendLock().unlock();
-        }
-    }
-
-    void sampleCounters() {
-        counters.maxHeldActions.setRelease(held.maxActions);
-        counters.maxHeldBytes.setRelease(held.maxBytes);
-        counters.heldActions.setRelease(held.count());
-        counters.heldBytes.setRelease(held.bytes());
     }
 
     private String workersOutage() {
@@ -185,7 +152,8 @@ final class Dispatcher {
         }
     }
 
-    private void onExpired(int actions) {
+    private void expire(long nowNs) {
+        int actions = held.expire(nowNs);
         if (actions > 0 && counters.abandonedActions.getAndAddRelease(actions) == 0) {
             log.warn(
                     "the worker has not answered {} actions for 10 minutes, and seems to have dropped them;"
@@ -212,14 +180,6 @@ final class Dispatcher {
         }
         shortage = now;
         return now;
-    }
-
-    private boolean refuseOverrun(Action action) {
-        return refuse(
-                action,
-                action instanceof Action.Infer ? Status.INFER_TOO_MUCH_INPUT : Status.RUNTIME_ERROR,
-                "the worker holds as much as it may, which is " + held.maxActions + " unanswered actions or "
-                        + held.maxBytes + " bytes of them");
     }
 
     private void run(Action action, int actionBytes) {

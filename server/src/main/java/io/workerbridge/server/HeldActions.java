@@ -199,10 +199,7 @@ final class HeldActions {
      */
     private @Nullable HeldAction findByBareId(ActionRef bare) {
         collect();
-        if (!bareIds.isIndexing()) {
-            bareIds.index(
-                    table.values().stream().filter(held -> !held.isExpired).toList());
-        }
+        bareIds.indexOnce(table.values());
         HeldAction oldest = bareIds.oldestUnclaimed(bare);
         if (oldest == null) {
             oldest = expired.stream()

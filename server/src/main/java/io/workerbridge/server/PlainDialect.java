@@ -20,7 +20,7 @@ import org.agrona.collections.LongArrayQueue;
  * Clockwork's own dialect: actions in, results out, and nothing else. Its controller cannot acknowledge, so a result
  * counts once its last byte is written.
  */
-final class PlainDialect implements Dialect, ResultFeed.Delivery {
+final class PlainDialect implements Dialect {
     /** How long to wait for a late HELLO before logging the controller as plain. */
     private static final long HELLO_WAIT_NS = SECONDS.toNanos(5);
 
@@ -53,8 +53,8 @@ final class PlainDialect implements Dialect, ResultFeed.Delivery {
     PlainDialect(Connection connection) {
         this.connection = connection;
         channel = connection.channel;
-        journal = connection.server.journal();
-        skipsBacklog = connection.server.skipsBacklog();
+        journal = connection.server.journal;
+        skipsBacklog = connection.server.config.plainBacklog == PlainBacklog.SKIP;
         backlogEnd = journal.lastSequence();
         backlog = backlogEnd - journal.acknowledgedSequence();
         feed = new ResultFeed(connection, (skipsBacklog ? backlogEnd : journal.acknowledgedSequence()) + 1, this);
@@ -163,7 +163,7 @@ final class PlainDialect implements Dialect, ResultFeed.Delivery {
     }
 
     private void announce() {
-        RateLimitedLog log = connection.server.log();
+        RateLimitedLog log = connection.server.log;
 
         if (backlog <= 0) {
             log.info("connected {}: plain", connection.peer);

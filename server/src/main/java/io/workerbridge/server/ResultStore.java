@@ -46,14 +46,14 @@ final class ResultStore {
     /** The last action that the server answered in its worker's place. The worker's own answer is no duplicate. */
     private @Nullable ActionRef answeredForWorker;
 
-    ResultStore(Journal journal, HeldActions held, int maxBodyBytes, LongSupplier clock, Counters counters, Log log) {
+    ResultStore(Journal journal, ServerConfig config, Counters counters, Log log) {
         this.journal = journal;
-        this.held = held;
-        this.clock = clock;
+        clock = config.clock;
+        held = new HeldActions(config.maxHeldActions, config.maxHeldBytes, clock.getAsLong());
         this.counters = counters;
         this.log = log;
         lock = journal.appendLock();
-        maxOutputBytes = Math.min(maxBodyBytes, journal.maxBodyBytes());
+        maxOutputBytes = (int) Math.min(config.maxBodyBytes, journal.maxBodyBytes());
     }
 
     void store(List<Result> results, @Nullable StateChange change) {
@@ -82,6 +82,31 @@ final class ResultStore {
     @Nullable
     String takeJournalFullReason() {
         return journalFullReason.getAndSet(null);
+    }
+
+    /** The unanswered action that has a sequence, if there is one. */
+    @Nullable
+    ActionRef find(long controllerId, long sequence) {
+        lock.lock();
+        try {
+            HeldAction action = held.find(controllerId, sequence);
+            return action == null ? null : action.ref;
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    /** Runs a task on the held actions, or returns false if a result is being stored, which may wait for the disk. */
+    boolean tryWithLock(Runnable task) {
+        if (!lock.tryLock()) {
+            return false;
+        }
+        try {
+            task.run();
+            return true;
+        } finally {
+            lock.unlock();
+        }
     }
 
     /** Refuses the worker's further results. The server's own are stored for as long as the I/O thread runs. */
@@ -155,12 +180,9 @@ final class ResultStore {
     private void add(Result result, HeldAction action, ActionRef ref, long nowNs) {
         EncodedResults.Slot slot = batch.add(result, action, ref, nowNs);
         checkReadable(ref, ResultEncoder.bodyOf(result));
-        checkSize(ref, "output", slot.bodyLength, maxOutputBytes);
-        checkSize(ref, "header", slot.headerLength, Prefix.MAX_HEADER_BYTES);
-        if (batch.longestList() > Prefix.MAX_LIST_ITEMS) {
-            throw new IllegalArgumentException("the result of action " + ref.id() + " is too large: a list in it has "
-                    + batch.longestList() + " items, and the limit is " + Prefix.MAX_LIST_ITEMS);
-        }
+        checkSize(ref, "its output", slot.bodyLength, "bytes", maxOutputBytes);
+        checkSize(ref, "its header", slot.headerLength, "bytes", Prefix.MAX_HEADER_BYTES);
+        checkSize(ref, "a list in it", batch.longestList(), "items", Prefix.MAX_LIST_ITEMS);
     }
 
     private void append(@Nullable StateChange change, long nowNs) {
@@ -236,10 +258,10 @@ final class ResultStore {
         }
     }
 
-    private static void checkSize(ActionRef ref, String part, int length, int limit) {
+    private static void checkSize(ActionRef ref, String part, int length, String unit, int limit) {
         if (length > limit) {
-            throw new IllegalArgumentException("the result of action " + ref.id() + " is too large: its " + part
-                    + " has " + length + " bytes, and the limit is " + limit);
+            throw new IllegalArgumentException("the result of action " + ref.id() + " is too large: " + part + " has "
+                    + length + " " + unit + ", and the limit is " + limit);
         }
     }
 }

@@ -8,7 +8,6 @@ import io.workerbridge.protocol.Cancel;
 import io.workerbridge.protocol.FrameChannel;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.Hello;
-import io.workerbridge.protocol.Liveness;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Welcome;
 import java.util.HexFormat;
@@ -23,7 +22,7 @@ final class ResumableDialect implements Dialect {
     private final WindowGrants window;
     private final Connection connection;
     private final FrameChannel channel;
-    private final ServerContext server;
+    private final ServerAgent server;
     private final ResultFeed feed;
     /** A late HELLO may find a plain result half sent, and WELCOME then waits for its end. */
     private final @Nullable Dialect beforeHello;
@@ -42,12 +41,12 @@ final class ResumableDialect implements Dialect {
         controllerId = hello.controllerId();
         takesWindow = hello.takesWindow();
         takesAvailability = hello.takesAvailability();
-        window = new WindowGrants(server.dispatcher().held);
-        actionSequence = server.handshakes().lastActionSequence(controllerId);
-        Resumption resumption = Resumption.of(hello, server.journal());
-        feed = new ResultFeed(connection, resumption.from(), ResultFeed.EVERYTHING);
-        server.journal().acknowledge(resumption.acknowledged());
-        welcomeIfPending(server.clock().getAsLong());
+        window = new WindowGrants(server.dispatcher.held);
+        actionSequence = server.handshakes.lastActionSequence(controllerId);
+        Resumption resumption = Resumption.of(hello, server.journal);
+        feed = new ResultFeed(connection, resumption.from(), this);
+        server.journal.acknowledge(resumption.acknowledged());
+        welcomeIfPending(server.config.clock.getAsLong());
     }
 
     boolean takesWindow() {
@@ -69,7 +68,7 @@ final class ResumableDialect implements Dialect {
         } else if (type == FrameType.CANCEL) {
             Cancel cancel = Cancel.decode(channel.reader.header());
             long sender = cancel.controllerId() != 0 ? cancel.controllerId() : controllerId;
-            server.dispatcher().cancel(sender, channel.reader.messageId(), cancel.stopsRunning());
+            server.dispatcher.cancel(sender, channel.reader.messageId(), cancel.stopsRunning());
         }
     }
 
@@ -82,12 +81,12 @@ final class ResumableDialect implements Dialect {
         if (takesWindow) {
             window.grantIfDue(channel.writer, nowNs);
         }
-        if (connection.isShuttingDown() && takesWindow && !hasAnnouncedShutdown && channel.writer.isReady()) {
+        if (server.shutdown.hasBegun() && takesWindow && !hasAnnouncedShutdown && channel.writer.isReady()) {
             hasAnnouncedShutdown = true;
             if (takesAvailability) {
                 announce(nowNs);
             } else {
-                channel.writer.addBare(FrameType.HEARTBEAT, Liveness.SHUTTING_DOWN, nowNs);
+                channel.writer.addBare(FrameType.HEARTBEAT, FrameChannel.SHUTTING_DOWN, nowNs);
             }
         }
         return feed.poll(nowNs);
@@ -113,7 +112,7 @@ final class ResumableDialect implements Dialect {
 
     @Override
     public void onEnd() {
-        server.handshakes().remember(controllerId, actionSequence);
+        server.handshakes.remember(controllerId, actionSequence);
     }
 
     @Override
@@ -127,8 +126,8 @@ final class ResumableDialect implements Dialect {
         }
         isWelcomed = true;
         CloseHelper.close(beforeHello);
-        Journal journal = server.journal();
-        HeldActions held = server.dispatcher().held;
+        Journal journal = server.journal;
+        HeldActions held = server.dispatcher.held;
         long next = feed.queuedSequence() + 1;
         new Welcome(
                         Hello.VERSION,
@@ -141,17 +140,16 @@ final class ResumableDialect implements Dialect {
                         held.maxActions,
                         held.maxBytes,
                         true,
-                        server.dispatcher().takesCancel(),
+                        server.dispatcher.takesCancel(),
                         true)
                 .encode(channel.writer.newHeader());
         channel.writer.add(FrameType.WELCOME, 0, Payload.EMPTY, nowNs);
-        server.log()
-                .info(
-                        "connected {}: controller 0x{}, from sequence {}, {} to replay",
-                        connection.peer,
-                        HexFormat.of().toHexDigits(controllerId),
-                        next,
-                        journal.countFrom(next));
+        server.log.info(
+                "connected {}: controller 0x{}, from sequence {}, {} to replay",
+                connection.peer,
+                HexFormat.of().toHexDigits(controllerId),
+                next,
+                journal.countFrom(next));
         announceOutage(nowNs);
     }
 
@@ -159,14 +157,14 @@ final class ResumableDialect implements Dialect {
         if (takesAvailability
                 && isWelcomed
                 && channel.writer.isReady()
-                && !server.dispatcher().outage().equals(announcedOutage)) {
+                && !server.dispatcher.outage().equals(announcedOutage)) {
             announce(nowNs);
         }
     }
 
     private void announce(long nowNs) {
-        announcedOutage = server.dispatcher().outage();
-        new Availability(announcedOutage, connection.isShuttingDown(), actionSequence)
+        announcedOutage = server.dispatcher.outage();
+        new Availability(announcedOutage, server.shutdown.hasBegun(), actionSequence)
                 .encode(channel.writer.newHeader());
         channel.writer.add(FrameType.AVAILABILITY, 0, Payload.EMPTY, nowNs);
     }
@@ -177,8 +175,8 @@ final class ResumableDialect implements Dialect {
             throw new ProtocolException("an action's message id is its action sequence, and those start at 1");
         }
         if (Long.compareUnsigned(sequence, actionSequence) <= 0) {
-            server.counters().duplicateActions.incrementRelease();
-        } else if (!connection.isShuttingDown()
+            server.counters.duplicateActions.incrementRelease();
+        } else if (!server.shutdown.hasBegun()
                 && !connection.isJournalFull()
                 && connection.take(ActionCodec.decode(channel.reader, controllerId, sequence), !takesAvailability)) {
             actionSequence = sequence;
@@ -191,6 +189,6 @@ final class ResumableDialect implements Dialect {
             throw new ProtocolException(
                     "ACK of sequence " + Long.toUnsignedString(sequence) + " is past the last sent, " + sent);
         }
-        server.journal().acknowledge(sequence);
+        server.journal.acknowledge(sequence);
     }
 }

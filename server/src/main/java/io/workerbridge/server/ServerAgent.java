@@ -3,11 +3,9 @@ package io.workerbridge.server;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
-import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.Worker;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.journal.running.Journal;
-import io.workerbridge.protocol.Acceptor;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.Text;
@@ -15,11 +13,9 @@ import io.workerbridge.server.admission.Admission;
 import io.workerbridge.server.admission.AdmissionPolicy;
 import io.workerbridge.server.admission.ClosingLinks;
 import io.workerbridge.server.admission.Newcomer;
-import io.workerbridge.support.Log;
 import io.workerbridge.support.RateLimitedLog;
 import java.io.IOException;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.LongSupplier;
 import org.agrona.concurrent.Agent;
 import org.agrona.concurrent.AgentTerminationException;
 import org.jspecify.annotations.Nullable;
@@ -29,51 +25,37 @@ final class ServerAgent implements Agent, AdmissionPolicy {
     private static final long TIMER_INTERVAL_NS = MILLISECONDS.toNanos(1);
     private static final long PARK_MS = 100;
 
-    private final WorkerServer owner;
-    private final Journal journal;
-    private final ResultStore results;
-    private final Counters counters;
-    private final LongSupplier clock;
+    // These outlive each connection, which uses them too.
+    final ServerConfig config;
+    final Journal journal;
+    final Counters counters;
+    final Dispatcher dispatcher;
+    final Shutdown shutdown;
+    final Handshakes handshakes = new Handshakes();
+    final ClosingLinks closingLinks = new ClosingLinks(SECONDS.toNanos(3), SECONDS.toNanos(1));
+    final RateLimitedLog log;
 
-    private final Dispatcher dispatcher;
-    private final ClosingLinks closingLinks = new ClosingLinks(SECONDS.toNanos(3), SECONDS.toNanos(1));
-    private final ServerContext context;
+    private final WorkerServer owner;
+    private final ResultStore results;
     private final Admission admission;
-    private final Shutdown shutdown;
     private final AtomicLong turns = new AtomicLong();
     private @Nullable Connection connection;
     private boolean journalFailed;
     private long timersAtNs;
     private long busySinceNs;
 
-    ServerAgent(
-            WorkerServer owner,
-            ServerConfig config,
-            Acceptor acceptor,
-            Journal journal,
-            ResultStore results,
-            Worker worker,
-            Counters counters,
-            Log log) {
+    ServerAgent(WorkerServer owner, Worker worker) {
         this.owner = owner;
-        this.journal = journal;
-        this.results = results;
-        this.counters = counters;
-        clock = config.clock;
-        dispatcher = new Dispatcher(worker, journal, results, clock, counters, log);
-        context = new ServerContext(
-                journal,
-                dispatcher,
-                new Handshakes(),
-                closingLinks,
-                counters,
-                new RateLimitedLog(log, "connections"),
-                config.maxBodyBytes,
-                config.plainBacklog == PlainBacklog.SKIP,
-                clock);
-        admission = new Admission(acceptor, config.allow, this, closingLinks, counters.refusals::incrementRelease, log);
-        shutdown = new Shutdown(worker, journal, results, config.shutdownTimeoutNs);
-        sampleCounters();
+        config = owner.config;
+        journal = owner.journal;
+        results = owner.results;
+        counters = owner.counters;
+        log = new RateLimitedLog(owner.log, "connections");
+        dispatcher = new Dispatcher(owner, worker);
+        Runnable onRefusal = counters.refusals::incrementRelease;
+        admission = new Admission(owner.acceptor, config.allow, this, closingLinks, onRefusal, owner.log);
+        shutdown = new Shutdown(worker, journal, results, config.shutdownTimeout.toNanos());
+        counters.sample(journal, results.held);
     }
 
     @Override
@@ -93,12 +75,12 @@ final class ServerAgent implements Agent, AdmissionPolicy {
 
     @Override
     public int maxBodyBytes() {
-        return context.maxBodyBytes();
+        return (int) config.maxBodyBytes;
     }
 
     @Override
     public @Nullable Goodbye refusal(Hello hello, long arrival) {
-        return context.handshakes().refusal(hello, arrival, connection, journal);
+        return handshakes.refusal(hello, arrival, connection, journal);
     }
 
     /** Rises about once a millisecond, unless the loop is stuck. Any thread may ask. */
@@ -106,20 +88,10 @@ final class ServerAgent implements Agent, AdmissionPolicy {
         return turns.get();
     }
 
-    /** Any thread may ask. */
-    @Nullable
-    ActionRef longestDue() {
-        return dispatcher.longestDue();
-    }
-
-    Thread closerThread() {
-        return shutdown.closer();
-    }
-
     @Override
     public int doWork() throws IOException {
-        long nowNs = clock.getAsLong();
-        measureLastCycle(nowNs);
+        long nowNs = config.clock.getAsLong();
+        counters.longestDutyCycleNs.proposeMaxRelease(busySinceNs == 0 ? 0 : nowNs - busySinceNs);
         try {
             int work = pollConnection(nowNs) + pollTimers(nowNs);
             journal.commit();
@@ -139,16 +111,16 @@ final class ServerAgent implements Agent, AdmissionPolicy {
     void release() {
         admission.close();
         if (!shutdown.hasBegun()) {
-            shutdown.begin(clock.getAsLong());
+            shutdown.begin(config.clock.getAsLong());
         }
         results.close();
         if (connection != null) {
             connection.drop("the server failed");
         }
         forgetConnectionIfClosed();
-        context.log().summarize();
+        log.summarize();
         closingLinks.close();
-        sampleCounters();
+        counters.sample(journal, results.held);
         dispatcher.log.summarize();
     }
 
@@ -178,14 +150,13 @@ final class ServerAgent implements Agent, AdmissionPolicy {
         if (!journalFailed && !shutdown.hasBegun()) {
             pollJournal(nowNs);
         }
-        dispatcher.pollAges(nowNs);
-        context.log().onTime(nowNs);
+        log.onTime(nowNs);
         if (connection != null) {
             connection.onTime(nowNs);
             forgetConnectionIfClosed();
         }
         closingLinks.poll(nowNs);
-        sampleCounters();
+        counters.sample(journal, results.held);
         return owner.isShutdownRequested() ? pollShutdown(nowNs) : pollAdmission(nowNs);
     }
 
@@ -210,7 +181,7 @@ final class ServerAgent implements Agent, AdmissionPolicy {
         if (connection != null) {
             connection.giveWayTo(admitted, nowNs);
         }
-        connection = new Connection(admitted, context, nowNs);
+        connection = new Connection(admitted, this, nowNs);
         counters.connects.incrementRelease();
         counters.connected.setRelease(1);
         return 1;
@@ -219,9 +190,6 @@ final class ServerAgent implements Agent, AdmissionPolicy {
     private int pollShutdown(long nowNs) {
         if (!shutdown.hasBegun()) {
             admission.close();
-            if (connection != null) {
-                connection.onShutdown();
-            }
             shutdown.begin(nowNs);
         }
         if (shutdown.advance(connection, nowNs)) {
@@ -258,17 +226,6 @@ final class ServerAgent implements Agent, AdmissionPolicy {
             boolean quiet = admission.isEmpty() && closingLinks.isEmpty() && !owner.isShutdownRequested();
             admission.park(quiet ? PARK_MS : 1, nowNs);
             busySinceNs = 0;
-        }
-    }
-
-    private void sampleCounters() {
-        counters.sample(journal);
-        dispatcher.sampleCounters();
-    }
-
-    private void measureLastCycle(long nowNs) {
-        if (busySinceNs != 0) {
-            counters.longestDutyCycleNs.proposeMaxRelease(nowNs - busySinceNs);
         }
     }
 }

@@ -20,73 +20,81 @@ import org.agrona.concurrent.IdleStrategy;
 import org.jspecify.annotations.Nullable;
 
 /** The settings of a {@link WorkerServer}. Immutable. */
-public final class ServerConfig {
+public final class ServerConfig implements Cloneable {
     /** The port on which Clockwork's workers listen. */
     public static final int DEFAULT_PORT = 12345;
 
     /** Heap per action, for the default maxHeldActions. A queued action uses about an eighth of it, plus its input. */
     private static final int HEAP_BYTES_PER_ACTION = 4096;
 
-    final InetSocketAddress address;
-    final JournalConfig journal;
-    final int maxBodyBytes;
-    final int maxHeldActions;
-    final long maxHeldBytes;
-    final Duration warmUp;
-    final boolean warmsUpAlongside;
-    final Rehearsal rehearsal;
-    final Duration stallLimit;
-    final @Nullable Duration runLimit;
-    final PlainBacklog plainBacklog;
-    final Supplier<IdleStrategy> idleStrategy;
-    final long shutdownTimeoutNs;
-    final @Nullable Predicate<InetAddress> allow;
-    final @Nullable Supplier<SSLContext> tls;
-    final LongSupplier clock;
-    final Disk disk;
+    // Only a builder changes these, in an instance of its own.
+    final Path directory;
+    InetAddress bindAddress = InetAddress.getLoopbackAddress();
+    int port = DEFAULT_PORT;
+    SyncMode sync = SyncMode.INTERVAL;
+    long maxJournalBytes = 4L << 30;
+    Duration retention = Duration.ofDays(1);
+    long maxBodyBytes = 64 << 20;
+    int maxHeldActions = (int) Math.min(Runtime.getRuntime().maxMemory() / HEAP_BYTES_PER_ACTION, 1 << 24);
+    long maxHeldBytes = Runtime.getRuntime().maxMemory() / 3;
+    Duration warmUp = Duration.ZERO;
+    boolean warmsUpAlongside;
+    Rehearsal rehearsal = new EchoRehearsal();
+    Duration stallLimit = Duration.ofSeconds(5);
 
-    private ServerConfig(Builder builder) {
-        require(0 <= builder.port && builder.port <= 0xFFFF, "the port must be from 0 to 65535", builder.port);
-        require(
-                0 <= builder.maxBodyBytes && builder.maxBodyBytes <= Prefix.MAX_BODY_BYTES,
-                "the largest body must be at most 512MiB",
-                builder.maxBodyBytes);
-        require(
-                !builder.shutdownTimeout.isNegative() && builder.shutdownTimeout.toDays() < 365,
-                "the shutdown timeout must be from zero to a year",
-                builder.shutdownTimeout);
-        require(
-                builder.maxHeldActions > 0,
-                "the worker must be allowed to hold at least 1 action",
-                builder.maxHeldActions);
-        require(builder.maxHeldBytes > 0, "the worker must be allowed to hold at least 1 byte", builder.maxHeldBytes);
-        require(
-                !builder.warmUp.isNegative() && builder.warmUp.toHours() < 1,
-                "the warm-up must be from zero to under an hour",
-                builder.warmUp);
-        address = new InetSocketAddress(builder.bindAddress, builder.port);
-        journal = new JournalConfig(builder.directory, builder.sync, builder.maxJournalBytes, builder.retention);
-        maxBodyBytes = (int) builder.maxBodyBytes;
-        maxHeldActions = builder.maxHeldActions;
-        // Flow control adds to this limit, so even "no limit" must stay far from overflow.
-        maxHeldBytes = Math.min(builder.maxHeldBytes, Long.MAX_VALUE / 2);
-        warmUp = builder.warmUp;
-        warmsUpAlongside = builder.warmsUpAlongside;
-        rehearsal = builder.rehearsal;
-        stallLimit = builder.stallLimit;
-        runLimit = builder.runLimit;
-        plainBacklog = builder.plainBacklog;
-        idleStrategy = builder.idleStrategy;
-        shutdownTimeoutNs = builder.shutdownTimeout.toNanos();
-        allow = builder.allow;
-        tls = builder.tls;
-        clock = builder.clock;
-        disk = builder.disk;
+    @Nullable
+    Duration runLimit;
+
+    PlainBacklog plainBacklog = PlainBacklog.REPLAY;
+    Supplier<IdleStrategy> idleStrategy = BusySpinIdleStrategy::new;
+    Duration shutdownTimeout = Duration.ofSeconds(5);
+
+    @Nullable
+    Predicate<InetAddress> allow;
+
+    @Nullable
+    Supplier<SSLContext> tls;
+
+    LongSupplier clock = EpochClock::nowNs;
+    Disk disk = Disk.REAL;
+
+    private ServerConfig(Path directory) {
+        this.directory = requireNonNull(directory, "journalDirectory");
     }
 
     /** Starts from the defaults, with the journal in a directory that is made if it is missing. */
     public static Builder builder(Path journalDirectory) {
-        return new Builder(journalDirectory);
+        return new Builder(new ServerConfig(journalDirectory));
+    }
+
+    InetSocketAddress address() {
+        return new InetSocketAddress(bindAddress, port);
+    }
+
+    JournalConfig journal() {
+        return new JournalConfig(directory, sync, maxJournalBytes, retention);
+    }
+
+    private ServerConfig checkedCopy() {
+        require(0 <= port && port <= 0xFFFF, "the port must be from 0 to 65535", port);
+        require(
+                0 <= maxBodyBytes && maxBodyBytes <= Prefix.MAX_BODY_BYTES,
+                "the largest body must be at most 512MiB",
+                maxBodyBytes);
+        require(
+                !shutdownTimeout.isNegative() && shutdownTimeout.toDays() < 365,
+                "the shutdown timeout must be from zero to a year",
+                shutdownTimeout);
+        require(maxHeldActions > 0, "the worker must be allowed to hold at least 1 action", maxHeldActions);
+        require(maxHeldBytes > 0, "the worker must be allowed to hold at least 1 byte", maxHeldBytes);
+        require(!warmUp.isNegative() && warmUp.toHours() < 1, "the warm-up must be from zero to under an hour", warmUp);
+        // This checks the journal's settings.
+        journal();
+        try {
+            return (ServerConfig) clone();
+        } catch (CloneNotSupportedException e) {
+            throw new AssertionError(e);
+        }
     }
 
     private static void require(boolean condition, String rule, Object value) {
@@ -97,65 +105,45 @@ public final class ServerConfig {
 
     /** Collects settings, on one thread. */
     public static final class Builder {
-        private final Path directory;
-        private InetAddress bindAddress = InetAddress.getLoopbackAddress();
-        private int port = DEFAULT_PORT;
-        private SyncMode sync = SyncMode.INTERVAL;
-        private long maxJournalBytes = 4L << 30;
-        private Duration retention = Duration.ofDays(1);
-        private long maxBodyBytes = 64 << 20;
-        private int maxHeldActions = (int) Math.min(Runtime.getRuntime().maxMemory() / HEAP_BYTES_PER_ACTION, 1 << 24);
-        private long maxHeldBytes = Runtime.getRuntime().maxMemory() / 3;
-        private Duration warmUp = Duration.ZERO;
-        private boolean warmsUpAlongside;
-        private Rehearsal rehearsal = new EchoRehearsal();
-        private Duration stallLimit = Duration.ofSeconds(5);
-        private @Nullable Duration runLimit;
-        private PlainBacklog plainBacklog = PlainBacklog.REPLAY;
-        private Supplier<IdleStrategy> idleStrategy = BusySpinIdleStrategy::new;
-        private Duration shutdownTimeout = Duration.ofSeconds(5);
-        private @Nullable Predicate<InetAddress> allow;
-        private @Nullable Supplier<SSLContext> tls;
-        private LongSupplier clock = EpochClock::nowNs;
-        private Disk disk = Disk.REAL;
+        private final ServerConfig config;
 
-        private Builder(Path directory) {
-            this.directory = requireNonNull(directory, "journalDirectory");
+        private Builder(ServerConfig config) {
+            this.config = config;
         }
 
         /** The address to listen on. Loopback by default. */
         public Builder bindAddress(InetAddress address) {
-            bindAddress = requireNonNull(address, "bindAddress");
+            config.bindAddress = requireNonNull(address, "bindAddress");
             return this;
         }
 
         /** The port to listen on, or 0 for any that is free. 12345 by default. */
         public Builder port(int number) {
-            port = number;
+            config.port = number;
             return this;
         }
 
         /** When to call fsync on the results. Once a second by default. */
         public Builder sync(SyncMode mode) {
-            sync = requireNonNull(mode, "sync");
+            config.sync = requireNonNull(mode, "sync");
             return this;
         }
 
         /** The most disk that the journal may use. 4 GiB by default, and at least 1 MiB. */
         public Builder maxJournalBytes(long bytes) {
-            maxJournalBytes = bytes;
+            config.maxJournalBytes = bytes;
             return this;
         }
 
         /** How long acknowledged results are kept, room permitting. 24 hours by default. */
         public Builder retention(Duration duration) {
-            retention = requireNonNull(duration, "retention");
+            config.retention = requireNonNull(duration, "retention");
             return this;
         }
 
         /** The largest input or output. 64 MiB by default. An output must also fit in a quarter of the journal. */
         public Builder maxBodyBytes(long bytes) {
-            maxBodyBytes = bytes;
+            config.maxBodyBytes = bytes;
             return this;
         }
 
@@ -164,13 +152,14 @@ public final class ServerConfig {
          * gets error results. One for each 4 KiB of the heap by default.
          */
         public Builder maxHeldActions(int count) {
-            maxHeldActions = count;
+            config.maxHeldActions = count;
             return this;
         }
 
         /** The same for their bytes, which the last action to be taken may pass. A third of the heap by default. */
         public Builder maxHeldBytes(long bytes) {
-            maxHeldBytes = bytes;
+            // Flow control adds to this limit, so even "no limit" must stay far from overflow.
+            config.maxHeldBytes = Math.min(bytes, Long.MAX_VALUE / 2);
             return this;
         }
 
@@ -179,8 +168,8 @@ public final class ServerConfig {
          * server, a worker and a temporary journal of its own. None by default; a second is enough.
          */
         public Builder warmUp(Duration duration) {
-            warmUp = requireNonNull(duration, "warmUp");
-            warmsUpAlongside = false;
+            config.warmUp = requireNonNull(duration, "warmUp");
+            config.warmsUpAlongside = false;
             return this;
         }
 
@@ -190,44 +179,44 @@ public final class ServerConfig {
          */
         public Builder quickWarmUp(Duration limit) {
             warmUp(limit);
-            warmsUpAlongside = true;
+            config.warmsUpAlongside = true;
             return this;
         }
 
         /** What the warm-up runs. By default it exercises the library alone. */
         public Builder rehearsal(Rehearsal script) {
-            rehearsal = requireNonNull(script, "rehearsal");
+            config.rehearsal = requireNonNull(script, "rehearsal");
             return this;
         }
 
         /** What a plain controller is sent of its predecessors' results. All of them by default. */
         public Builder plainBacklog(PlainBacklog policy) {
-            plainBacklog = requireNonNull(policy, "plainBacklog");
+            config.plainBacklog = requireNonNull(policy, "plainBacklog");
             return this;
         }
 
         /** How the I/O thread waits while a controller is connected. It spins by default, and parks while none is. */
         public Builder idleStrategy(Supplier<IdleStrategy> supplier) {
-            idleStrategy = requireNonNull(supplier, "idleStrategy");
+            config.idleStrategy = requireNonNull(supplier, "idleStrategy");
             return this;
         }
 
         /** How long shutdown waits for the worker to close, and then again for results to go out. 5 s by default. */
         public Builder shutdownTimeout(Duration timeout) {
-            shutdownTimeout = requireNonNull(timeout, "shutdownTimeout");
+            config.shutdownTimeout = requireNonNull(timeout, "shutdownTimeout");
             return this;
         }
 
         /** An Infer whose {@link WorkerServer#runningAge} passes this is reported by {@link WorkerServer#stall}. */
         public Builder runLimit(Duration limit) {
             require(limit.compareTo(Duration.ZERO) > 0, "the run limit must be positive", limit);
-            runLimit = limit;
+            config.runLimit = limit;
             return this;
         }
 
         /** Which peers may connect. It is asked on the I/O thread, so it must be quick; if it throws, that is a no. */
         public Builder allow(Predicate<InetAddress> predicate) {
-            allow = requireNonNull(predicate, "allow");
+            config.allow = requireNonNull(predicate, "allow");
             return this;
         }
 
@@ -239,22 +228,22 @@ public final class ServerConfig {
 
         /** The same with a context that is asked for at each connection, so that certificates can be renewed. */
         public Builder renewableTls(Supplier<SSLContext> contexts) {
-            tls = requireNonNull(contexts, "renewableTls");
+            config.tls = requireNonNull(contexts, "renewableTls");
             return this;
         }
 
         Builder stallLimit(Duration limit) {
-            stallLimit = limit;
+            config.stallLimit = limit;
             return this;
         }
 
         Builder disk(Disk watched) {
-            disk = watched;
+            config.disk = watched;
             return this;
         }
 
         Builder clock(LongSupplier epochNanos) {
-            clock = epochNanos;
+            config.clock = epochNanos;
             return this;
         }
 
@@ -264,7 +253,7 @@ public final class ServerConfig {
          * @throws IllegalArgumentException naming the first that is out of range
          */
         public ServerConfig build() {
-            return new ServerConfig(this);
+            return config.checkedCopy();
         }
     }
 }

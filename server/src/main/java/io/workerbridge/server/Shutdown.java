@@ -23,10 +23,12 @@ final class Shutdown {
         DONE
     }
 
+    /** The thread on which the worker is closed. */
+    final Thread closer;
+
     private final Journal journal;
     private final ResultStore results;
     private final long timeoutNs;
-    private final Thread closer;
     private final boolean isWorkerCloseable;
     private Step step = Step.CLOSING_WORKER;
     private long deadlineNs;
@@ -38,11 +40,6 @@ final class Shutdown {
         this.timeoutNs = timeoutNs;
         isWorkerCloseable = worker instanceof AutoCloseable;
         closer = Daemons.named("close").newThread(() -> closeWorker(worker));
-    }
-
-    /** The thread on which the worker is closed. */
-    Thread closer() {
-        return closer;
     }
 
     boolean hasBegun() {

@@ -5,9 +5,7 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
-import io.workerbridge.journal.running.Journal;
 import io.workerbridge.support.Daemons;
-import io.workerbridge.support.Log;
 import java.time.Duration;
 import java.util.Locale;
 import java.util.concurrent.Executors;
@@ -16,8 +14,8 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Times the I/O loop and the oldest running action from another thread, by what the loop publishes. Times are counted
- * in ticks, so that a pause of the whole process adds nothing.
+ * Times the I/O loop and the oldest running action from another thread, and waits for no lock. Times are counted in
+ * ticks, so that a pause of the whole process adds nothing.
  */
 final class Watchdog implements AutoCloseable {
     private static final Duration TICK = Duration.ofMillis(200);
@@ -36,20 +34,17 @@ final class Watchdog implements AutoCloseable {
 
     private final ScheduledExecutorService thread =
             Executors.newSingleThreadScheduledExecutor(Daemons.named("watchdog"));
-    private final ServerConfig config;
-    private final Journal journal;
-    private final Log log;
+    private final WorkerServer server;
     private long tickedNs;
     private long seenTurns;
     private Duration stillFor = Duration.ZERO;
+    private Duration uncheckedFor = Duration.ZERO;
     private Duration nextLoggedAge = FIRST_LOGGED_AGE;
     private volatile @Nullable String loopStall;
     private volatile @Nullable Running oldest;
 
-    Watchdog(ServerConfig config, Journal journal, Log log) {
-        this.config = config;
-        this.journal = journal;
-        this.log = log;
+    Watchdog(WorkerServer server) {
+        this.server = server;
     }
 
     @SuppressWarnings("FutureReturnValueIgnored") // A tick throws nothing.
@@ -78,8 +73,14 @@ final class Watchdog implements AutoCloseable {
         try {
             logProcessPause();
             checkLoop(loop, agent.turns());
-            // An action whose result is waiting for room in the journal is not running.
-            checkAction(journal.shortage() == null ? agent.longestDue() : null);
+            uncheckedFor = uncheckedFor.plus(TICK);
+            if (server.journal.shortage() != null) {
+                // An action whose result is waiting for room in the journal is not running.
+                oldest = null;
+            } else if (server.results.tryWithLock(
+                    () -> checkAction(server.results.held.longestDue(server.config.clock.getAsLong())))) {
+                uncheckedFor = Duration.ZERO;
+            }
         } catch (OutOfMemoryError e) {
             // The worker has taken the heap for now, and the watch must outlast that.
         }
@@ -91,7 +92,7 @@ final class Watchdog implements AutoCloseable {
         long pausedMs = NANOSECONDS.toMillis(nowNs - tickedNs) - TICK.toMillis();
         tickedNs = nowNs;
         if (pausedMs >= LOGGED_PAUSE_MS) {
-            log.warn(
+            server.log.warn(
                     "the whole process stood still for {} ms, as a stalled disk or a long GC pause can cause",
                     pausedMs);
         }
@@ -100,15 +101,15 @@ final class Watchdog implements AutoCloseable {
     private void checkLoop(Thread loop, long turns) {
         boolean wasStuck = loopStall != null;
         if (turns != seenTurns && wasStuck) {
-            log.warn("the I/O loop is running again, after {} s", stillFor.toSeconds());
+            server.log.warn("the I/O loop is running again, after {} s", stillFor.toSeconds());
         }
         stillFor = turns == seenTurns ? stillFor.plus(TICK) : Duration.ZERO;
         seenTurns = turns;
-        boolean isStuck = stillFor.compareTo(config.stallLimit) >= 0;
+        boolean isStuck = stillFor.compareTo(server.config.stallLimit) >= 0;
         String stall = "the I/O loop has been stuck for " + stillFor.toSeconds() + " s";
         loopStall = isStuck ? stall : null;
         if (isStuck && !wasStuck) {
-            log.error(
+            server.log.error(
                     "{}; it is at {}",
                     stall,
                     Stream.of(loop.getStackTrace()).limit(FRAMES_LOGGED).toList());
@@ -123,12 +124,12 @@ final class Watchdog implements AutoCloseable {
             return;
         }
         boolean wasWithinLimit = overrun() == null;
-        Running running = new Running(action, before.age.plus(TICK));
+        Running running = new Running(action, before.age.plus(uncheckedFor));
         oldest = running;
         if (wasWithinLimit && overrun() != null) {
-            log.error("{}, which is past the run limit; the worker needs a restart", running);
+            server.log.error("{}, which is past the run limit; the worker needs a restart", running);
         } else if (running.age.compareTo(nextLoggedAge) >= 0) {
-            log.info("{}", running);
+            server.log.info("{}", running);
             nextLoggedAge = nextLoggedAge.multipliedBy(2);
         }
     }
@@ -136,7 +137,7 @@ final class Watchdog implements AutoCloseable {
     /** Which Infer has passed the limit, if one has. Loading may rightly take long, and has no limit. */
     private @Nullable String overrun() {
         Running running = oldest;
-        Duration limit = config.runLimit;
+        Duration limit = server.config.runLimit;
         return running != null
                         && limit != null
                         && running.action.type() == ActionType.INFER

@@ -51,12 +51,12 @@ public final class WorkerServer implements Controller, AutoCloseable {
     /** What closing may take beyond the two waits that the config bounds: GOODBYE, and the last sync. */
     private static final long CLOSE_MARGIN_NS = SECONDS.toNanos(30);
 
-    private final ServerConfig config;
-    private final Acceptor acceptor;
-    private final Counters counters;
-    private final Log log;
-    private final Journal journal;
-    private final ResultStore results;
+    final ServerConfig config;
+    final Acceptor acceptor;
+    final Counters counters;
+    final Log log;
+    final Journal journal;
+    final ResultStore results;
     private final Watchdog watchdog;
     private final CompletableFuture<Boolean> stopped = new CompletableFuture<>();
     private final AtomicReference<@Nullable Throwable> failure = new AtomicReference<>();
@@ -69,9 +69,8 @@ public final class WorkerServer implements Controller, AutoCloseable {
         this.journal = journal;
         this.counters = counters;
         this.log = log;
-        HeldActions held = new HeldActions(config.maxHeldActions, config.maxHeldBytes, config.clock.getAsLong());
-        results = new ResultStore(journal, held, config.maxBodyBytes, config.clock, counters, log);
-        watchdog = new Watchdog(config, journal, log);
+        results = new ResultStore(journal, config, counters, log);
+        watchdog = new Watchdog(this);
     }
 
     /**
@@ -86,7 +85,7 @@ public final class WorkerServer implements Controller, AutoCloseable {
             ServerConfig config, Function<? super WorkerServer, ? extends Worker> workerFactory) {
         Journal.checkRuntime();
         Log log = Log.of(WorkerServer.class);
-        CompletableFuture<Void> warmedUp = ScratchServer.start(config, log);
+        CompletableFuture<Void> warmedUp = WarmUp.start(config, log);
         try {
             return launch(config, log, server -> {
                 Worker worker = workerFactory.apply(server);
@@ -102,11 +101,11 @@ public final class WorkerServer implements Controller, AutoCloseable {
     static WorkerServer launch(
             ServerConfig config, Log log, Function<? super WorkerServer, ? extends Worker> workerFactory) {
         Counters counters = new Counters();
-        Acceptor acceptor = SocketAcceptor.open(config.address, config.tls, Admission.MAX_NEWCOMERS);
+        Acceptor acceptor = SocketAcceptor.open(config.address(), config.tls, Admission.MAX_NEWCOMERS);
         Journal journal = null;
         Worker worker = null;
         try {
-            journal = Journal.open(config.journal, config.disk, counters.fsyncs::record);
+            journal = Journal.open(config.journal(), config.disk, counters.fsyncs::record);
             WorkerServer server = new WorkerServer(config, acceptor, journal, counters, log);
             worker = requireNonNull(workerFactory.apply(server), "the factory made no worker");
             server.start(worker);
@@ -224,14 +223,10 @@ public final class WorkerServer implements Controller, AutoCloseable {
         if (ownThreads.contains(Thread.currentThread())) {
             return;
         }
-        long limitNs = 2 * config.shutdownTimeoutNs + CLOSE_MARGIN_NS;
+        long limitNs = 2 * config.shutdownTimeout.toNanos() + CLOSE_MARGIN_NS;
         if (!stopped.copy().completeOnTimeout(false, limitNs, NANOSECONDS).join()) {
             throw new IllegalStateException("the server has not stopped; the worker may be blocked in sendActions");
         }
-    }
-
-    ServerAgent newAgent(Worker worker) {
-        return new ServerAgent(this, config, acceptor, journal, results, worker, counters, log);
     }
 
     private void start(Worker worker) {
@@ -242,10 +237,10 @@ public final class WorkerServer implements Controller, AutoCloseable {
                             + " guard it with an allow list (--allow) or TLS (--tls-cert)",
                     Text.address(address()));
         }
-        ServerAgent agent = newAgent(worker);
+        ServerAgent agent = new ServerAgent(this, worker);
         AgentRunner runner = new AgentRunner(config.idleStrategy.get(), this::onFatalError, null, agent);
         Thread thread = new IoThread(() -> run(runner, agent), agent.roleName());
-        ownThreads = List.of(thread, agent.closerThread());
+        ownThreads = List.of(thread, agent.shutdown.closer);
 
         watchdog.watch(thread, agent);
         thread.start();

@@ -33,7 +33,7 @@ class ResultStreamTest {
     private final List<String> events = new ArrayList<>();
     private final ClientConfig.Builder config =
             ClientConfig.builder("127.0.0.1", 1).listener(new Listener());
-    private final FrameReader frame = new FrameReader(Prefix.Sender.WORKER, 100, new ClockSync());
+    private final FrameReader frame = new FrameReader(Prefix.Sender.WORKER, 100, new ClockSync(), null);
     private final List<List<Long>> positions = new ArrayList<>();
     private PendingActions pending;
     private ResultStream stream;

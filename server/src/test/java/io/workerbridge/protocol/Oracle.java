@@ -13,7 +13,7 @@ import java.util.List;
 import java.util.Map;
 
 /** The code that protoc makes from the project's schema, to which the codecs are held. */
-final class Oracle {
+public final class Oracle {
     static final Map<Integer, Message> MESSAGES = Map.ofEntries(
             Map.entry(1, Headers.LoadModelFromDisk.getDefaultInstance()),
             Map.entry(2, Headers.LoadWeights.getDefaultInstance()),
@@ -61,5 +61,10 @@ final class Oracle {
             ActionCodec.encode((Action) value, header);
         }
         return bytesOf(header);
+    }
+
+    /** No controller in Java asks for this frame, so only tests read it. */
+    public static Availability availabilityOf(HeaderReader header) throws ProtocolException {
+        return new Availability(header.optionalString(1), header.optionalVarint(2) != 0, header.optionalVarint(3));
     }
 }

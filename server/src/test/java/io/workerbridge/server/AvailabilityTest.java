@@ -80,7 +80,7 @@ class AvailabilityTest extends ServerFixture {
 
         List<Long> heartbeats = new ArrayList<>();
         for (Frame frame = controller.readAny(); frame.type() != 204; frame = controller.readAny()) {
-            if (frame.type() == 203 && heartbeats.add(frame.messageId()) && frame.messageId() == 0) {
+            if (frame.type() == 203 && heartbeats.add(frame.messageId()) && frame.messageId() == 0 && takesWindow) {
                 // An ordinary heartbeat comes only after the time that any controller is given.
                 controller.ack(1);
             }

@@ -117,6 +117,9 @@ class HeldActionsTest {
         answer(second);
         held = new HeldActions(2, 100, START_NS);
         answer(add(1, START_NS, Action.AT_ONCE, 60));
+        ActionRef almost = add(1, START_NS, Action.AT_ONCE, 99);
+        assertThat(held.isFull()).isFalse();
+        answer(almost);
         add(1, START_NS, Action.AT_ONCE, 100);
         assertThat(held.isFull()).isTrue();
 

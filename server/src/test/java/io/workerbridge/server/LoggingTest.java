@@ -3,6 +3,7 @@ package io.workerbridge.server;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.MINUTES;
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
@@ -17,8 +18,11 @@ import java.io.OutputStream;
 import java.io.PrintStream;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class LoggingTest extends ServerFixture {
     private final PrintStream original = System.err;
@@ -49,6 +53,41 @@ class LoggingTest extends ServerFixture {
         } finally {
             unblocked.complete(null);
         }
+    }
+
+    @ParameterizedTest
+    @CsvSource(
+            delimiter = '|',
+            value = {
+                "REPLAY | 0 | acts | plain\\R",
+                "REPLAY | 2 | waits | plain, replaying 2 results",
+                "SKIP | 2 | leaves | plain, skipping 2 unacknowledged results up to sequence 3"
+            })
+    void aPlainControllerIsLoggedOnceWithWhatBecomesOfTheBacklog(
+            PlainBacklog policy, int backlog, String behaviour, String expected) throws IOException {
+        System.setErr(new PrintStream(log, true, UTF_8));
+        AtomicLong skewNs = new AtomicLong();
+        launch(config().plainBacklog(policy).clock(() -> EpochClock.nowNs() + skewNs.get()), ServerFixture::echoing);
+        try (RawController earlier = connect()) {
+            earlier.roundTrip(1, 0);
+        }
+        awaitCounter("connected", 0);
+        IntStream.range(0, backlog).forEach(id -> server.sendResult(orphan(9)));
+        RawController plain = connect();
+        awaitCounter("connects", 2);
+        String peer = " 127.0.0.1:" + plain.socket.getLocalPort() + ":";
+
+        if (behaviour.equals("acts")) {
+            plain.roundTrip(2, 0);
+        }
+        if (!behaviour.equals("leaves")) {
+            skewNs.addAndGet(SECONDS.toNanos(6));
+            await().until(() -> log.toString(UTF_8).contains("connected" + peer));
+        }
+        plain.close();
+
+        await().until(() -> log.toString(UTF_8).contains("closed" + peer));
+        assertThat(log.toString(UTF_8)).containsOnlyOnce("connected" + peer).containsPattern(peer + " " + expected);
     }
 
     @Test

@@ -28,6 +28,22 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 class ResumableTest extends ServerFixture {
     @Test
+    void welcomeTellsOfNoActionThatCameBehindItsHello() throws IOException {
+        launchEcho();
+        RawController controller = connect();
+        ByteArrayOutputStream together = new ByteArrayOutputStream();
+        together.write(RawController.helloFrame(1, 7, 0, 0, 0).bytes());
+        together.write(RawController.clearCacheFrame(1, 1).bytes());
+
+        controller.send(together.toByteArray());
+
+        Headers.Welcome welcome =
+                Headers.Welcome.parseFrom(controller.expect(201).header());
+        assertThat(welcome.getLastActionSequence()).isZero();
+        assertThat(controller.expect(105).messageId()).isOne();
+    }
+
+    @Test
     void welcomesAndNamesTheActionInEachResult() throws IOException {
         launchEcho();
         RawController controller = connect();

@@ -24,9 +24,9 @@ public final class SimulatedServer {
             Disk.Watcher disk,
             Function<WorkerServer, Worker> worker) {
         ServerConfig config = settings.clock(clock).build();
-        journal = Journal.openManual(config.journal, new Disk(disk), clock);
+        journal = Journal.openManual(config.journal(), new Disk(disk), clock);
         server = new WorkerServer(config, acceptor, journal, new Counters(), Log.SILENT);
-        agent = server.newAgent(worker.apply(server));
+        agent = new ServerAgent(server, worker.apply(server));
         agent.onStart();
     }
 

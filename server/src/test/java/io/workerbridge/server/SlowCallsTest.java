@@ -33,7 +33,7 @@ class SlowCallsTest extends ServerFixture {
     /** The test turns the loop itself. No syncer runs, since one that is committing may delay a result by a call. */
     @Test
     void resultsGoOutBetweenSlowActionsAndTheirSenderIsNotTakenForSilent() throws IOException {
-        Acceptor acceptor = SocketAcceptor.open(config().build().address, null, 1);
+        Acceptor acceptor = SocketAcceptor.open(config().build().address(), null, 1);
         RawController controller = closing(new RawController(acceptor.address()));
         List<Long> received = new ArrayList<>();
         SimulatedServer simulated = new SimulatedServer(

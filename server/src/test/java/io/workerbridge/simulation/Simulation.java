@@ -197,7 +197,7 @@ final class Simulation implements AutoCloseable {
             server.journal().pollSync();
         }
         if (!isDying) {
-            stored.onStart(server.journal(), nowNs);
+            stored.onStart(server.journal(), directory, nowNs);
             stored.observe(server.journal());
         }
     }

@@ -6,10 +6,12 @@ import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.journal.SyncMode;
 import io.workerbridge.journal.format.Entry;
+import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.journal.running.Journal;
 import io.workerbridge.journal.running.JournalTailer;
 import io.workerbridge.protocol.ResultEncoder;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.NavigableMap;
@@ -25,6 +27,7 @@ final class StoredResults {
     private long acknowledged;
     private long synced;
     private long mustSurvive;
+    private boolean hasGap;
 
     StoredResults(SyncMode sync, List<String> violations) {
         this.sync = sync;
@@ -50,6 +53,9 @@ final class StoredResults {
     void observe(Journal journal) {
         acknowledged = Math.max(acknowledged, journal.acknowledgedSequence());
         synced = journal.syncedSequence();
+        if (journal.scannerFallbacks() > 0 && !hasGap) {
+            violations.add("the scanner had to stand in for Chronicle's tailer, though no power cut has left a gap");
+        }
     }
 
     void onSeen(long sequence) {
@@ -62,7 +68,10 @@ final class StoredResults {
         mustSurvive = Math.min(mustSurvive, synced);
     }
 
-    void onStart(Journal journal, long nowNs) {
+    void onStart(Journal journal, Path directory, long nowNs) {
+        try (JournalReader reader = JournalReader.open(directory)) {
+            hasGap = !reader.identity().lost().isEmpty();
+        }
         List<Long> missing = new ArrayList<>(bySequence.keySet());
         try (JournalTailer tailer = journal.tailer(1)) {
             for (Entry entry = tailer.poll(); entry != null; entry = tailer.poll()) {

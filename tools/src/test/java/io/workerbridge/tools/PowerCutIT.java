@@ -74,6 +74,9 @@ class PowerCutIT extends PowerCuts {
             worker.process().waitFor(random.nextInt(1 << random.nextInt(12)), MILLISECONDS);
             assertThat(worker.process().isAlive()).as(worker.log()).isTrue();
             assertThat(worker.log()).doesNotContain("damaged");
+            if (!seen.containsKey("a power cut took") && !seen.containsKey("need a repair")) {
+                assertThat(worker.log()).as("with no gap to pass").doesNotContain("slower scanner");
+            }
             long promised = inJournal(reader -> reader.position().synced());
 
             cutAndRestore(worker, sync);
@@ -84,7 +87,7 @@ class PowerCutIT extends PowerCuts {
                     : promised;
             String log = startWorker().stop().ok().err();
             assertThat(log).doesNotContain("damaged");
-            Stream.of("torn tail", "a power cut took")
+            Stream.of("torn tail", "a power cut took", "need a repair")
                     .filter(log::contains)
                     .forEach(what -> seen.merge(what, 1, Integer::sum));
             run("verify", journal()).ok();

@@ -14,7 +14,7 @@ import io.workerbridge.tools.testing.Cli;
 import io.workerbridge.tools.testing.Proxy;
 import io.workerbridge.tools.testing.StrictController;
 import java.io.IOException;
-import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import org.agrona.concurrent.BackoffIdleStrategy;
 import org.junit.jupiter.api.Tag;
@@ -110,11 +110,11 @@ class RelayIT extends Cli {
 
     @Test
     @Tag("long")
-    void theManualsPythonControllerGetsItsResults() throws IOException {
+    void theExampleOfAPlainControllerGetsItsResults() {
         Running relay = start("relay", serve().port(), "--port", 0);
-        Files.writeString(directory.resolve("controller.py"), manualBlock("protocol.md", "python"));
+        Path example = Path.of("src/dist/examples/plain_controller.py").toAbsolutePath();
 
-        assertThat(exec("python3", "controller.py", relay.port()).finish().ok().lines())
+        assertThat(exec("python3", example, relay.port()).finish().ok().lines())
                 .containsExactly(
                         "result of type 101, with 0 bytes",
                         "result of type 102, with 0 bytes",

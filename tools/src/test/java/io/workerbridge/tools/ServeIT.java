@@ -22,7 +22,6 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class ServeIT extends Cli {
@@ -170,46 +169,6 @@ class ServeIT extends Cli {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"closed", "pipelined", "fixed-rate", "replay"})
-    @Tag("long")
-    void benchWritesItsFiguresAndCleansUp(String mode) throws IOException {
-        Path scratch = Files.createDirectory(directory.resolve("scratch"));
-        Outcome bench = run(
-                        "bench",
-                        "--mode",
-                        mode,
-                        "--borrow=" + mode.equals("replay"),
-                        "--input",
-                        100,
-                        "--output",
-                        "1k",
-                        "--count",
-                        500,
-                        "--warmup",
-                        0,
-                        "--duration",
-                        "100ms",
-                        "--turns",
-                        1,
-                        "--dir",
-                        scratch,
-                        "--json",
-                        "b.json",
-                        "--hdr-log",
-                        "b.hlog",
-                        "--svg",
-                        "b.svg")
-                .ok();
-        assertThat(bench.out()).containsSubsequence("p50", "workerbridge", "floor", "ratio");
-        assertThat(read(directory.resolve("b.json")))
-                .contains("\"mode\":\"" + mode)
-                .containsPattern("\"result_bytes\":12\\d\\d");
-        assertThat(read(directory.resolve("b.hlog"))).contains("Tag=floor", "Tag=workerbridge");
-        assertThat(read(directory.resolve("b.svg"))).contains("<polyline").doesNotContain("NaN");
-        assertThat(scratch).isEmptyDirectory();
-    }
-
-    @ParameterizedTest
     @ValueSource(strings = {"emulated", "onnx", "echo"})
     @Tag("long")
     void theWarmUpLeavesNothingInTheJournalOrTheTemporaryDirectory(String name) throws IOException {
@@ -224,44 +183,5 @@ class ServeIT extends Cli {
                 .containsOnlyOnce("connected");
         assertThat(run("dump").ok().lines()).hasSize(2);
         assertThat(temporary).isDirectoryNotContaining("glob:**/workerbridge-*");
-    }
-
-    @Test
-    @Tag("long")
-    void benchSetsTlsAgainstAFloorWithTls() {
-        shell(manualBlock("operations.md", "bash")).ok();
-        String options = "bench --tls-floor --warmup 0 --duration 50ms --turns 1 --mode pipelined --input 100k"
-                + " --tls-cert controller.pem --tls-key controller.key --tls-ca ca.pem"
-                + " --serve-option=--tls-cert=worker.pem --serve-option=--tls-key=worker.key"
-                + " --serve-option=--tls-client-ca=ca.pem";
-
-        assertThat(run((Object[]) options.split(" ")).ok().out()).containsSubsequence("the floor has TLS", "ratio");
-        assertThat(run("bench", "--tls-floor").complaint(2)).contains("needs the TLS files of both ends");
-    }
-
-    @Test
-    void benchHandsItsWorkerAnOptionThatItHasItself() {
-        assertThat(run("bench", "--serve-option=--tls-cert=absent.pem").err()).contains("did not start", "--tls-");
-    }
-
-    @ParameterizedTest
-    @CsvSource({"--mode=first-second,warm", "--relay=yield,direct"})
-    @Tag("long")
-    void benchMeasuresAStartAndARelay(String option, String reference) {
-        assertThat(run(
-                                "bench",
-                                option,
-                                "--warmup",
-                                0,
-                                "--duration",
-                                "50ms",
-                                "--turns",
-                                1,
-                                "--serve-option=--warm-up=0",
-                                "--json",
-                                "-")
-                        .ok()
-                        .out())
-                .contains("\"" + reference + "\":{", "\"ratio\":{\"p50\":");
     }
 }

@@ -56,6 +56,7 @@ class SlipsIT extends Cli {
         assertThat(run("send", worker.port(), "infer", "--output", "out").complaint(2))
                 .contains("out: it is a directory");
 
+        assertThat(run("nonsense", "--help").complaint(2)).contains("nonsense");
         assertThat(run("bench", "--json", "out").complaint(2)).contains("out: it is a directory");
         assertThat(worker.log()).doesNotContain("connected");
         assertThat(run("send", worker.port(), "infer", "--input", "a", "--input", "b")

@@ -87,10 +87,10 @@ public record Identity(int format, long id, long salt, List<Run> runs, List<Sequ
         return new Identity(StateFile.FORMAT_VERSION, id, salt, List.copyOf(all), stillLost);
     }
 
-    /** Records more losses, and forgets those that retention would have removed by now. */
+    /** Records more losses, and forgets those that retention has removed. One just before the first may remain. */
     public Identity withLost(List<SequenceRange> more, long firstSequence) {
         List<SequenceRange> all = Stream.concat(lost.stream(), more.stream())
-                .filter(range -> Math.max(range.first(), range.last()) >= firstSequence)
+                .filter(range -> range.last() + 1 >= firstSequence)
                 .sorted(Comparator.comparingLong(SequenceRange::first))
                 .toList();
         return new Identity(StateFile.FORMAT_VERSION, id, salt, runs, all);

@@ -2,7 +2,8 @@ package io.workerbridge.journal.directory;
 
 import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.format.EntryDecoder;
-import io.workerbridge.journal.format.EntryFormat;
+import io.workerbridge.journal.format.EventFormat;
+import io.workerbridge.journal.format.RawFormat;
 import io.workerbridge.journal.format.SegmentScanner;
 import java.io.IOException;
 import java.nio.file.DirectoryNotEmptyException;
@@ -18,7 +19,7 @@ import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
 /** The names in a journal's directory, and the listing and deleting of segments. */
-public final class JournalFiles {
+public record JournalFiles(Path directory, Disk disk) {
     /** What a segment takes beyond its bytes: the rounding of its last block, and in format 1 a directory. */
     public static final long SEGMENT_OVERHEAD_BYTES = 8 << 10;
 
@@ -30,26 +31,8 @@ public final class JournalFiles {
     private static final Pattern OLD_SEGMENT = Pattern.compile("segment-(\\d{12})");
     private static final String OLD_FILE = "19700101F.cq4";
 
-    private final Disk disk;
-    private final Path directory;
-    private final Path queue;
-
     public JournalFiles(Path directory) {
         this(directory, Disk.REAL);
-    }
-
-    public JournalFiles(Path directory, Disk disk) {
-        this.directory = directory;
-        this.disk = disk;
-        queue = directory.resolve("queue");
-    }
-
-    public Disk disk() {
-        return disk;
-    }
-
-    public Path directory() {
-        return directory;
     }
 
     public Path identity() {
@@ -66,12 +49,12 @@ public final class JournalFiles {
 
     /** The directory of the Chronicle Queue. */
     public Path queue() {
-        return queue;
+        return directory.resolve("queue");
     }
 
     /** The file of a segment in the queue, which need not exist. */
     public SegmentFile cycle(long number) {
-        return new SegmentFile(number, EntryFormat.event(), queue.resolve(CycleNames.of(number)));
+        return new SegmentFile(number, EventFormat.INSTANCE, queue().resolve(CycleNames.of(number)));
     }
 
     /** The segments, oldest first. Of one that a repair has copied into the queue, only the copy counts. */
@@ -81,13 +64,13 @@ public final class JournalFiles {
             Matcher name = OLD_SEGMENT.matcher(child.getFileName().toString());
             if (name.matches()) {
                 long number = Long.parseLong(name.group(1));
-                found.put(number, new SegmentFile(number, EntryFormat.raw(), child.resolve(OLD_FILE)));
+                found.put(number, new SegmentFile(number, RawFormat.INSTANCE, child.resolve(OLD_FILE)));
             }
         }
         for (Path child : listQueue()) {
             long number = CycleNames.parse(child.getFileName().toString());
             if (number >= 0) {
-                found.put(number, new SegmentFile(number, EntryFormat.event(), child));
+                found.put(number, new SegmentFile(number, EventFormat.INSTANCE, child));
             }
         }
         return List.copyOf(found.values());
@@ -99,7 +82,7 @@ public final class JournalFiles {
         for (Path child : listQueue()) {
             long number = CycleNames.parse(child.getFileName().toString().replace(SPARE_SUFFIX, ""));
             if (number >= 0 && child.equals(cycle(number).sparePath())) {
-                found.add(new SegmentFile(number, EntryFormat.event(), child));
+                found.add(new SegmentFile(number, EventFormat.INSTANCE, child));
             }
         }
         return found;
@@ -148,7 +131,7 @@ public final class JournalFiles {
 
     private List<Path> listQueue() throws IOException {
         try {
-            return disk.list(queue);
+            return disk.list(queue());
         } catch (NoSuchFileException e) {
             return List.of();
         }

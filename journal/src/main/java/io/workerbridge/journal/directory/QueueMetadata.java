@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -29,7 +30,9 @@ public final class QueueMetadata {
     private static final int APPEND_LOCK = 336;
     private static final long UNLOCKED = Long.MIN_VALUE;
     private static final FixedBytes FIXED = new FixedBytes(
-            496, 0xF6A7_22A1, HIGHEST_CYCLE, LOWEST_CYCLE, LISTING_CHANGES, WRITE_LOCK, APPEND_LOCK, 384, 440, 488);
+            496,
+            0xF6A7_22A1,
+            List.of(HIGHEST_CYCLE, LOWEST_CYCLE, LISTING_CHANGES, WRITE_LOCK, APPEND_LOCK, 384, 440, 488));
 
     private QueueMetadata() {}
 

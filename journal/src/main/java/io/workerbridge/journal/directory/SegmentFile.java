@@ -3,6 +3,7 @@ package io.workerbridge.journal.directory;
 import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.journal.format.EntryFormat;
+import io.workerbridge.journal.format.EventFormat;
 import java.nio.file.Path;
 import java.util.Comparator;
 
@@ -12,7 +13,7 @@ public record SegmentFile(long number, EntryFormat format, Path path) {
 
     /** Whether it is a cycle of the Chronicle Queue, as all but those of format 1 are. Its number is then the cycle. */
     public boolean isCycle() {
-        return format == EntryFormat.event();
+        return format == EventFormat.INSTANCE;
     }
 
     /** Its name until it takes entries, under which Chronicle's tailers do not see it. */

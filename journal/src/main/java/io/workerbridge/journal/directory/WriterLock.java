@@ -56,7 +56,7 @@ public final class WriterLock implements AutoCloseable {
 
     /** Locks the file again, and makes it anew if it was removed. Returns false if someone else keeps it. */
     public boolean renew() throws IOException {
-        if (file.watched().change(0) != null) {
+        if (file.watched.change(0) != null) {
             LockableFile fresh = new LockableFile(files.disk(), files.disk().create(files.lock()));
             file.close();
             file = fresh;

@@ -20,7 +20,7 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** The journal's way to the file system, so that a test can watch or fail any call. */
-public final class Disk {
+public record Disk(Disk.Watcher watcher) {
     public static final Disk REAL = new Disk((call, path, position, length) -> {});
 
     /** The kinds of call. */
@@ -47,12 +47,6 @@ public final class Disk {
         default void beforeRename(Path from, Path to) throws IOException {
             before(Call.RENAME, to, 0, 0);
         }
-    }
-
-    private final Watcher watcher;
-
-    public Disk(Watcher watcher) {
-        this.watcher = watcher;
     }
 
     /** Whether a failure is ENOSPC or EDQUOT, which the JDK tells only in words. */

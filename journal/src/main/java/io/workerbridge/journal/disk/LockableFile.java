@@ -6,27 +6,19 @@ import org.jspecify.annotations.Nullable;
 
 /** An open file that can be kept locked, and watched. */
 public final class LockableFile implements AutoCloseable {
-    private final DiskFile file;
-    private final WatchedFile watched;
+    public final DiskFile file;
+    public final WatchedFile watched;
     private @Nullable FileLock lock;
 
     /** Takes over a file that has just been opened. */
     public LockableFile(Disk disk, DiskFile file) throws IOException {
         this.file = file;
         try {
-            watched = new WatchedFile(disk, file.path());
+            watched = WatchedFile.of(disk, file.path());
         } catch (IOException e) {
             file.close();
             throw e;
         }
-    }
-
-    public DiskFile file() {
-        return file;
-    }
-
-    public WatchedFile watched() {
-        return watched;
     }
 
     /** Locks it, or returns false if someone else has. */

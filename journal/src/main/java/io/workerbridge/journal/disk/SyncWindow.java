@@ -9,19 +9,8 @@ import java.nio.file.Path;
 import org.agrona.BufferUtil;
 
 /** Part of a file, mapped only so that a range of it can be synced. Java has no other call that does so. */
-public final class SyncWindow implements AutoCloseable {
-    private final Path path;
-    private final Disk.Watcher watcher;
-    private final MappedByteBuffer mapping;
-    private final long start;
-
-    SyncWindow(Path path, Disk.Watcher watcher, MappedByteBuffer mapping, long start) {
-        this.path = path;
-        this.watcher = watcher;
-        this.mapping = mapping;
-        this.start = start;
-    }
-
+public record SyncWindow(Path path, Disk.Watcher watcher, MappedByteBuffer mapping, long start)
+        implements AutoCloseable {
     public boolean covers(long from, long to) {
         return start <= from && to <= start + mapping.capacity();
     }

@@ -8,23 +8,13 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** Notices when a file's name no longer leads to the same file. Keep the file open, or its inode may be used again. */
-public final class WatchedFile {
-    private final Disk disk;
-    private final Path path;
-    private final @Nullable Object key;
-
-    public WatchedFile(Disk disk, Path path) throws IOException {
+public record WatchedFile(Disk disk, Path path, @Nullable Object key) {
+    public static WatchedFile of(Disk disk, Path path) throws IOException {
         BasicFileAttributes attributes = disk.stat(path);
         if (attributes == null) {
             throw new NoSuchFileException(path.toString());
         }
-        this.disk = disk;
-        this.path = path;
-        key = attributes.fileKey();
-    }
-
-    public Path path() {
-        return path;
+        return new WatchedFile(disk, path, attributes.fileKey());
     }
 
     /** What has been done to a file that was at least so long, or null if nothing has. Any thread may ask. */

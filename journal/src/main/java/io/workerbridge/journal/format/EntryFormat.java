@@ -1,7 +1,5 @@
 package io.workerbridge.journal.format;
 
-import io.workerbridge.journal.disk.DiskFile;
-import java.io.IOException;
 import org.agrona.DirectBuffer;
 
 /**
@@ -14,27 +12,8 @@ public abstract sealed class EntryFormat permits RawFormat, EventFormat {
     /** The most that a header and a body may have together. */
     public static final int MAX_PAYLOAD = 600 << 20;
 
-    /** Journal format 1. */
-    public static EntryFormat raw() {
-        return RawFormat.INSTANCE;
-    }
-
-    /** Journal format 2. */
-    public static EntryFormat event() {
-        return EventFormat.INSTANCE;
-    }
-
     /** The bytes before an entry's header, which are all that {@link #parse} reads. */
     abstract int prefixBytes();
-
-    /** Where a walk from document to document begins. */
-    abstract long firstWord();
-
-    /** Whether what comes before {@link #firstWord} is as it was written. */
-    abstract boolean isHeadIntact(DiskFile file) throws IOException;
-
-    /** Where Chronicle says that the last committed document is, or 0. That may be out of date, or damaged. */
-    abstract long lastWordHint(DiskFile file) throws IOException;
 
     /** Gives the entry its fields, if the bytes at an offset bear the stamp of an entry at that position in a file. */
     abstract boolean parse(DirectBuffer bytes, int offset, long position, long salt, Entry entry);

@@ -3,9 +3,7 @@ package io.workerbridge.journal.format;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
-import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.support.LittleEndian;
-import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.zip.CRC32C;
 import org.agrona.DirectBuffer;
@@ -33,7 +31,7 @@ public final class EventFormat extends EntryFormat {
     /** The CRC32C covers everything from here to the end of the body. What comes before is compared instead. */
     public static final int CHECKED_FROM = 26;
 
-    static final EventFormat INSTANCE = new EventFormat();
+    public static final EventFormat INSTANCE = new EventFormat();
 
     private static final int LENGTH_CODE = 8;
     private static final int LENGTH = 9;
@@ -90,32 +88,18 @@ public final class EventFormat extends EntryFormat {
     }
 
     @Override
-    long firstWord() {
-        return SegmentHead.BYTES;
-    }
-
-    @Override
-    boolean isHeadIntact(DiskFile file) throws IOException {
-        return SegmentHead.read(file).isIntact();
-    }
-
-    @Override
-    long lastWordHint(DiskFile file) throws IOException {
-        return SegmentHead.read(file).lastWord();
-    }
-
-    @Override
     boolean parse(DirectBuffer bytes, int offset, long position, long salt, Entry entry) {
-        long event = LittleEndian.addressOf(bytes, offset, PREFIX_BYTES);
         long crc = matchingSalt(bytes, offset, position) ^ salt;
-        int headerLength = LittleEndian.getInt(event + HEADER_LENGTH) - 1;
-        int bodyLength = LittleEndian.getInt(event + LENGTH) + FIELDS - OVERHEAD_BYTES - headerLength;
-        if (crc >>> Integer.SIZE != 0 || !beginsAsTemplate(event) || !Entry.arePossible(headerLength, bodyLength)) {
+        int headerLength = bytes.getInt(offset + HEADER_LENGTH, LITTLE_ENDIAN) - 1;
+        int bodyLength = bytes.getInt(offset + LENGTH, LITTLE_ENDIAN) + FIELDS - OVERHEAD_BYTES - headerLength;
+        if (crc >>> Integer.SIZE != 0
+                || !beginsAsTemplate(bytes, offset)
+                || !Entry.arePossible(headerLength, bodyLength)) {
             return false;
         }
-        entry.type = LittleEndian.getChar(event + TYPE);
-        entry.sequence = LittleEndian.getLong(event + SEQUENCE);
-        entry.timeNs = LittleEndian.getLong(event + TIME);
+        entry.type = bytes.getChar(offset + TYPE, LITTLE_ENDIAN);
+        entry.sequence = bytes.getLong(offset + SEQUENCE, LITTLE_ENDIAN);
+        entry.timeNs = bytes.getLong(offset + TIME, LITTLE_ENDIAN);
         entry.checksum = (int) crc;
         entry.headerLength = headerLength;
         entry.bodyLength = bodyLength;
@@ -145,11 +129,11 @@ public final class EventFormat extends EntryFormat {
         return limit;
     }
 
-    private static boolean beginsAsTemplate(long event) {
-        return LittleEndian.getLong(event) == NAME
-                && LittleEndian.getByte(event + LENGTH_CODE) == LENGTH_32
-                && LittleEndian.getInt(event + FIELDS) == CRC_NAME
-                && LittleEndian.getByte(event + CRC - 1) == WireFields.INT_64;
+    private static boolean beginsAsTemplate(DirectBuffer bytes, int offset) {
+        return bytes.getLong(offset, LITTLE_ENDIAN) == NAME
+                && bytes.getByte(offset + LENGTH_CODE) == LENGTH_32
+                && bytes.getInt(offset + FIELDS, LITTLE_ENDIAN) == CRC_NAME
+                && bytes.getByte(offset + CRC - 1) == WireFields.INT_64;
     }
 
     private static DirectBuffer template() {

@@ -1,21 +1,15 @@
 package io.workerbridge.journal.format;
 
 import java.nio.ByteBuffer;
+import java.util.List;
 import java.util.zip.CRC32C;
 
-/** Checks bytes that Chronicle writes with no checksum, and always in the same way but for a few 64-bit values. */
-public final class FixedBytes {
-    private final int length;
-    private final int checksum;
-    private final int[] valueOffsets;
-
-    /** @param checksum the CRC32C of the bytes when those values are zero */
-    public FixedBytes(int length, int checksum, int... valueOffsets) {
-        this.length = length;
-        this.checksum = checksum;
-        this.valueOffsets = valueOffsets;
-    }
-
+/**
+ * Checks bytes that Chronicle writes with no checksum, and always in the same way but for a few 64-bit values.
+ *
+ * @param checksum the CRC32C of the bytes when those values are zero
+ */
+public record FixedBytes(int length, int checksum, List<Integer> valueOffsets) {
     public boolean matches(ByteBuffer bytes) {
         if (bytes.limit() < length) {
             return false;

@@ -2,12 +2,11 @@ package io.workerbridge.journal.format;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 
-import io.workerbridge.journal.disk.DiskFile;
 import org.agrona.DirectBuffer;
 
 /** Journal format 1, which is only read. An entry is the raw contents of one document, padded to a whole word. */
-final class RawFormat extends EntryFormat {
-    static final RawFormat INSTANCE = new RawFormat();
+public final class RawFormat extends EntryFormat {
+    public static final RawFormat INSTANCE = new RawFormat();
 
     private static final int CHECKSUM = 8;
     private static final int TYPE = 12;
@@ -22,21 +21,6 @@ final class RawFormat extends EntryFormat {
     @Override
     int prefixBytes() {
         return HEADER;
-    }
-
-    @Override
-    long firstWord() {
-        return 0;
-    }
-
-    @Override
-    boolean isHeadIntact(DiskFile file) {
-        return true;
-    }
-
-    @Override
-    long lastWordHint(DiskFile file) {
-        return 0;
     }
 
     @Override

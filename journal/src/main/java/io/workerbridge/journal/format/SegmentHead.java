@@ -3,12 +3,13 @@ package io.workerbridge.journal.format;
 import io.workerbridge.journal.disk.DiskFile;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.List;
 
 /**
  * The bytes with which Chronicle begins a segment of format 2: its header, and an index that never needs another page.
  * Chronicle follows the positions in them unchecked, and a wrong one faults, so they are checked here first.
  */
-public final class SegmentHead {
+public record SegmentHead(ByteBuffer bytes) {
     public static final int BYTES = 4368;
 
     /** The index has this many slots, which is enough for a segment full of the smallest documents. */
@@ -27,13 +28,7 @@ public final class SegmentHead {
     private static final int SLOTS = 2320;
 
     private static final FixedBytes FIXED =
-            new FixedBytes(SLOTS_USED, 0x7749_263E, LAST_WORD, LAST_WORD_AND_NUMBER, NEXT_TO_INDEX);
-
-    private final ByteBuffer bytes;
-
-    private SegmentHead(ByteBuffer bytes) {
-        this.bytes = bytes;
-    }
+            new FixedBytes(SLOTS_USED, 0x7749_263E, List.of(LAST_WORD, LAST_WORD_AND_NUMBER, NEXT_TO_INDEX));
 
     public static SegmentHead read(DiskFile file) throws IOException {
         return new SegmentHead(file.read(0, BYTES));
@@ -55,7 +50,7 @@ public final class SegmentHead {
         }
     }
 
-    /** The position of the last document that Chronicle committed, or 0. */
+    /** The position of the last document that Chronicle committed, or 0. That may be out of date, or damaged. */
     long lastWord() {
         return isIntact() ? bytes.getLong(LAST_WORD) : 0;
     }
@@ -71,5 +66,15 @@ public final class SegmentHead {
 
     long wordOf(int slot) {
         return bytes.getLong(SLOTS + slot * Long.BYTES);
+    }
+
+    /**
+     * The way to an entry for a Chronicle tailer.
+     *
+     * @param document the number, within the segment, of an indexed document at or before the entry's
+     * @param entryPosition where the entry begins, or 0 for the segment's first
+     */
+    public record SeekPoint(int document, long entryPosition) {
+        public static final SeekPoint START = new SeekPoint(0, 0);
     }
 }

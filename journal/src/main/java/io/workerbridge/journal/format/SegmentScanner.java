@@ -1,6 +1,7 @@
 package io.workerbridge.journal.format;
 
 import io.workerbridge.journal.disk.DiskFile;
+import io.workerbridge.journal.format.SegmentHead.SeekPoint;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
@@ -82,11 +83,6 @@ public final class SegmentScanner implements AutoCloseable {
     /** Whether the last {@link #walk} met damage. It may have found a whole entry all the same. */
     public boolean metDamage() {
         return stop == Stop.AT_BAD_BYTES || stop == Stop.AT_ENTRY_WITH_BAD_FRAMING;
-    }
-
-    /** Whether the last {@link #walk} ended at Chronicle's end-of-file word. */
-    public boolean isAtEndOfFile() {
-        return stop == Stop.AT_END_OF_FILE;
     }
 
     /** Finds and accepts the next whole entry, and returns whether there was one. */
@@ -176,10 +172,10 @@ public final class SegmentScanner implements AutoCloseable {
         if (isTrimmed()) {
             return file.size() - Framing.WORD;
         }
-        long hint = format.lastWordHint(file);
+        long hint = hasHead() ? head().lastWord() : 0;
         // Only a walk from a document's start learns where its length word is, and an open one needs that to be ended.
         moveTo(hint > 0 && hint < file.size() && decode(hint + Framing.WORD) ? hint : 0);
-        while (walk() || (!isAtEndOfFile() && search())) {
+        while (walk() || (stop != Stop.AT_END_OF_FILE && search())) {
             accept();
         }
         return Math.min(Framing.align(position), file.size());
@@ -213,6 +209,10 @@ public final class SegmentScanner implements AutoCloseable {
         file.close();
     }
 
+    private boolean hasHead() {
+        return format instanceof EventFormat;
+    }
+
     private void moveTo(long boundary) {
         position = boundary;
         word = UNKNOWN;
@@ -241,7 +241,7 @@ public final class SegmentScanner implements AutoCloseable {
     }
 
     private Stop stepToNextDocument() throws IOException {
-        stoppedAt = Math.max(format.firstWord(), Framing.align(position));
+        stoppedAt = Math.max(hasHead() ? SegmentHead.BYTES : 0, Framing.align(position));
         int value = wordAt(stoppedAt);
         // The entry is tried whatever the word says, since the word has no checksum.
         while (!decode(stoppedAt + Framing.WORD)) {
@@ -254,7 +254,7 @@ public final class SegmentScanner implements AutoCloseable {
             stoppedAt = Framing.align(Framing.documentEnd(stoppedAt, value));
             value = wordAt(stoppedAt);
         }
-        if (position == 0 && !format.isHeadIntact(file)) {
+        if (position == 0 && hasHead() && !head().isIntact()) {
             return onBadFraming(0);
         }
         if (value < 0 || Framing.isMetadata(value)) {

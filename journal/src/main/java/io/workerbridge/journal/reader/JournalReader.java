@@ -8,7 +8,7 @@ import io.workerbridge.journal.JournalException;
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.directory.Identity;
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.directory.WriterLock;
@@ -34,7 +34,7 @@ public final class JournalReader implements AutoCloseable {
     private final EntryDecoder decoder;
     private final Entry entry;
     private Identity identity;
-    private Position position;
+    private JournalPosition position;
     private @Nullable SegmentScanner current;
     private @Nullable SegmentFile currentSegment;
     private @Nullable SegmentScanner ahead;
@@ -52,7 +52,7 @@ public final class JournalReader implements AutoCloseable {
     private long suspectOffset;
 
     /** Reads by the state that it is given, until it reaches the end. */
-    public JournalReader(JournalFiles files, Identity identity, Position position) {
+    public JournalReader(JournalFiles files, Identity identity, JournalPosition position) {
         this.files = files;
         this.identity = identity;
         this.position = position;
@@ -71,7 +71,7 @@ public final class JournalReader implements AutoCloseable {
         try {
             requireJournal(files);
             Identity identity = Identity.read(files);
-            Position position = Position.read(files);
+            JournalPosition position = JournalPosition.read(files);
             if (identity == null || position == null) {
                 Path file = identity == null ? files.identity() : files.position();
                 throw JournalErrors.damaged(directory, file + " is missing or unreadable");
@@ -178,7 +178,7 @@ public final class JournalReader implements AutoCloseable {
     }
 
     /** As stored when the reader opened, or last reached the end. */
-    public Position position() {
+    public JournalPosition position() {
         return position;
     }
 
@@ -247,7 +247,7 @@ public final class JournalReader implements AutoCloseable {
 
     /** Retention stores the position before it deletes, so only a reading after the look can explain a gap. */
     private boolean isOvertaken() throws IOException {
-        Position now = Position.read(files);
+        JournalPosition now = JournalPosition.read(files);
         return now != null && now.first() > expected;
     }
 
@@ -281,7 +281,8 @@ public final class JournalReader implements AutoCloseable {
     }
 
     private void refresh() throws IOException {
-        position = Objects.requireNonNullElse(Position.read(files), position).withSyncedAtLeast(position.synced());
+        position = Objects.requireNonNullElse(JournalPosition.read(files), position)
+                .withSyncedAtLeast(position.synced());
         Identity stored = Identity.read(files);
         if (stored != null && stored.salt() != identity.salt()) {
             throw JournalErrors.failure("the journal in " + files.directory() + " was replaced by another");

@@ -99,12 +99,15 @@ public record SegmentSearch(JournalFiles files, List<SegmentFile> segments, Entr
         int high = segments.size();
         while (low < high) {
             int middle = (low + high) >>> 1;
+            boolean holds = false;
             int probe = middle;
-            Boolean holds = null;
-            while (holds == null && probe < high) {
-                holds = ask(segments.get(probe++), test);
+            for (boolean isEmpty = true; isEmpty && probe < high; probe++) {
+                try (SegmentScanner scanner = files.scan(segments.get(probe), decoder)) {
+                    isEmpty = scanner == null || !scanner.next();
+                    holds = scanner != null && !isEmpty && test.holds(scanner);
+                }
             }
-            if (Boolean.TRUE.equals(holds)) {
+            if (holds) {
                 found = segments.get(probe - 1);
                 low = probe;
             } else {
@@ -112,14 +115,5 @@ public record SegmentSearch(JournalFiles files, List<SegmentFile> segments, Entr
             }
         }
         return found;
-    }
-
-    private @Nullable Boolean ask(SegmentFile segment, Test test) throws IOException {
-        try (SegmentScanner scanner = files.scan(segment, decoder)) {
-            if (scanner == null || !scanner.next()) {
-                return null;
-            }
-            return test.holds(scanner);
-        }
     }
 }

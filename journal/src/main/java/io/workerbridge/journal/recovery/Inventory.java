@@ -41,23 +41,18 @@ final class Inventory {
     private final List<Path> foreign;
     long nextSegment = 1;
 
-    private Inventory(JournalFiles files) throws IOException {
+    Inventory(JournalFiles files, List<SegmentFile> listed, long salt) throws IOException {
         this.files = files;
         foreign = new ArrayList<>(files.misnamedCycles());
-    }
-
-    static Inventory take(JournalFiles files, List<SegmentFile> listed, long salt) throws IOException {
-        Inventory inventory = new Inventory(files);
         try (EntryDecoder decoder = new EntryDecoder(salt)) {
             for (SegmentFile file : listed) {
-                inventory.add(file, decoder);
+                add(file, decoder);
             }
         }
         for (SegmentFile spare : files.spares()) {
-            inventory.unwanted.add(spare);
-            inventory.nextSegment = Math.max(inventory.nextSegment, spare.number() + 1);
+            unwanted.add(spare);
+            nextSegment = Math.max(nextSegment, spare.number() + 1);
         }
-        return inventory;
     }
 
     /** Gives up the segments that begin after a sequence. */

@@ -1,9 +1,11 @@
 package io.workerbridge.journal.recovery;
 
+import static java.util.Objects.requireNonNullElse;
+
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.directory.Identity;
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.disk.Disk;
@@ -17,7 +19,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
-import org.jspecify.annotations.Nullable;
 
 /**
  * A journal as the last run left it, checked and made ready for the next.
@@ -28,7 +29,7 @@ import org.jspecify.annotations.Nullable;
  */
 public record Recovery(
         Identity identity,
-        Position position,
+        JournalPosition position,
         List<Found> segments,
         long lastSequence,
         long lastStoredSequence,
@@ -47,27 +48,27 @@ public record Recovery(
     /** Checks what is unacknowledged, cuts off a torn tail and begins a run. If it refuses, it has changed nothing. */
     public static Recovery of(JournalFiles files, long nowNs) throws IOException {
         List<SegmentFile> listed = files.segments();
-        if (listed.isEmpty() && !files.disk().exists(files.identity()) && isUnused(Position.read(files))) {
+        if (listed.isEmpty()
+                && !files.disk().exists(files.identity())
+                && JournalPosition.START.equals(
+                        requireNonNullElse(JournalPosition.read(files), JournalPosition.START))) {
             create(files);
         }
         Identity before;
-        Position stored;
+        JournalPosition stored;
         try (JournalReader reader = JournalReader.open(files)) {
             before = reader.identity();
             stored = reader.position();
         }
-        Inventory inventory = Inventory.take(files, listed, before.salt());
+        Inventory inventory = new Inventory(files, listed, before.salt());
         long first = firstSequence(inventory.segments, stored);
         RecoveryScan scan = scan(files, inventory.segments, before, stored.withFirst(first));
         inventory.dropAfter(scan.lastStored);
 
         long last = Math.max(scan.lastStored, Math.max(stored.synced(), first - 1));
         long acknowledged = Math.min(stored.acknowledged(), last);
-        Position position = new Position(
-                inventory.segments.isEmpty() ? Math.max(first, acknowledged + 1) : first,
-                acknowledged,
-                stored.synced(),
-                Math.max(stored.nextSegment(), inventory.nextSegment));
+        JournalPosition position = new JournalPosition(
+                first, acknowledged, stored.synced(), Math.max(stored.nextSegment(), inventory.nextSegment));
         // This comes first, since it remembers the numbers of the segments that are about to be deleted.
         position.store(files);
         inventory.clearAwayTheRest();
@@ -77,14 +78,10 @@ public record Recovery(
         return new Recovery(identity, position, segments, last, scan.lastStored, scan.timeMark);
     }
 
-    private static boolean isUnused(@Nullable Position position) {
-        return position == null || position.equals(Position.START);
-    }
-
     /** Syncs the parent directories before it writes the identity, since a start that finds one skips this. */
     private static void create(JournalFiles files) throws IOException {
         SyncMarker.remove(files);
-        Position.START.store(files);
+        JournalPosition.START.store(files);
         for (Path parent = files.directory().toAbsolutePath().getParent();
                 parent != null;
                 parent = parent.getParent()) {
@@ -100,7 +97,7 @@ public record Recovery(
     }
 
     /** A power cut can keep the deletion of an acknowledged segment, and lose the position that recorded it. */
-    private static long firstSequence(List<Inventory.Item> segments, Position stored) {
+    private static long firstSequence(List<Inventory.Item> segments, JournalPosition stored) {
         long deletedUpTo = Math.min(
                 stored.acknowledged(),
                 segments.isEmpty() ? stored.synced() : segments.get(0).firstSequence() - 1);
@@ -108,17 +105,18 @@ public record Recovery(
     }
 
     private static RecoveryScan scan(
-            JournalFiles files, List<Inventory.Item> segments, Identity identity, Position stored) {
+            JournalFiles files, List<Inventory.Item> segments, Identity identity, JournalPosition stored) {
         int start = scanStart(segments, stored);
         long from = start == 0
                 ? stored.first()
                 : Math.max(stored.first(), segments.get(start).firstSequence());
         TimeMark mark = start == 0 ? null : segments.get(start).mark();
-        return RecoveryScan.of(files, identity, stored, mark != null ? mark : new TimeMark(from, Long.MIN_VALUE), from);
+        return new RecoveryScan(
+                files, identity, stored, mark != null ? mark : new TimeMark(from, Long.MIN_VALUE), from);
     }
 
     /** The index of the oldest segment that has to be checked. The newest always is. */
-    private static int scanStart(List<Inventory.Item> segments, Position stored) {
+    private static int scanStart(List<Inventory.Item> segments, JournalPosition stored) {
         long allowance = ACKNOWLEDGED_BYTES_CHECKED;
         for (int i = segments.size() - 1; i > 0; i--) {
             long before = segments.get(i).firstSequence() - 1;

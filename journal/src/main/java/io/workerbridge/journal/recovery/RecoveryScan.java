@@ -6,7 +6,7 @@ import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.directory.Identity;
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.SegmentEnd;
 import io.workerbridge.journal.format.TimeMark;
@@ -23,7 +23,7 @@ final class RecoveryScan {
 
     private final JournalFiles files;
     private final Identity identity;
-    private final Position stored;
+    private final JournalPosition stored;
     private final long from;
     /** What a power cut took of the acknowledged entries. An empty range marks bad bytes between whole entries. */
     final List<SequenceRange> holes = new ArrayList<>();
@@ -39,22 +39,17 @@ final class RecoveryScan {
     private long lastSyncedEnd;
     private @Nullable Damage tornWrite;
 
-    private RecoveryScan(JournalFiles files, Identity identity, Position stored, TimeMark timeMark, long from) {
+    /** @throws JournalDamagedException if an entry that was synced and is not acknowledged cannot be read */
+    RecoveryScan(JournalFiles files, Identity identity, JournalPosition stored, TimeMark timeMark, long from) {
         this.identity = identity;
         this.files = files;
         this.stored = stored;
         this.timeMark = timeMark;
         this.from = from;
         lastStored = from - 1;
-    }
-
-    /** @throws JournalDamagedException if an entry that was synced and is not acknowledged cannot be read */
-    static RecoveryScan of(JournalFiles files, Identity identity, Position stored, TimeMark timeMark, long from) {
-        RecoveryScan scan = new RecoveryScan(files, identity, stored, timeMark, from);
         try (JournalReader reader = new JournalReader(files, identity, stored)) {
-            scan.read(reader);
+            read(reader);
         }
-        return scan;
     }
 
     boolean endsIn(Path entries) {

@@ -7,7 +7,7 @@ import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.SequenceRange;
 import io.workerbridge.journal.directory.Identity;
 import io.workerbridge.journal.directory.JournalFiles;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.directory.WriterLock;
 import io.workerbridge.journal.format.Entry;
@@ -56,11 +56,6 @@ public final class JournalRepair {
      *
      * @param onProgress is told the sequence of each whole entry as it is checked
      */
-    public static JournalRepair run(Path directory, LongConsumer onProgress) {
-        return run(new JournalFiles(directory), onProgress);
-    }
-
-    /** The same, on a disk that a test can watch or fail. */
     public static JournalRepair run(JournalFiles files, LongConsumer onProgress) {
         Journal.checkRuntime();
         Path directory = files.directory();
@@ -107,14 +102,14 @@ public final class JournalRepair {
             store(identity);
             notes.add("the journal's identity was lost, so it has a new id and controllers will take it as new");
         }
-        if (Position.read(files) == null) {
+        if (JournalPosition.read(files) == null) {
             long first;
-            try (JournalReader reader = new JournalReader(files, identity, Position.START)) {
+            try (JournalReader reader = new JournalReader(files, identity, JournalPosition.START)) {
                 Entry entry = reader.next(ignored -> {});
                 first = entry == null ? 1 : entry.sequence();
             }
             keepOriginal(files.position());
-            new Position(first, first - 1, first - 1, 1).store(files);
+            new JournalPosition(first, first - 1, first - 1, 1).store(files);
             giveToOwner(files.position());
             notes.add("the acknowledged position was lost, so every stored result counts as unacknowledged");
         }
@@ -137,7 +132,7 @@ public final class JournalRepair {
 
     private void restoreEntries(LongConsumer onProgress) throws IOException {
         Identity identity;
-        Position position;
+        JournalPosition position;
         long last;
         try (JournalReader reader = JournalReader.open(files)) {
             identity = reader.identity();

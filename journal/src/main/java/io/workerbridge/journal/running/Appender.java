@@ -5,9 +5,11 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.workerbridge.journal.Batch;
+import io.workerbridge.journal.JournalConfig;
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.JournalException;
 import io.workerbridge.journal.NoSpaceException;
+import io.workerbridge.journal.format.EntryFormat;
 import io.workerbridge.journal.format.Framing;
 import io.workerbridge.journal.format.SegmentHead;
 import io.workerbridge.journal.format.TimeMark;
@@ -40,6 +42,7 @@ final class Appender {
     private final Progress progress;
     private final FileMonitor monitor;
     private final Housekeeper housekeeper;
+    private final Syncer syncer;
     private final EventWriter events;
     private final long maxBatchBytes;
     private final long marksFrom;
@@ -55,11 +58,12 @@ final class Appender {
     private boolean isClosed;
 
     /** @param mark covers the entries of earlier runs */
-    Appender(Context context, FileMonitor monitor, Housekeeper housekeeper, TimeMark mark, long maxBatchBytes) {
+    Appender(Context context, FileMonitor monitor, Housekeeper housekeeper, Syncer syncer, TimeMark mark) {
         this.context = context;
         this.monitor = monitor;
         this.housekeeper = housekeeper;
-        this.maxBatchBytes = maxBatchBytes;
+        this.syncer = syncer;
+        maxBatchBytes = maxBatchBytes(context.config());
         segments = context.segments();
         progress = context.progress();
         events = new EventWriter(context.identity().salt());
@@ -67,9 +71,21 @@ final class Appender {
         latestNs = mark.latestNs();
     }
 
+    static long maxBatchBytes(JournalConfig config) {
+        return Math.min(config.maxBytes() / 2, EntryFormat.MAX_PAYLOAD);
+    }
+
     /** Appends all of a batch, or none if it does not fit, and returns the last sequence. */
     long append(Batch batch, boolean commits) {
-        lock.lock();
+        if (!lock.isHeldByCurrentThread()) {
+            // Entering it a second time would cost three more fences.
+            lock.lock();
+            try {
+                return append(batch, commits);
+            } finally {
+                lock.unlock();
+            }
+        }
         try {
             checkOpen();
             long space = spaceFor(batch);
@@ -83,20 +99,19 @@ final class Appender {
         } catch (BatchException e) {
             commit();
             throw e.reason();
-        } finally {
-            lock.unlock();
         }
     }
 
-    /** Commits what is uncommitted, and returns whether it did. It does not wait for a thread that is appending. */
-    boolean tryCommit() {
-        if (progress.committed.get() == progress.last.get() || !lock.tryLock()) {
-            return false;
-        }
-        try {
-            return progress.failure() == null && commit();
-        } finally {
-            lock.unlock();
+    /** Commits what is uncommitted. It does not wait for a thread that is appending. */
+    void tryCommit() {
+        if (progress.committed.get() != progress.last.get() && lock.tryLock()) {
+            try {
+                if (progress.failure() == null) {
+                    commit();
+                }
+            } finally {
+                lock.unlock();
+            }
         }
     }
 
@@ -131,7 +146,8 @@ final class Appender {
     private void appendOrWait(Batch batch, long space) {
         for (boolean hasWaited = false; !tryAppend(batch, space); hasWaited = true) {
             commit();
-            boolean canFreeLive = progress.acknowledged.get() == progress.last.getPlain() && housekeeper.mayDelete();
+            boolean canFreeLive =
+                    progress.isAllAcknowledged() && housekeeper.report().mayDelete();
             if (hasWaited && !(canFreeLive && trySeal())) {
                 throw new NoSpaceException(housekeeper.report().shortage());
             }
@@ -176,7 +192,8 @@ final class Appender {
      * needs none, unless it is one of several entries that must all fit.
      */
     private boolean grow(OpenSegment open, long space, boolean isAlone) throws IOException {
-        long free = housekeeper.report().freeBytesAt(progress.appendedBytes.getPlain());
+        long elsewhere = Math.max(0, segments.preparedBytes() - open.remaining());
+        long free = housekeeper.report().freeBytesAt(progress.appendedBytes.getPlain()) - elsewhere;
         if (free < space) {
             return false;
         }
@@ -223,10 +240,10 @@ final class Appender {
     }
 
     /** Closes the open document, if there is one, so that tailers see its entries. */
-    private boolean commit() {
+    private void commit() {
         DocumentContext open = document;
         if (open == null) {
-            return false;
+            return;
         }
         document = null;
         try {
@@ -242,7 +259,7 @@ final class Appender {
             throw fail(e);
         }
         progress.committed.setRelease(progress.last.getPlain());
-        return true;
+        syncer.onCommit();
     }
 
     /** Has Chronicle end the live segment, if there is one, and roll to the next, which begins with a mark. */
@@ -260,7 +277,7 @@ final class Appender {
         context.queue().advanceClockTo(open.store.cycle());
         appender = appender != null ? appender : context.queue().createAppender();
         try (DocumentContext metadata = openDocument(open, true)) {
-            int blockBytes = context.queue().writeBlockBytes();
+            int blockBytes = context.queue().writeBlockBytes;
             EventWriter.writeMark(metadata, new TimeMark(marksFrom, latestNs), open, block, blockBytes);
         }
         // Chronicle is done with the old segment before the housekeeper may close it.

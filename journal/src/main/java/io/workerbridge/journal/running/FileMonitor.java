@@ -38,7 +38,7 @@ final class FileMonitor implements AutoCloseable {
         this.lock = lock;
         this.position = position;
         files = context.files();
-        retries = new RetryTimer("check the files in " + files.directory());
+        retries = new RetryTimer("check the files in " + files.directory(), context.nanoClock());
         identityFile = new LockableFile(files.disk(), files.disk().openToWrite(files.identity()));
         try {
             positionFile = new LockableFile(files.disk(), files.disk().openToWrite(files.position()));
@@ -111,11 +111,11 @@ final class FileMonitor implements AutoCloseable {
     }
 
     private void checkStateFiles() throws IOException {
-        require(files.identity(), identityFile.watched().change(0));
-        require(files.position(), positionFile.watched().change(0));
-        Identity stored = Identity.decode(StateFile.read(identityFile.file()));
+        require(files.identity(), identityFile.watched.change(0));
+        require(files.position(), positionFile.watched.change(0));
+        Identity stored = Identity.decode(StateFile.read(identityFile.file));
         require(files.identity(), context.identity().equals(stored) ? null : "was overwritten");
-        require(files.position(), position.isAsStored() ? null : "was overwritten");
+        require(files.position(), position.isOverwritten() ? "was overwritten" : null);
     }
 
     private void checkSegments() throws IOException {

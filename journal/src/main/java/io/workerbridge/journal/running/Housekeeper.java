@@ -14,7 +14,6 @@ import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.function.BooleanSupplier;
-import java.util.function.Predicate;
 import org.agrona.CloseHelper;
 import org.agrona.concurrent.Agent;
 import org.jspecify.annotations.Nullable;
@@ -41,7 +40,6 @@ final class Housekeeper implements Agent, AutoCloseable {
     private final Queue<Request> commands = new ConcurrentLinkedQueue<>();
     private final List<Request> waiting = new ArrayList<>();
     private long tickAtNs;
-    private volatile @Nullable IOException writeFailure;
     private volatile SpaceReport report;
     private volatile boolean isClosed;
 
@@ -182,9 +180,10 @@ final class Housekeeper implements Agent, AutoCloseable {
         }
         report = space;
         // Sealing helps only once the next round has deleted the segment.
-        boolean hasSealed = retention.sealIfDue(space.isShortAt(space.appendedBytes()) && mayDelete(), nowNs);
+        boolean hasSealed = retention.sealIfDue(space.isShortAt(space.appendedBytes()) && space.mayDelete(), nowNs);
         boolean isFreeing = deletions > 0 || before.deletingBytes() > 0;
-        release(request -> !hasSealed && (request.spaceBytes == 0 || lacking == 0 || !isFreeing));
+        waiting.removeIf(request ->
+                !hasSealed && (request.spaceBytes == 0 || lacking == 0 || !isFreeing) && request.done.complete(null));
         return (hasPrepared ? 1 : 0) + (hasSealed ? 1 : 0);
     }
 
@@ -200,45 +199,34 @@ final class Housekeeper implements Agent, AutoCloseable {
             } else {
                 hasPrepared = preallocator.prepareAhead(space, nowNs);
             }
-            writeFailure = null;
+            meter.onWrite(null, nowNs);
         } catch (IOException e) {
             if (!context.queue().hasMadeSegment() && !Disk.isLackOfSpace(e)) {
                 // This JVM or this Chronicle may never make one, and a worker must not listen as if it could.
                 throw e;
             }
-            if (writeFailure == null) {
+            if (!meter.isWriteFailing()) {
                 JournalErrors.LOG.warn("cannot prepare space in {}: {}", directory(), JournalErrors.describe(e));
             }
-            writeFailure = e;
+            meter.onWrite(e, nowNs);
         }
-        meter.onWrite(writeFailure, nowNs);
         return hasPrepared;
-    }
-
-    /** A write that fails for any reason but a lack of space is no reason to delete. */
-    boolean mayDelete() {
-        IOException failure = writeFailure;
-        return failure == null || Disk.isLackOfSpace(failure);
     }
 
     private long bytesToFree(SpaceReport space, long wasDeleting, long lackingBytes) {
         if (deleter.isFailing()) {
             return 0;
         }
-        if (writeFailure != null && mayDelete()) {
+        if (meter.isWriteFailing() && space.mayDelete()) {
             // One segment at a time, since only the next write can tell whether that was enough.
             return wasDeleting == 0 ? 1 : 0;
         }
-        long free = writeFailure == null ? space.freeBytes() : space.growthBytes();
+        long free = meter.isWriteFailing() ? space.growthBytes() : space.freeBytes();
         return 2 * space.budget().reserveBytes() + lackingBytes - free - space.deletingBytes();
     }
 
-    private void release(Predicate<Request> isDone) {
-        waiting.removeIf(request -> isDone.test(request) && request.done.complete(null));
-    }
-
     private void releaseAll() {
-        release(request -> true);
+        waiting.removeIf(request -> request.done.complete(null));
         commands.removeIf(request -> request.done.complete(null));
     }
 

@@ -12,7 +12,6 @@ import io.workerbridge.journal.directory.Identity;
 import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.WriterLock;
 import io.workerbridge.journal.disk.Disk;
-import io.workerbridge.journal.format.EntryFormat;
 import io.workerbridge.journal.recovery.Recovery;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -60,15 +59,14 @@ public final class Journal implements AutoCloseable {
         recoveredLast = recovery.lastSequence();
         recoveredLastStored = recovery.lastStoredSequence();
         progress = new Progress(recovery.position(), recoveredLast);
-        long maxBatchBytes = Math.min(config.maxBytes() / 2, EntryFormat.MAX_PAYLOAD);
-        ResultQueue queue = own(new ResultQueue(files, maxBatchBytes));
+        ResultQueue queue = own(new ResultQueue(files, Appender.maxBatchBytes(config)));
         Segments segments = new Segments(recovery.segments(), nanoClock.getAsLong());
         context = new Context(config, files, identity, queue, segments, progress, wallClock, nanoClock);
         PositionFile position = own(new PositionFile(files, progress));
         monitor = own(new FileMonitor(context, lock, position));
         syncer = own(new Syncer(context, monitor, position, this::commit, onSynced));
         housekeeper = own(new Housekeeper(context, monitor, position, this::trySeal));
-        appender = new Appender(context, monitor, housekeeper, recovery.timeMark(), maxBatchBytes);
+        appender = new Appender(context, monitor, housekeeper, syncer, recovery.timeMark());
         own(appender::close);
         own(housekeeper::awaitCheck);
     }
@@ -80,15 +78,10 @@ public final class Journal implements AutoCloseable {
      * @throws JournalException if another writer has it, its format is newer, or its files cannot be used
      */
     public static Journal open(JournalConfig config) {
-        return open(config, Disk.REAL);
+        return open(config, Disk.REAL, durationNs -> {});
     }
 
-    /** The same, on a disk that a test can watch or fail. */
-    public static Journal open(JournalConfig config, Disk disk) {
-        return open(config, disk, durationNs -> {});
-    }
-
-    /** The same, telling how many nanoseconds each fsync of entries took. */
+    /** The same, on a disk that a test can watch or fail, and telling how many nanoseconds each fsync took. */
     public static Journal open(JournalConfig config, Disk disk, LongConsumer onSynced) {
         return open(config, disk, System::nanoTime, onSynced, true);
     }
@@ -264,9 +257,7 @@ public final class Journal implements AutoCloseable {
      * @throws IllegalStateException if the journal is closed
      */
     public long append(Batch batch) {
-        long last = appender.append(batch, true);
-        syncer.onCommit();
-        return last;
+        return appender.append(batch, true);
     }
 
     /**
@@ -279,9 +270,7 @@ public final class Journal implements AutoCloseable {
 
     /** Lets tailers see what is uncommitted. It never waits: a thread that is appending now does the work. */
     public void commit() {
-        if (appender.tryCommit()) {
-            syncer.onCommit();
-        }
+        appender.tryCommit();
     }
 
     /** Does the housekeeping that is due, for a journal with no threads. */

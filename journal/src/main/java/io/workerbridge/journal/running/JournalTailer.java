@@ -11,7 +11,7 @@ import io.workerbridge.journal.disk.RetryTimer;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.EntryDecoder;
 import io.workerbridge.journal.format.Framing;
-import io.workerbridge.journal.format.SeekPoint;
+import io.workerbridge.journal.format.SegmentHead.SeekPoint;
 import io.workerbridge.journal.format.SegmentScanner;
 import io.workerbridge.journal.reader.Gap;
 import java.io.IOException;
@@ -28,18 +28,20 @@ import org.jspecify.annotations.Nullable;
 public final class JournalTailer implements AutoCloseable {
     private static final int FRESH_BYTES = 4 << 20;
 
+    /** The flyweight that every {@link #poll} gives. */
+    public final Entry entry;
+
     private final JournalFiles files;
     private final Identity identity;
     private final Segments segments;
     private final Progress progress;
     private final boolean waitsForSync;
     private final EntryDecoder decoder;
-    private final Entry entry;
     private final QueueTailer tailer;
     private final RetryTimer retries;
 
     private @Nullable Segment segment;
-    private boolean isTailing;
+    private boolean hasMovedTailer;
     private @Nullable SegmentScanner scanner;
     private long next;
     private boolean isCaughtUp;
@@ -56,7 +58,7 @@ public final class JournalTailer implements AutoCloseable {
         decoder = new EntryDecoder(identity.salt());
         entry = decoder.entry();
         tailer = new QueueTailer(context.queue(), decoder);
-        retries = new RetryTimer("read " + files.directory());
+        retries = new RetryTimer("read " + files.directory(), context.nanoClock());
         segment = segments.enter(from);
         next = identity.skipLost(Math.max(from, progress.first.get()));
     }
@@ -113,12 +115,13 @@ public final class JournalTailer implements AutoCloseable {
             skipTo(available + 1, files.directory(), 0);
             return false;
         }
-        if (!isTailing && scanner == null) {
-            isTailing = moveTailerTo(current);
+        if (!hasMovedTailer && scanner == null) {
+            moveTailerTo(current);
+            hasMovedTailer = true;
         }
         boolean found;
         try {
-            found = isTailing ? tailer.next(!isFresh()) : scanner != null && scanner.next();
+            found = scanner == null ? tailer.next(!isFresh()) : scanner.next();
         } catch (InternalError fault) {
             // The file was cut short under the mapping, or cannot be read. The scanner's system calls say which.
             found = false;
@@ -127,27 +130,27 @@ public final class JournalTailer implements AutoCloseable {
     }
 
     /** The scanner finds the next entry by its sequence, and Chronicle is moved to its index. */
-    private boolean moveTailerTo(Segment current) throws IOException {
+    private void moveTailerTo(Segment current) throws IOException {
+        tailer.release();
         OpenSegment open = current.open;
         if (open != null && next == current.firstSequence) {
-            return tailer.moveTo(open, SeekPoint.START);
+            tailer.moveTo(open, SeekPoint.START);
+            return;
         }
-        if (!current.file.isCycle()) {
-            return false;
-        }
-        try (SegmentScanner seeker = files.scan(current.file, decoder)) {
+        try (SegmentScanner seeker = current.file.isCycle() ? files.scan(current.file, decoder) : null) {
             if (seeker == null) {
-                return false;
+                return;
             }
             long end = open != null ? open.position() : Math.min(current.end, seeker.size());
             if (next > current.firstSequence) {
                 seeker.seek(next, end);
             }
             SeekPoint point = seeker.seekPointOfNext();
-            if (point == null) {
-                return false;
+            if (point != null && open != null) {
+                tailer.moveTo(open, point);
+            } else if (point != null) {
+                tailer.moveTo(current.file.number(), end, point);
             }
-            return open != null ? tailer.moveTo(open, point) : tailer.moveTo(current.file.number(), end, point);
         }
     }
 
@@ -180,8 +183,13 @@ public final class JournalTailer implements AutoCloseable {
             found = opened != null && opened.next();
         } while (found && entry.sequence() < next);
         if (found && entry.sequence() == next) {
-            if (current.file.isCycle()) {
-                onFallback(current, whyNotChronicle);
+            if (current.file.isCycle() && progress.scannerFallbacks.getAndIncrement() == 0) {
+                JournalErrors.LOG.warn(
+                        "Chronicle's tailer did not give sequence {} of {} ({}), so a slower scanner reads the rest of"
+                                + " that file; nothing is lost, and repeats are only counted",
+                        next,
+                        current.file.path(),
+                        whyNotChronicle);
             }
             return true;
         }
@@ -189,17 +197,6 @@ public final class JournalTailer implements AutoCloseable {
         long end = Math.min(current.lastSequence, available) + 1;
         skipTo(found ? Math.min(entry.sequence(), end) : end, current.file.path(), offset);
         return false;
-    }
-
-    private void onFallback(Segment current, String reason) {
-        if (progress.scannerFallbacks.getAndIncrement() == 0) {
-            JournalErrors.LOG.warn(
-                    "Chronicle's tailer did not give sequence {} of {} ({}), so a slower scanner reads the rest of that"
-                            + " file; nothing is lost, and repeats are only counted",
-                    next,
-                    current.file.path(),
-                    reason);
-        }
     }
 
     private void skipTo(long sequence, Path file, long offset) {
@@ -215,7 +212,7 @@ public final class JournalTailer implements AutoCloseable {
 
     private void enterSegment() {
         closeScanner();
-        isTailing = false;
+        hasMovedTailer = false;
         leaveSegment();
         segment = segments.enter(next);
         if (segment == null) {
@@ -233,7 +230,7 @@ public final class JournalTailer implements AutoCloseable {
 
     private void closeReaders() {
         closeScanner();
-        isTailing = false;
+        hasMovedTailer = false;
         tailer.close();
     }
 

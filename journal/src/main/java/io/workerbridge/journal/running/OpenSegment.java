@@ -33,9 +33,9 @@ final class OpenSegment implements AutoCloseable {
     /** Beyond this many bytes, a system call costs less than the faults of that many mapped pages. */
     static final int LARGE_BYTES = 32 << 10;
 
-    private static final int INITIAL_BYTES = 16 << 10;
+    static final int INITIAL_BYTES = 16 << 10;
     static final long EMPTY_DISK_BYTES = INITIAL_BYTES + JournalFiles.SEGMENT_OVERHEAD_BYTES;
-    private static final ByteBuffer ZEROS = ByteBuffer.allocateDirect(HUGE_PAGE);
+    private static final ByteBuffer ZEROS = ByteBuffer.allocateDirect(256 << 10);
 
     private final Disk disk;
     /** The size at which it rolls. */
@@ -52,8 +52,11 @@ final class OpenSegment implements AutoCloseable {
     private final AtomicLong position = new AtomicLong(SegmentHead.BYTES);
     private final AtomicLong lastWord = new AtomicLong();
     private final AtomicLong prepared = new AtomicLong(INITIAL_BYTES);
-    /** The kernel sizes its pages by the writes: large ones fault less, and small ones are cheaper to fsync. */
-    volatile int zerosPerWrite = HUGE_PAGE;
+    /**
+     * The kernel caches each write as one page of that size. Large pages fault less, but an fsync writes the whole of
+     * one. Huge ones are slow to allocate where a virtual machine gives its free ones back to the host.
+     */
+    int zerosPerWrite = ZEROS.capacity();
 
     private volatile @Nullable Path hiddenPath;
     private volatile boolean isRevealDue;
@@ -87,7 +90,7 @@ final class OpenSegment implements AutoCloseable {
             opened.add(tailersStore);
             appending = disk.openToAppend(segment.path());
             opened.add(appending);
-            watched = new WatchedFile(disk, segment.path());
+            watched = WatchedFile.of(disk, segment.path());
             try (MappedBytes bytes = store.bytes()) {
                 uninterruptible = ResultQueue.channelOf(disk, bytes);
             }
@@ -228,7 +231,6 @@ final class OpenSegment implements AutoCloseable {
     }
 
     private ByteBuffer zeros(long from, long to) {
-        int most = zerosPerWrite;
-        return ZEROS.slice(0, (int) Math.min(to - from, most - from % most));
+        return ZEROS.slice(0, (int) Math.min(to - from, zerosPerWrite - from % zerosPerWrite));
     }
 }

@@ -4,7 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.JournalException;
-import io.workerbridge.journal.directory.Position;
+import io.workerbridge.journal.directory.JournalPosition;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Supplier;
@@ -36,7 +36,7 @@ final class Progress {
     private final AtomicReference<@Nullable JournalException> failure = new AtomicReference<>();
     private final JournalException noHeap = JournalErrors.failure("a thread of the journal ran out of memory");
 
-    Progress(Position recovered, long lastSequence) {
+    Progress(JournalPosition recovered, long lastSequence) {
         last = new AtomicLong(lastSequence);
         committed = new AtomicLong(lastSequence);
         synced = new AtomicLong(recovered.synced());
@@ -45,8 +45,12 @@ final class Progress {
         acknowledged = new AtomicLong(recovered.acknowledged());
     }
 
-    Position position() {
-        return new Position(first.get(), acknowledged.get(), synced.get(), nextSegment.get());
+    boolean isAllAcknowledged() {
+        return acknowledged.get() == last.get();
+    }
+
+    JournalPosition position() {
+        return new JournalPosition(first.get(), acknowledged.get(), synced.get(), nextSegment.get());
     }
 
     @Nullable

@@ -6,11 +6,10 @@ import static java.util.Objects.requireNonNull;
 import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.journal.format.Entry;
 import io.workerbridge.journal.format.EntryDecoder;
-import io.workerbridge.journal.format.EntryFormat;
 import io.workerbridge.journal.format.EventFormat;
 import io.workerbridge.journal.format.Framing;
-import io.workerbridge.journal.format.SeekPoint;
 import io.workerbridge.journal.format.SegmentBytes;
+import io.workerbridge.journal.format.SegmentHead.SeekPoint;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import net.openhft.chronicle.bytes.Bytes;
@@ -56,17 +55,17 @@ final class QueueTailer implements AutoCloseable {
         this.decoder = decoder;
     }
 
-    /** Moves to an entry in a segment that is still open, and returns whether it could. */
-    boolean moveTo(OpenSegment segment, SeekPoint point) {
+    /** Moves to an entry in a segment that is still open. If it cannot, it gives no entries. */
+    void moveTo(OpenSegment segment, SeekPoint point) {
         open = segment;
-        return moveTo(segment.store.cycle(), point);
+        moveTo(segment.store.cycle(), point);
     }
 
     /** The same for a closed segment, whose file has all the bytes up to an end. */
-    boolean moveTo(long cycle, long end, SeekPoint point) {
+    void moveTo(long cycle, long end, SeekPoint point) {
         open = null;
         closedEnd = end;
-        return moveTo((int) cycle, point);
+        moveTo((int) cycle, point);
     }
 
     /** Whether it is in an open segment, and at most so far from the end. */
@@ -76,6 +75,9 @@ final class QueueTailer implements AutoCloseable {
 
     /** Decodes the next entry, which must be committed, and returns whether it could. */
     boolean next(boolean isChecked) throws IOException {
+        if (reserved == null) {
+            return false;
+        }
         while (position == documentEnd) {
             if (!nextDocument()) {
                 return false;
@@ -90,7 +92,7 @@ final class QueueTailer implements AutoCloseable {
         SegmentBytes source = entry.end() - position < OpenSegment.LARGE_BYTES ? mappedBytes : fileBytes;
         position = entry.end();
         if (isChecked) {
-            return decoder.decode(EntryFormat.event(), source, entry.position());
+            return decoder.decode(EventFormat.INSTANCE, source, entry.position());
         }
         decoder.copyFrom(source);
         return true;
@@ -98,7 +100,7 @@ final class QueueTailer implements AutoCloseable {
 
     /** Why it last could not give an entry. */
     String takeFailure() {
-        String reason = failure == null ? "its framing or index did not lead there" : failure.toString();
+        String reason = failure == null ? "a power cut or damage has left a gap before it" : failure.toString();
         failure = null;
         return reason;
     }
@@ -112,25 +114,23 @@ final class QueueTailer implements AutoCloseable {
         open = null;
     }
 
-    private boolean moveTo(int cycle, SeekPoint point) {
-        release();
+    private void moveTo(int cycle, SeekPoint point) {
         try {
             tailer = tailer != null ? tailer : queue.createTailer();
-            if (tailer == null || end() > ResultQueue.READ_BLOCK_BYTES || !seek(tailer, cycle, point.document())) {
-                return false;
+            boolean found =
+                    tailer != null && end() <= ResultQueue.READ_BLOCK_BYTES && seek(tailer, cycle, point.document());
+            while (found && documentEnd <= point.entryPosition()) {
+                found = nextDocument();
             }
-            while (documentEnd <= point.entryPosition()) {
-                if (!nextDocument()) {
-                    return false;
-                }
+            if (found) {
+                position = Math.max(position, point.entryPosition());
+                return;
             }
-            position = Math.max(position, point.entryPosition());
-            return true;
         } catch (Exception e) {
             // Chronicle throws checked exceptions that it does not declare.
             failure = e;
-            return false;
         }
+        release();
     }
 
     private boolean seek(ExcerptTailer moved, int cycle, int document) {
@@ -196,7 +196,8 @@ final class QueueTailer implements AutoCloseable {
         }
     }
 
-    private void release() {
+    /** Leaves its place, as it must before it is moved. */
+    void release() {
         mapping.wrap(new byte[0]);
         if (reserved != null) {
             reserved.release(owner);

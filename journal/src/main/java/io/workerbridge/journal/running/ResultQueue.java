@@ -25,8 +25,8 @@ import org.jspecify.annotations.Nullable;
 /**
  * The journal's Chronicle Queue, in which each segment is a cycle. Its clock moves only when the appender is to roll.
  *
- * <p>It is opened twice. Tailers use the read-only one, since the other lengthens every file that it opens. Both are
- * opened with the first segment, so that a journal starts even where the disk is too full to make them.
+ * <p>It is opened twice. Tailers use the read-only one, since the other lengthens every file that it opens. The
+ * housekeeper opens both, so that a journal starts even where the disk is too full to make them.
  */
 final class ResultQueue implements AutoCloseable {
     static final RollCycles ROLL_CYCLE = RollCycles.FIVE_MINUTELY;
@@ -38,7 +38,7 @@ final class ResultQueue implements AutoCloseable {
     private static final long MAX_CYCLE = 844_674_335;
 
     private final JournalFiles files;
-    private final int writeBlockBytes;
+    final int writeBlockBytes;
     private volatile long clockMs;
     private volatile @Nullable Opened opened;
     private volatile long lastCycle;
@@ -94,6 +94,11 @@ final class ResultQueue implements AutoCloseable {
         }
     }
 
+    /** Without room for a segment, tailers still need the queue. A scanner stands in if that cannot be opened. */
+    void tryOpen() {
+        CloseHelper.quietClose(this::open);
+    }
+
     boolean hasMadeSegment() {
         return hasMadeSegment;
     }
@@ -127,10 +132,6 @@ final class ResultQueue implements AutoCloseable {
             awaitReleases();
             opened = null;
         }
-    }
-
-    int writeBlockBytes() {
-        return writeBlockBytes;
     }
 
     /** Chronicle's channel to the file that some bytes map. Unlike an ordinary one, an interrupt does not close it. */
@@ -173,19 +174,19 @@ final class ResultQueue implements AutoCloseable {
 
     private Opened open() throws IOException {
         Opened queues = opened;
-        if (queues != null) {
-            return queues;
+        if (queues == null) {
+            synchronized (ChronicleRuntime.LOADING) {
+                queues = openQueues();
+            }
         }
-        synchronized (ChronicleRuntime.LOADING) {
-            return openQueues();
-        }
+        return queues;
     }
 
     private Opened openQueues() throws IOException {
         ChronicleRuntime.logWithoutBlocking();
         files.disk().makeDirectory(files.queue());
         QueueMetadata.prepare(files.disk(), files.queue());
-        WatchedFile metadata = new WatchedFile(files.disk(), QueueMetadata.pathIn(files.queue()));
+        WatchedFile metadata = WatchedFile.of(files.disk(), QueueMetadata.pathIn(files.queue()));
         SingleChronicleQueue writable = QueueBuilder.open(files.queue(), () -> clockMs, writeBlockBytes, false);
         SingleChronicleQueue readOnly = null;
         try {

@@ -4,37 +4,23 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.journal.JournalErrors;
-import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.QueueMetadata;
 import java.io.IOException;
 import java.util.Iterator;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 
-/** Chooses, for the housekeeper, which segments are sealed, closed and deleted. */
-final class Retention {
+/**
+ * Chooses, for the housekeeper, which segments are sealed, closed and deleted.
+ *
+ * @param sealLive asks the appender to seal the live segment, if it can do so at once
+ */
+record Retention(Context context, Consumer<Segment> deleter, BooleanSupplier sealLive) {
     private static final long SHORTEST_SEGMENT_NS = SECONDS.toNanos(1);
-
-    private final JournalFiles files;
-    private final Segments segments;
-    private final Progress progress;
-    private final Consumer<Segment> deleter;
-    private final BooleanSupplier sealLive;
-    private final long retentionNs;
-
-    /** @param sealLive asks the appender to seal the live segment, if it can do so at once */
-    Retention(Context context, Consumer<Segment> deleter, BooleanSupplier sealLive) {
-        files = context.files();
-        segments = context.segments();
-        progress = context.progress();
-        retentionNs = NANOSECONDS.convert(context.config().retention());
-        this.deleter = deleter;
-        this.sealLive = sealLive;
-    }
 
     /** Unmaps the sealed segments that no tailer is in, and frees their unused ends. */
     void closeSealed() {
-        for (Segment segment : segments) {
+        for (Segment segment : context.segments()) {
             try (OpenSegment open = segment.open == null ? null : segment.detach()) {
                 if (open != null) {
                     open.trim();
@@ -48,16 +34,17 @@ final class Retention {
 
     /** Gives up the acknowledged segments that are too old, and more until so many bytes are freed. Counts them. */
     int reclaim(long wantedBytes, long nowNs) {
+        long retentionNs = NANOSECONDS.convert(context.config().retention());
+        Progress progress = context.progress();
         int count = 0;
         long wanted = wantedBytes;
-        for (Iterator<Segment> each = segments.iterator(); each.hasNext(); count++) {
+        for (Iterator<Segment> each = context.segments().iterator(); each.hasNext(); count++) {
             Segment oldest = each.next();
             boolean isDue = wanted > 0 || oldest.isMissing || nowNs - oldest.sealedNs >= retentionNs;
-            if (oldest.lastSequence > progress.acknowledged.get() || !isDue || !oldest.retire()) {
-                break;
-            }
-            progress.first.accumulateAndGet(oldest.lastSequence + 1, Math::max);
-            if (!publishFirstCycleAfter(oldest)) {
+            if (oldest.lastSequence > progress.acknowledged.get()
+                    || !isDue
+                    || !oldest.retire(progress.first)
+                    || !publishFirstCycleAfter(oldest)) {
                 break;
             }
             each.remove();
@@ -69,24 +56,24 @@ final class Retention {
 
     /** Seals the live segment if it is old, or if nothing else is left to delete. Returns whether it did. */
     boolean sealIfDue(boolean isShort, long nowNs) {
-        Segment live = segments.live;
+        Segment live = context.segments().live;
         if (live == null) {
             return false;
         }
+        long retentionNs = NANOSECONDS.convert(context.config().retention());
         boolean isOld = nowNs - live.begunNs > Math.max(retentionNs / 4, SHORTEST_SEGMENT_NS);
-        boolean isAllAcknowledged = progress.acknowledged.get() == progress.last.get();
-        return (isOld || (isShort && isAllAcknowledged)) && sealLive.getAsBoolean();
+        return (isOld || (isShort && context.progress().isAllAcknowledged())) && sealLive.getAsBoolean();
     }
 
     /** A new Chronicle tailer that is sent to a missing file never recovers, so this comes before the deletion. */
     private boolean publishFirstCycleAfter(Segment oldest) {
         try {
-            Segment next = segments.firstInQueueWithout(oldest.file);
+            Segment next = context.segments().firstInQueueWithout(oldest.file);
             OpenSegment open = next == null ? null : next.open;
             if (open != null) {
                 open.reveal();
             }
-            QueueMetadata.publishFirstCycle(files, next == null ? null : next.file);
+            QueueMetadata.publishFirstCycle(context.files(), next == null ? null : next.file);
             return true;
         } catch (IOException e) {
             return false;

@@ -7,6 +7,7 @@ import io.workerbridge.journal.directory.SegmentFile;
 import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.journal.format.Framing;
 import io.workerbridge.journal.recovery.Recovery;
+import java.util.concurrent.atomic.AtomicLong;
 import org.agrona.CloseHelper;
 import org.jspecify.annotations.Nullable;
 
@@ -85,9 +86,10 @@ final class Segment {
         return detached;
     }
 
-    /** Lets no more tailers in, or returns false if it is still in use. */
-    synchronized boolean retire() {
+    /** Lets no more tailers in and moves the first sequence past it, or returns false if it is still in use. */
+    synchronized boolean retire(AtomicLong firstKept) {
         isRetired = open == null && tailers == 0;
+        firstKept.accumulateAndGet(isRetired ? lastSequence + 1 : 0, Math::max);
         return isRetired;
     }
 

@@ -16,14 +16,7 @@ import net.openhft.chronicle.wire.DocumentContext;
 import org.agrona.concurrent.UnsafeBuffer;
 
 /** Copies the whole entries of a damaged segment into a new one, in today's format, through a queue of its own. */
-public final class SegmentCopier implements Batch {
-
-    private final Entry entry;
-
-    private SegmentCopier(Entry entry) {
-        this.entry = entry;
-    }
-
+public record SegmentCopier(Entry entry) implements Batch {
     /** Gives the copy, which is synced. It has the same number, in the queue of a draft journal. */
     public static Path copy(JournalFiles files, SegmentFile damaged, JournalFiles draft, long salt) throws IOException {
         ChronicleRuntime.load();
@@ -36,7 +29,7 @@ public final class SegmentCopier implements Batch {
                 OpenSegment open = queue.createSegment(copy, Long.MAX_VALUE, false)) {
             queue.advanceClockTo(open.store.cycle());
             try (ExcerptAppender appender = queue.createAppender()) {
-                new SegmentCopier(decoder.entry()).append(scanner, appender, open, queue.writeBlockBytes(), salt);
+                new SegmentCopier(decoder.entry()).append(scanner, appender, open, queue.writeBlockBytes, salt);
             }
             open.trim();
             open.file.force();

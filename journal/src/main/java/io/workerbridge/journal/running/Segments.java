@@ -53,7 +53,21 @@ final class Segments implements Iterable<Segment> {
             return next;
         }
         long limit = open.capacity + (next == null ? open.capacity / 2 : 0);
-        return open.position() + spaceBytes <= limit || open.isEmpty() ? current : next;
+        boolean fits = open.position() + spaceBytes <= limit || open.isEmpty();
+        return fits && (open.remaining() >= spaceBytes || spareZeros(next) < spaceBytes) ? current : next;
+    }
+
+    /** The prepared space that appends can use. The spare has some if it was grown for an append that then failed. */
+    long preparedBytes() {
+        Segment next = spare;
+        Segment target = targetFor(0);
+        return target == null
+                ? 0
+                : Math.max(0, target.open().remaining()) + (target.equals(next) ? 0 : spareZeros(next));
+    }
+
+    private static long spareZeros(@Nullable Segment next) {
+        return next == null ? 0 : next.open().prepared() - OpenSegment.INITIAL_BYTES;
     }
 
     /** The segment that holds a sequence, or else the first after it, and all that follow. */

@@ -5,6 +5,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.directory.JournalFiles;
+import io.workerbridge.journal.disk.Disk;
 import io.workerbridge.journal.disk.RetryTimer;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
@@ -44,13 +45,16 @@ final class SpaceMeter {
         }
     }
 
+    boolean isWriteFailing() {
+        return writeFailure != null;
+    }
+
     /** The other threads go on meanwhile. The figures are read in an order that can only understate what is free. */
     SpaceReport measure(long nowNs) throws IOException {
         long appended = context.progress().appendedBytes.get();
         long acknowledged = context.progress().acknowledged.get();
         Segment spare = context.segments().spare;
-        Segment target = context.segments().targetFor(0);
-        long prepared = target == null ? 0 : Math.max(0, target.open().remaining());
+        long prepared = context.segments().preparedBytes();
         long deleting = deleter.pendingBytes();
         long used = stateBytes + deleting + (spare == null ? 0 : spare.bytes());
         long deletable = 0;
@@ -63,7 +67,7 @@ final class SpaceMeter {
         long growth = Math.max(0, Math.min(maxBytes - used, usable));
         followPeak(used, growth, nowNs);
         return new SpaceReport(
-                Budget.of(used + growth),
+                SpaceReport.Budget.of(used + growth),
                 appended,
                 acknowledged,
                 used,
@@ -72,6 +76,7 @@ final class SpaceMeter {
                 deleter.isFailing() ? 0 : deleting,
                 deletable,
                 peakCapacityBytes,
+                writeFailure == null || Disk.isLackOfSpace(writeFailure),
                 shortage(growth < maxBytes - used));
     }
 

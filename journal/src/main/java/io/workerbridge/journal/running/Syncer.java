@@ -5,7 +5,6 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.workerbridge.journal.JournalErrors;
 import io.workerbridge.journal.SyncMode;
-import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.directory.SyncMarker;
 import io.workerbridge.journal.disk.DiskFile;
 import io.workerbridge.journal.disk.RetryTimer;
@@ -24,8 +23,6 @@ final class Syncer implements Agent, AutoCloseable {
     private static final long PROBE_INTERVAL_NS = SECONDS.toNanos(5);
 
     private final Context context;
-    private final SyncMode mode;
-    private final JournalFiles files;
     private final Progress progress;
     private final PositionFile position;
     private final FileMonitor monitor;
@@ -49,10 +46,8 @@ final class Syncer implements Agent, AutoCloseable {
         this.position = position;
         this.commit = commit;
         this.onSynced = onSynced;
-        mode = context.config().sync();
-        files = context.files();
         progress = context.progress();
-        retries = new RetryTimer("open files for fsync in " + files.directory());
+        retries = new RetryTimer("open files for fsync in " + context.files().directory(), context.nanoClock());
         syncAtNs = context.nanoClock().getAsLong() + SYNC_INTERVAL_NS;
         probeAtNs = context.nanoClock().getAsLong() + PROBE_INTERVAL_NS;
         thread = new AgentThread(this, STORE_INTERVAL_NS, this::onError);
@@ -63,7 +58,7 @@ final class Syncer implements Agent, AutoCloseable {
     }
 
     void onCommit() {
-        if (mode == SyncMode.ALWAYS) {
+        if (context.config().sync() == SyncMode.ALWAYS) {
             thread.wake();
         }
     }
@@ -97,7 +92,7 @@ final class Syncer implements Agent, AutoCloseable {
             }
             if (!monitor.hasLostFiles()) {
                 position.force();
-                SyncMarker.advance(files, progress.synced.get());
+                SyncMarker.advance(context.files(), progress.synced.get());
             }
         } finally {
             context.segments().forEach(Segment::releaseDescriptor);
@@ -105,13 +100,13 @@ final class Syncer implements Agent, AutoCloseable {
     }
 
     private void poll(long nowNs) throws IOException {
-        if (mode != SyncMode.NEVER && nowNs - syncAtNs >= 0) {
+        if (context.config().sync() != SyncMode.NEVER && nowNs - syncAtNs >= 0) {
             syncAtNs = nowNs + SYNC_INTERVAL_NS;
             segmentSync.reset();
             syncEntries();
             position.force();
             onSegmentsSynced();
-        } else if (mode == SyncMode.ALWAYS) {
+        } else if (context.config().sync() == SyncMode.ALWAYS) {
             syncEntries();
         }
         position.store();
@@ -149,7 +144,7 @@ final class Syncer implements Agent, AutoCloseable {
         }
         if (lastSegmentWithSyncedName > lastMarkedSegment) {
             lastMarkedSegment = lastSegmentWithSyncedName;
-            SyncMarker.advance(files, synced);
+            SyncMarker.advance(context.files(), synced);
         }
     }
 
@@ -162,7 +157,8 @@ final class Syncer implements Agent, AutoCloseable {
             }
         }
         if (segment.file.number() > lastSegmentWithSyncedName) {
-            if (!force(segment.file.directory(), segment) || !force(files.directory(), segment)) {
+            if (!force(segment.file.directory(), segment)
+                    || !force(context.files().directory(), segment)) {
                 return false;
             }
             lastSegmentWithSyncedName = segment.file.number();
@@ -173,7 +169,7 @@ final class Syncer implements Agent, AutoCloseable {
     private boolean force(Path path, Segment segment) throws IOException {
         DiskFile file;
         try {
-            file = files.disk().openToRead(path);
+            file = context.files().disk().openToRead(path);
         } catch (NoSuchFileException e) {
             if (segment.lastSequence > progress.acknowledged.get()) {
                 throw monitor.onRemoved(path);
@@ -191,6 +187,7 @@ final class Syncer implements Agent, AutoCloseable {
 
     /** After a failed fsync the kernel may have dropped the pages, so trying again would prove nothing. */
     private void onError(Throwable error) {
-        progress.fail(() -> JournalErrors.failure("cannot sync " + files.directory() + " to the disk", error));
+        progress.fail(
+                () -> JournalErrors.failure("cannot sync " + context.files().directory() + " to the disk", error));
     }
 }

@@ -160,14 +160,14 @@ public final class Admission implements AutoCloseable {
         long controllerId = requireNonNull(newcomer.hello()).controllerId();
         boolean isStandby = goodbye.reason() == Goodbye.REPLACED;
         if (!isStandby || controllerId != standbyId) {
-            logRefusal(newcomer.peer(), goodbye.message());
+            logRefusal(newcomer.peer, goodbye.message());
         }
         standbyId = isStandby ? controllerId : standbyId;
         closingLinks.add(newcomer.link(), new FrameWriter(new ClockSync()), null, goodbye, nowNs);
     }
 
     private void refuse(Newcomer newcomer, String reason) {
-        logRefusal(newcomer.peer(), reason);
+        logRefusal(newcomer.peer, reason);
         newcomer.close();
     }
 

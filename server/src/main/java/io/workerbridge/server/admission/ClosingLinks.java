@@ -2,11 +2,11 @@ package io.workerbridge.server.admission;
 
 import io.workerbridge.api.Payload;
 import io.workerbridge.journal.JournalException;
+import io.workerbridge.protocol.FrameChannel;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.FrameWriter;
 import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.Link;
-import io.workerbridge.protocol.Liveness;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -106,7 +106,7 @@ public final class ClosingLinks implements AutoCloseable {
             this.remainder = remainder;
             this.goodbye = goodbye;
             wasReplaced = goodbye != null && goodbye.reason() == Goodbye.REPLACED;
-            deadlineNs = nowNs + (wasReplaced ? Liveness.SILENCE_LIMIT_NS : sendLimitNs);
+            deadlineNs = nowNs + (wasReplaced ? FrameChannel.SILENCE_LIMIT_NS : sendLimitNs);
         }
 
         /** Returns whether there is more to do. */
@@ -121,7 +121,7 @@ public final class ClosingLinks implements AutoCloseable {
                     progress += remainder == null ? Math.max(0, count) : 0;
                 }
                 if (wasReplaced && progress > 0) {
-                    deadlineNs = nowNs + Liveness.SILENCE_LIMIT_NS;
+                    deadlineNs = nowNs + FrameChannel.SILENCE_LIMIT_NS;
                 }
                 return (count >= 0 || !sentFin) && nowNs < deadlineNs;
             } catch (IOException | JournalException e) {

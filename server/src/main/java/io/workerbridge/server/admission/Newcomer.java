@@ -13,7 +13,6 @@ import io.workerbridge.protocol.Goodbye;
 import io.workerbridge.protocol.HeaderReader;
 import io.workerbridge.protocol.Hello;
 import io.workerbridge.protocol.Link;
-import io.workerbridge.protocol.Liveness;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.ProtocolException;
 import io.workerbridge.protocol.Text;
@@ -31,10 +30,13 @@ public final class Newcomer {
     private static final int MAX_HELLO_BYTES = 4096;
     private static final long SILENT_ADMISSION_NS = MILLISECONDS.toNanos(200);
 
+    public final String peer;
+
+    /** The order in which its socket was accepted. Higher is newer. */
+    public final long arrival;
+
     private final Acceptor.Accepted socket;
-    private final String peer;
     private final CompletableFuture<Link> opening;
-    private final long arrival;
 
     private final ByteBuffer bytes =
             ByteBuffer.allocate(Prefix.LENGTH + MAX_HELLO_BYTES).order(LITTLE_ENDIAN);
@@ -57,15 +59,6 @@ public final class Newcomer {
         this.peer = peer;
         this.opening = opening;
         waitingSinceNs = nowNs;
-    }
-
-    public String peer() {
-        return peer;
-    }
-
-    /** The order in which its socket was accepted. Higher is newer. */
-    public long arrival() {
-        return arrival;
     }
 
     /** Its first frame, if that is a HELLO. */
@@ -114,7 +107,7 @@ public final class Newcomer {
             return policy.silence() == AdmissionPolicy.Silence.ADMITTED ? Verdict.ADMITTED : Verdict.UNDECIDED;
         }
         Verdict verdict = bytes.position() < Prefix.LENGTH ? Verdict.UNDECIDED : judgeFirstFrame(policy);
-        if (verdict == Verdict.UNDECIDED && nowNs - waitingSinceNs > Liveness.SILENCE_LIMIT_NS) {
+        if (verdict == Verdict.UNDECIDED && nowNs - waitingSinceNs > FrameChannel.SILENCE_LIMIT_NS) {
             throw new SocketTimeoutException("no first frame within 10 s");
         }
         return verdict;
@@ -142,9 +135,10 @@ public final class Newcomer {
         if (start.startsWith("\u0016\u0003") && (bytes.get(3) | bytes.get(4)) != 0) {
             throw new ProtocolException("it speaks TLS, and this worker was started without");
         }
-        Prefix.check(bytes, 0, Prefix.Sender.CONTROLLER, policy.maxBodyBytes());
         long type = bytes.getLong(Prefix.TYPE);
         long headerLength = bytes.getLong(Prefix.HEADER_LENGTH);
+        long bodyLength = bytes.getLong(Prefix.BODY_LENGTH);
+        Prefix.check(type, headerLength, bodyLength, Prefix.Sender.CONTROLLER, policy.maxBodyBytes());
         if (FrameType.isAction(type)) {
             return Verdict.ADMITTED;
         }

@@ -7,14 +7,12 @@ import io.workerbridge.tools.process.ChildServer;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.function.ToDoubleFunction;
 import java.util.stream.DoubleStream;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.agrona.CloseHelper;
 
@@ -25,37 +23,35 @@ import org.agrona.CloseHelper;
 public final class Compare {
     private static final int WARM_UP_TURNS = 10;
 
-    private record Turn(double p50Us, double p99Us, double perSecond) {}
+    private record Figures(double p50Us, double p99Us, double perSecond) {}
 
     private Compare() {}
 
     /** Takes the libraries' directory, the number of turns, and the other systems. */
     public static void main(String[] args) throws IOException {
-        Map<String, Process> contenders = new LinkedHashMap<>();
-        Map<String, List<Turn>> turns = new LinkedHashMap<>();
-        int count = Integer.parseInt(args[1]);
         List<String> systems = new ArrayList<>(List.of(args).subList(2, args.length));
         systems.add(0, "workerbridge");
-        try {
-            for (int turn = 1 - WARM_UP_TURNS; turn <= count; turn++) {
-                System.err.println(turn < 1 ? "warming up" : "turn " + turn + " of " + count);
-                // Whichever goes after a slow system may meet its leftovers, so the order changes.
-                Collections.reverse(systems);
-                for (String system : systems) {
-                    if (!contenders.containsKey(system)) {
-                        contenders.put(system, start(system, args[0]));
-                    }
-                    Turn figures = take(system, requireNonNull(contenders.get(system)));
-                    if (turn >= 1) {
-                        turns.computeIfAbsent(system, name -> new ArrayList<>()).add(figures);
-                    }
+        Map<String, Process> contenders = new LinkedHashMap<>();
+        List<Turns.Entrant<Figures>> entrants = new ArrayList<>();
+        for (String system : systems) {
+            // Each starts at its first turn, so that they do not fill their disks all at once.
+            entrants.add(turnNs -> {
+                if (!contenders.containsKey(system)) {
+                    contenders.put(system, start(system, args[0]));
                 }
-            }
+                return take(system, requireNonNull(contenders.get(system)));
+            });
+        }
+        List<List<Figures>> turns;
+        try {
+            // A contender times its own turns.
+            turns = new Turns(WARM_UP_TURNS, 0, Integer.parseInt(args[1]), 0, System.err::println)
+                    .run(systems, entrants);
         } finally {
             contenders.values().forEach(contender -> CloseHelper.quietClose(contender.getOutputStream()));
             contenders.values().forEach(contender -> contender.onExit().join());
         }
-        print(turns);
+        print(systems, turns);
     }
 
     private static Process start(String system, String libraries) throws IOException {
@@ -79,7 +75,7 @@ public final class Compare {
                 .start();
     }
 
-    private static Turn take(String system, Process contender) throws IOException {
+    private static Figures take(String system, Process contender) throws IOException {
         contender.getOutputStream().write('\n');
         contender.getOutputStream().flush();
         String line = contender.inputReader(UTF_8).readLine();
@@ -88,27 +84,29 @@ public final class Compare {
         }
         double[] values =
                 Stream.of(line.split(" ")).mapToDouble(Double::parseDouble).toArray();
-        return new Turn(values[0], values[1], values[2]);
+        return new Figures(values[0], values[1], values[2]);
     }
 
-    private static void print(Map<String, List<Turn>> turns) {
-        List<Turn> ours = requireNonNull(turns.get("workerbridge"));
-        List<ToDoubleFunction<Turn>> figures = List.of(Turn::p50Us, Turn::p99Us, Turn::perSecond);
-        System.out.printf(
-                "%-14s%9s%9s%13s    workerbridge over it, turn by turn%n",
-                "medians", "p50 us", "p99 us", "pipelined/s");
-        turns.forEach((system, its) -> {
-            Stream<Double> own =
-                    figures.stream().map(figure -> median(its.stream().mapToDouble(figure)));
-            Stream<Double> ratios = figures.stream()
-                    .map(figure -> median(IntStream.range(0, its.size())
-                            .mapToDouble(i -> figure.applyAsDouble(ours.get(i)) / figure.applyAsDouble(its.get(i)))));
-            System.out.printf(Locale.ROOT, "%-14s", system);
-            System.out.printf(
-                    Locale.ROOT,
-                    "%9.1f%9.1f%,13.0f %8.2fx %8.2fx %8.2fx%n",
-                    Stream.concat(own, ratios).toArray());
-        });
+    private static void print(List<String> systems, List<List<Figures>> turns) {
+        List<ToDoubleFunction<Figures>> figures = List.of(Figures::p50Us, Figures::p99Us, Figures::perSecond);
+        System.out.printf("%-14s%9s%9s%13s%n", "medians", "p50 us", "p99 us", "pipelined/s");
+        for (int i = 0; i < systems.size(); i++) {
+            List<Figures> its = turns.get(i);
+            Object[] medians = figures.stream()
+                    .map(figure -> median(its.stream().mapToDouble(figure)))
+                    .toArray();
+            System.out.println(
+                    String.format("%-14s", systems.get(i)) + String.format(Locale.ROOT, "%9.1f%9.1f%,13.0f", medians));
+        }
+        System.out.printf("%nworkerbridge over each, in p50, p99 and rate:%n");
+        for (int i = 1; i < systems.size(); i++) {
+            System.out.printf("%-14s", systems.get(i));
+            for (ToDoubleFunction<Figures> figure : figures) {
+                System.out.printf(
+                        "%-36s", Ratio.of(turns.get(0), turns.get(i), figure).describe());
+            }
+            System.out.println();
+        }
     }
 
     private static double median(DoubleStream values) {

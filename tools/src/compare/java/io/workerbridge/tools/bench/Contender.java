@@ -30,10 +30,9 @@ public final class Contender {
     static final int REQUEST_BYTES = IS_LARGE ? SIZE : 50;
     static final int REPLY_BYTES = IS_LARGE ? SIZE : 83;
 
-    private static final Workload CLOSED =
-            new Workload(IS_LARGE ? Workload.Mode.FIXED_RATE : Workload.Mode.CLOSED, IS_LARGE, SIZE, 1, 400, 1);
     private static final Workload PIPELINED =
-            new Workload(Workload.Mode.PIPELINED, IS_LARGE, SIZE, IS_LARGE ? 4 : 256, 1, 1);
+            Workload.pipelined(IS_LARGE ? Inputs.random(SIZE) : Inputs.NONE, IS_LARGE ? 4 : 256);
+    private static final Workload CLOSED = IS_LARGE ? PIPELINED.at(400) : PIPELINED.oneAtATime();
 
     /** A whole second, so that each measure holds one of Worker Bridge's syncs. */
     private static final long MEASURE_NS = SECONDS.toNanos(1);
@@ -109,13 +108,11 @@ public final class Contender {
     }
 
     private static String measure(Exchange exchange) throws IOException {
-        Side closed = new Side("closed");
-        Side pipelined = new Side("pipelined");
-        Driver.run(exchange, CLOSED, SETTLE_NS, Integer.MAX_VALUE, new Side("settling"));
-        Driver.run(exchange, CLOSED, MEASURE_NS, Integer.MAX_VALUE, closed);
-        Driver.run(exchange, PIPELINED, MEASURE_NS, Integer.MAX_VALUE, pipelined);
-        return closed.latencies().getValueAtPercentile(50) / 1e3 + " "
-                + closed.latencies().getValueAtPercentile(99) / 1e3 + " " + pipelined.perSecond();
+        Driver.runFor(exchange, CLOSED, SETTLE_NS);
+        Turn closed = Driver.runFor(exchange, CLOSED, MEASURE_NS);
+        Turn pipelined = Driver.runFor(exchange, PIPELINED, MEASURE_NS);
+        return closed.latencies.getValueAtPercentile(50) / 1e3 + " " + closed.latencies.getValueAtPercentile(99) / 1e3
+                + " " + pipelined.perSecond();
     }
 
     /** After a pause, in which a last sync can finish without troubling the next system. */

@@ -2,61 +2,41 @@ package io.workerbridge.tools.bench;
 
 import static java.util.Objects.requireNonNullElse;
 
-import io.workerbridge.client.ClientConfig;
-import io.workerbridge.journal.SyncMode;
-import io.workerbridge.protocol.Text;
 import io.workerbridge.tools.cli.Converters;
 import io.workerbridge.tools.cli.Output;
 import io.workerbridge.tools.cli.ProgressLine;
 import io.workerbridge.tools.cli.Subcommand;
-import io.workerbridge.tools.process.ChildServer;
 import io.workerbridge.tools.process.Scratch;
 import io.workerbridge.tools.service.Idle;
-import io.workerbridge.tools.tls.ClientTlsOptions;
 import java.io.IOException;
-import java.net.InetSocketAddress;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.ArrayList;
 import java.util.List;
-import java.util.Locale;
-import java.util.Objects;
-import java.util.Stack;
 import java.util.function.Consumer;
-import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
-import picocli.CommandLine.Model.ArgSpec;
-import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 
-/** Measures a worker against the floor, which is a bare socket echo that moves the same bytes. */
+/** Measures a worker against the floor, which is a bare socket echo that moves the same bytes, or against itself. */
 @Command(
         name = "bench",
         description = {
             "Measures latency and throughput, in turns with a bare NIO echo that stores nothing (the floor).",
-            "It starts an echo worker, unless given an address; it then takes that worker from its controller."
+            "It starts a worker, unless given an address; it then takes that worker from its controller."
         },
         footer = {
             "  workerbridge bench",
             "  workerbridge bench --mode pipelined --window 256",
             "  workerbridge bench --mode fixed-rate --rate 20000 --svg latency.svg",
             "  workerbridge bench --input 602112 --output 4000",
-            "  workerbridge bench --mode replay --output 4000"
+            "  workerbridge bench --setting interval= --setting 'always=--sync always'",
+            "  workerbridge bench --mode sweep --p99 500us --svg sweep.svg",
+            "  workerbridge bench --inputs rows.jsonl --worker process -- python3 model.py"
         })
 public final class BenchCommand implements Subcommand {
-    @Parameters(
-            paramLabel = "HOST:PORT",
-            arity = "0..1",
-            converter = Converters.Address.class,
-            description = "A running worker, with no backlog. The floor is still on this machine.")
-    private @Nullable InetSocketAddress address;
-
     @Option(
             names = "--mode",
             paramLabel = "MODE",
@@ -65,7 +45,8 @@ public final class BenchCommand implements Subcommand {
                 "pipelined: --window actions in flight.",
                 "fixed-rate: --rate a second, each timed from when it was due.",
                 "replay: --count stored results to a controller that reconnects.",
-                "first-second: --rate a second to a worker that has just started, against that worker warm."
+                "first-second: --rate a second to a worker that has just started, against that worker warm.",
+                "sweep: fixed rates that rise until the worker falls behind."
             })
     private String mode = "closed";
 
@@ -76,7 +57,8 @@ public final class BenchCommand implements Subcommand {
             names = "--rate",
             paramLabel = "N",
             converter = Converters.Count.class,
-            description = "10,000 by default, and 1,000 for first-second.")
+            description =
+                    "10,000 by default, and 1,000 for first-second. A sweep starts here, or at what suits the worker.")
     private @Nullable Long rate;
 
     @Option(
@@ -90,49 +72,45 @@ public final class BenchCommand implements Subcommand {
             names = "--input",
             paramLabel = "SIZE",
             converter = Converters.Size.class,
-            description = "Send Infer actions with this much input. With no sizes, ClearCache is sent.")
+            description = "Send Infer actions with this many random bytes. By default, ClearCache is sent.")
     private long input;
 
     @Option(
-            names = "--output",
-            paramLabel = "SIZE",
-            converter = Converters.Size.class,
-            description = "The size of their output; that of the input by default.")
-    private @Nullable Long output;
+            names = "--inputs",
+            paramLabel = "PATH",
+            description = "Send Infer actions with these inputs in rotation: a file, or each file of a folder."
+                    + " Each line of a .jsonl file is one.")
+    private @Nullable Path inputs;
+
+    @Option(names = "--function", paramLabel = "NAME", description = "The worker's function that runs each Infer.")
+    private String function = "";
+
+    @Option(
+            names = "--p99",
+            paramLabel = "DURATION",
+            converter = Converters.Span.class,
+            description = "A sweep names the highest rate that keeps this p99; 10ms by default.")
+    private @Nullable Duration p99;
 
     @Option(
             names = "--warmup",
             paramLabel = "DURATION",
             converter = Converters.Span.class,
-            description = "Unmeasured time for each side; 5s by default.")
-    private Duration warmup = Duration.ofSeconds(5);
+            description = "Unmeasured time for each side: 5s by default, or with --setting, 2s in each turn.")
+    private @Nullable Duration warmup;
 
     @Option(
             names = "--duration",
             paramLabel = "DURATION",
             converter = Converters.Span.class,
-            description = "Measured time for each side; 10s by default.")
-    private Duration duration = Duration.ofSeconds(10);
-
-    @Option(names = "--turns", paramLabel = "N", description = "The turns into which that is split; 5 by default.")
-    private int turns = 5;
-
-    @Option(names = "--sync", paramLabel = "interval|always|never", description = "The started worker's sync mode.")
-    private @Nullable SyncMode sync;
+            description = "Measured time for each side; 10s by default, or 2s for each rate of a sweep.")
+    private @Nullable Duration duration;
 
     @Option(
-            names = "--max-journal",
-            paramLabel = "SIZE",
-            converter = Converters.Size.class,
-            description = "The started worker's limit; 4GiB by default.")
-    private @Nullable Long maxJournal;
-
-    @Option(
-            names = "--serve-option",
-            paramLabel = "OPTION",
-            parameterConsumer = Verbatim.class,
-            description = "More for the started worker's command line, such as --serve-option=--warm-up=0.")
-    private List<String> serveOptions = new ArrayList<>();
+            names = "--turns",
+            paramLabel = "N",
+            description = "The turns into which that is split; 5 by default, or 8 for settings, or 2 for a sweep.")
+    private @Nullable Integer turns;
 
     @Option(
             names = "--relay",
@@ -142,171 +120,120 @@ public final class BenchCommand implements Subcommand {
             description = "Measure a plain controller through a relay that idles so, against one with no relay.")
     private @Nullable Idle relay;
 
-    @Option(
-            names = "--fill",
-            description = "First fill the started worker's journal to its limit, where it spends its life.")
-    private boolean fill;
-
-    @Option(
-            names = "--storing-floor",
-            description = "Have the floor write each reply to a file first, with the worker's sync mode and limit.")
-    private boolean storingFloor;
-
-    @Option(names = "--tls-floor", description = "Have the floor use TLS, with the same files as the started worker.")
-    private boolean tlsFloor;
-
-    @Option(
-            names = "--borrow",
-            description = "Have the client and the started worker borrow each body, rather than get an array to keep.")
-    private boolean borrow;
-
-    @Option(names = "--dir", paramLabel = "DIR", description = "Where the started worker's journal goes, for the run.")
-    private Path directory = Scratch.systemTemporaryDirectory();
-
-    @Option(names = "--yield", description = "Leave the worker alone, and fail, if it has another controller.")
-    private boolean yields;
+    @Mixin
+    private final BenchedWorker worker = new BenchedWorker();
 
     @Mixin
-    private final BenchReport report = new BenchReport();
-
-    @Mixin
-    private final ClientTlsOptions tls = new ClientTlsOptions();
+    private final ReportFiles files = new ReportFiles();
 
     @Override
     public Integer call() throws IOException {
-        Workload workload = workload();
         Output.silenceLibraryLogs();
-        report.checkFiles();
-        try (Scratch scratch = new Scratch(directory);
-                ProgressLine progress = new ProgressLine()) {
-            Benchmark.Outcome outcome = measure(workload, scratch, progress::show);
-            progress.clear();
-            report.write(
-                    workload,
-                    outcome,
-                    address != null ? "the worker at " + Text.address(address) : describeStartedWorker());
+        Workload.Mode chosen = chosenMode();
+        worker.configure(input, workerOptionsFor(chosen));
+        check(chosen);
+        Workload workload = new Workload(
+                chosen,
+                inputs(chosen),
+                window,
+                requireNonNullElse(rate, chosen == Workload.Mode.FIRST_SECOND ? 1000L : 10_000L),
+                count);
+        files.checkFiles();
+        Report report;
+        try (ProgressLine progress = new ProgressLine()) {
+            progress.show("preparing");
+            report = measure(workload, turns(workload.mode(), progress::show));
         }
+        worker.addTo(report);
+        if (inputs != null) {
+            report.put("inputs", inputs.toString());
+        }
+        if (!workload.inputs().areInfers() && worker.mayDoWork()) {
+            String warning = "ClearCache never reaches the worker's function or model; to measure that, give --inputs";
+            report.line(warning + ".");
+            report.put("warning", warning);
+        }
+        files.write(report);
         return CommandLine.ExitCode.OK;
     }
 
-    private Benchmark.Outcome measure(Workload workload, Scratch scratch, Consumer<String> progress)
-            throws IOException {
+    private Report measure(Workload workload, Turns plan) throws IOException {
         if (workload.mode() == Workload.Mode.FIRST_SECOND) {
-            return FirstSecond.run(
-                    workload,
-                    turn -> startWorker(scratch, "journal" + turn, List.of("--retain", "0")),
-                    warmup,
-                    turns,
-                    progress);
+            return FirstSecond.run(workload, worker, plan);
+        } else if (workload.mode() == Workload.Mode.SWEEP) {
+            return new Sweep(workload, worker, requireNonNullElse(p99, Duration.ofMillis(10))).run(rate, plan);
+        } else if (relay != null) {
+            return RelayCost.run(workload, worker, relay, plan);
+        } else if (worker.hasSettings()) {
+            return Comparison.run(workload, worker, plan);
         }
-        if (relay != null) {
-            int port =
-                    startWorker(scratch, "journal", List.of("--idle", "yield")).port();
-            int relayPort = scratch.own(
-                            ChildServer.relay(port, scratch.resolve("relay.log"), List.of("--idle", relay.name())))
-                    .port();
-            return RelayCost.run(workload, relayPort, port, warmup, duration, turns, progress);
+        try (Scratch scratch = worker.newScratch()) {
+            Benchmark benchmark = new Benchmark(workload, worker.open(scratch, Setting.NONE));
+            Floor floor = worker.startFloor(scratch);
+            List<Side> sides = plan.sides(
+                    List.of("workerbridge", "floor"),
+                    List.of(benchmark::takeWorkerTurn, turnNs -> benchmark.takeFloorTurn(floor, turnNs)));
+            return Report.ofPair(workload, benchmark.sizes(), worker.describe(), sides.get(0), sides.get(1));
         }
-        Supplier<ClientConfig.Builder> configs = tls.configsFor(
-                address != null
-                        ? address
-                        : InetSocketAddress.createUnresolved(
-                                "127.0.0.1",
-                                startWorker(scratch, "journal", List.of("--warm-up", "0"))
-                                        .port()));
-        Supplier<ClientConfig.Builder> worker =
-                yields && address != null ? () -> configs.get().waitForTurn() : configs;
-        long limit = requireNonNullElse(maxJournal, 4L << 30);
-        Benchmark benchmark = new Benchmark(
-                workload, borrow ? () -> worker.get().borrowOutputs() : worker, startFloor(scratch, limit));
-        if (fill) {
-            progress.accept("filling");
-            // Twice over, since a journal that has only just reached its limit is still changing to huge pages.
-            benchmark.fill(2 * limit, storingFloor);
-        }
-        return benchmark.run(warmup, duration, turns, progress);
     }
 
-    private Floor startFloor(Scratch scratch, long limit) throws IOException {
-        SyncMode storing = storingFloor ? requireNonNullElse(sync, SyncMode.INTERVAL) : null;
-        return tlsFloor
-                ? new Floor(FloorServer.start(scratch, storing, limit, serveOptions), tls.context())
-                : new Floor(FloorServer.start(scratch, storing, limit, List.of()), null);
+    private Turns turns(Workload.Mode chosen, Consumer<String> progress) {
+        boolean isSweep = chosen == Workload.Mode.SWEEP;
+        boolean isComparison = worker.hasSettings() && !isSweep;
+        int count = requireNonNullElse(turns, isSweep ? 2 : isComparison ? 8 : 5);
+        Duration measured = requireNonNullElse(duration, Duration.ofSeconds(isSweep ? 2 : 10));
+        refuseIf(count < 1 || measured.isZero(), "--turns and --duration must be positive");
+        refuseIf(isComparison && count < Ratio.FEWEST_TURNS, "telling settings from noise takes at least 3 --turns");
+        return Turns.splitting(
+                requireNonNullElse(warmup, Duration.ofSeconds(isComparison ? 2 : 5)), measured, count, progress);
     }
 
-    private Workload workload() {
-        if (tlsFloor && (serveOptions.isEmpty() || tls.context() == null)) {
-            throw new IllegalArgumentException(
-                    "--tls-floor needs the TLS files of both ends: the controller's by --tls-cert and so"
-                            + " on, and the worker's by --serve-option");
-        }
-        if (address != null
-                && (sync != null || output != null || maxJournal != null || fill || !serveOptions.isEmpty())) {
-            throw new IllegalArgumentException(
-                    "--sync, --max-journal, --fill, --output and --serve-option set up a started worker, not one at"
-                            + " an address");
-        }
-        if (turns < 1 || duration.isZero() || Math.max(input, output == null ? 0 : output) > 64 << 20) {
-            throw new IllegalArgumentException("--turns and --duration must be positive, and sizes at most 64MiB");
-        }
-        Workload.Mode chosen = Stream.of(Workload.Mode.values())
+    private Workload.Mode chosenMode() {
+        return Stream.of(Workload.Mode.values())
                 .filter(each -> each.label().equals(mode) || (each.label() + "-loop").equals(mode))
                 .findAny()
                 .orElseThrow(() -> new IllegalArgumentException(
-                        "--mode must be closed, pipelined, fixed-rate, replay or first-second, not '" + mode + "'"));
+                        "--mode must be closed, pipelined, fixed-rate, replay, first-second or sweep, not '" + mode
+                                + "'"));
+    }
+
+    private List<String> workerOptionsFor(Workload.Mode chosen) {
+        if (chosen == Workload.Mode.FIRST_SECOND) {
+            return List.of("--retain", "0");
+        }
+        return relay != null ? List.of("--idle", "yield") : List.of("--warm-up", "0");
+    }
+
+    private void check(Workload.Mode chosen) {
         boolean atStart = chosen == Workload.Mode.FIRST_SECOND;
-        if ((address != null && (atStart || relay != null))
-                || (relay != null && (atStart || chosen == Workload.Mode.REPLAY))) {
-            throw new IllegalArgumentException(
-                    "first-second and --relay start their own worker, and --relay takes only the first three modes");
-        }
-        return new Workload(
-                chosen,
-                atStart || input > 0 || output != null,
-                (int) input,
-                window,
-                requireNonNullElse(rate, atStart ? 1000L : 10_000L),
-                count);
+        boolean isSweep = chosen == Workload.Mode.SWEEP;
+        refuseIf(
+                (atStart || relay != null) && (worker.address() != null || worker.hasSettings()),
+                "first-second and --relay start one worker of their own, so they take no address or --setting");
+        refuseIf(
+                relay != null && (atStart || isSweep || chosen == Workload.Mode.REPLAY),
+                "--relay takes only the modes closed, pipelined and fixed-rate");
+        refuseIf(
+                worker.hasFloorOptions() && (isSweep || worker.hasSettings()),
+                "a sweep or a comparison of settings has no floor");
+        refuseIf(p99 != null && !isSweep, "--p99 goes with --mode sweep");
+        refuseIf(input > Inputs.MAX_BYTES, "--input must be at most 64MiB");
+        refuseIf(inputs != null && input > 0, "give --input, which is a size, or --inputs, but not both");
+        refuseIf(!function.isEmpty() && !worker.mayDoWork(), "the echo worker has no --function; add --worker");
     }
 
-    /** The sync mode and the file system decide the figures: on tmpfs, fsync costs nothing. */
-    private String describeStartedWorker() throws IOException {
-        return "sync "
-                + Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name().toLowerCase(Locale.ROOT) + " on "
-                + Files.getFileStore(directory).type() + (fill ? ", at its limit" : "")
-                + (borrow ? "; bodies borrowed" : "") + (storingFloor ? "; the floor stores" : "")
-                + (tlsFloor ? "; the floor has TLS" : "");
+    private static void refuseIf(boolean isMistake, String message) {
+        if (isMistake) {
+            throw new IllegalArgumentException(message);
+        }
     }
 
-    private ChildServer startWorker(Scratch scratch, String journal, List<String> more) throws IOException {
-        List<String> options = new ArrayList<>(List.of(
-                "--worker",
-                "echo",
-                "--sync",
-                Objects.requireNonNullElse(sync, SyncMode.INTERVAL).name()));
-        if (maxJournal != null) {
-            options.addAll(List.of("--max-journal", maxJournal.toString()));
+    private Inputs inputs(Workload.Mode chosen) throws IOException {
+        if (inputs != null) {
+            return Inputs.read(inputs).forFunction(function);
         }
-        if (output != null && output != input) {
-            options.addAll(List.of("--option", "output-bytes=" + output));
-        }
-        if (borrow) {
-            options.addAll(List.of("--option", "borrow=1"));
-        }
-        options.addAll(more);
-        options.addAll(serveOptions);
-        return scratch.own(ChildServer.worker(scratch.resolve(journal), scratch.resolve("worker.log"), options));
-    }
-
-    /** Takes the next word even if it names one of this command's own options, as {@code --tls-cert} does. */
-    static final class Verbatim implements CommandLine.IParameterConsumer {
-        @Override
-        @SuppressWarnings("JdkObsolete") // The stack is picocli's.
-        public void consumeParameters(Stack<String> words, ArgSpec option, CommandSpec command) {
-            if (words.isEmpty()) {
-                throw new CommandLine.ParameterException(command.commandLine(), "--serve-option needs an option");
-            }
-            option.<List<String>>getValue().add(words.pop());
-        }
+        boolean infers =
+                chosen == Workload.Mode.FIRST_SECOND || input > 0 || worker.needsInfers() || !function.isEmpty();
+        return infers ? Inputs.random((int) input).forFunction(function) : Inputs.NONE;
     }
 }

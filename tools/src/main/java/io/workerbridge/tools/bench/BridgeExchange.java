@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Controller;
-import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
 import io.workerbridge.client.ClientConfig;
@@ -20,7 +19,6 @@ import io.workerbridge.protocol.ResultEncoder;
 import io.workerbridge.protocol.Text;
 import java.io.IOException;
 import java.util.List;
-import java.util.SplittableRandom;
 import java.util.function.IntConsumer;
 import org.agrona.concurrent.IdleStrategy;
 import org.agrona.concurrent.YieldingIdleStrategy;
@@ -33,8 +31,7 @@ final class BridgeExchange implements Exchange, Controller, ClientListener {
 
     private final ClientLoop loop = ClientLoop.manual();
     private final WorkerClient client;
-    private final boolean infer;
-    private final Payload input;
+    private final Inputs inputs;
     private final boolean replaying;
     private IntConsumer onReply = id -> {};
     private @Nullable Result lastResult;
@@ -42,10 +39,7 @@ final class BridgeExchange implements Exchange, Controller, ClientListener {
 
     private BridgeExchange(ClientConfig.Builder config, Workload workload, boolean replaying) {
         this.replaying = replaying;
-        infer = workload.infer();
-        byte[] bytes = new byte[replaying ? 0 : workload.inputBytes()];
-        new SplittableRandom(0).nextBytes(bytes);
-        input = Payload.wrap(bytes);
+        inputs = workload.inputs();
         client = WorkerClient.connect(
                 config.leaveEarlierResults().loop(loop).listener(this).build(), this);
     }
@@ -65,14 +59,22 @@ final class BridgeExchange implements Exchange, Controller, ClientListener {
         return new BridgeExchange(config.resumeFrom(from), workload, true);
     }
 
+    /** Registers a model as number 0, and loads its weights. */
+    static void load(ClientConfig.Builder config, String model) throws IOException {
+        try (BridgeExchange exchange = connect(config, Workload.pipelined(Inputs.NONE, 1))) {
+            exchange.await(new Action.LoadModelFromDisk(0, 0, model, Action.AT_ONCE, Action.NO_DEADLINE, 1, 1, 0));
+            exchange.await(new Action.LoadWeights(1, 0, 0, Action.AT_ONCE, Action.NO_DEADLINE, 0));
+        }
+    }
+
     ClientPosition position() {
         return client.position();
     }
 
     int actionBytes() {
         HeaderWriter header = new HeaderWriter();
-        ActionCodec.encode(action(1), header);
-        return Prefix.LENGTH + header.length() + input.length();
+        ActionCodec.encode(inputs.action(1), header);
+        return Prefix.LENGTH + header.length() + inputs.meanBytes();
     }
 
     /** The size on the wire of the last result. */
@@ -85,7 +87,7 @@ final class BridgeExchange implements Exchange, Controller, ClientListener {
 
     @Override
     public void send(int id) {
-        client.sendActions(List.of(action(id)));
+        client.sendActions(List.of(inputs.next(id)));
     }
 
     @Override
@@ -99,12 +101,17 @@ final class BridgeExchange implements Exchange, Controller, ClientListener {
     }
 
     @Override
+    public long executionNs() {
+        return lastResult instanceof Result.Infer infer ? infer.exec().durationNs() : 0;
+    }
+
+    @Override
     public void sendResults(List<Result> results) {
         Result result = results.get(0);
         lastResult = result;
         if (result instanceof Result.Failure failure) {
             fail("the worker answered " + Status.name(failure.status()) + " (" + failure.message() + ")"
-                    + (infer ? "; sizes need a worker that takes any Infer, such as echo" : ""));
+                    + inputs.blame(result.actionId()));
         } else if (replaying || !result.fromEarlierController()) {
             onReply.accept(result.actionId());
         }
@@ -137,8 +144,13 @@ final class BridgeExchange implements Exchange, Controller, ClientListener {
         loop.close();
     }
 
-    private Action action(int id) {
-        return infer ? new Action.Infer(id, 0, 0, 1, input) : new Action.ClearCache(id);
+    private void await(Action action) throws IOException {
+        lastResult = null;
+        client.sendActions(List.of(action));
+        while (lastResult == null) {
+            poll(onReply);
+            CONNECTING.idle();
+        }
     }
 
     private void fail(String reason) {

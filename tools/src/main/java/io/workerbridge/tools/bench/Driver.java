@@ -1,23 +1,23 @@
 package io.workerbridge.tools.bench;
 
-import static java.util.concurrent.TimeUnit.SECONDS;
+import static java.util.concurrent.TimeUnit.MINUTES;
 
 import java.io.IOException;
 import java.util.function.IntConsumer;
-import org.HdrHistogram.Histogram;
 
 /** Paces requests and times their replies. Every system is measured by this same loop. */
 final class Driver {
     static final int MAX_IN_FLIGHT = 1 << 16;
 
-    private static final long TIMEOUT_NS = SECONDS.toNanos(30);
+    private static final long TIMEOUT_NS = MINUTES.toNanos(10);
     private static final int POLLS_PER_CHECK = 1 << 12;
 
     private final Exchange exchange;
     private final Workload workload;
     private final long[] startedNs = new long[MAX_IN_FLIGHT];
     private final IntConsumer onReply = this::onReply;
-    private final Histogram latencies = Side.newHistogram();
+    private final Turn turn = new Turn();
+    private final int inFlight;
     private int sent;
     private int answered;
     private long answeredNs;
@@ -25,10 +25,20 @@ final class Driver {
     private Driver(Exchange exchange, Workload workload) {
         this.exchange = exchange;
         this.workload = workload;
+        inFlight = workload.inFlight();
     }
 
-    /** Sends until a time is up or a count is reached, waits for the last reply, and adds the turn to a side. */
-    static void run(Exchange exchange, Workload workload, long durationNs, int limit, Side side) throws IOException {
+    /** Sends for a time, and waits for the last reply. */
+    static Turn runFor(Exchange exchange, Workload workload, long durationNs) throws IOException {
+        return run(exchange, workload, durationNs, Integer.MAX_VALUE);
+    }
+
+    /** Sends a number of requests, and waits for the last reply. */
+    static Turn send(Exchange exchange, Workload workload, int count) throws IOException {
+        return run(exchange, workload, Long.MAX_VALUE, count);
+    }
+
+    private static Turn run(Exchange exchange, Workload workload, long durationNs, int limit) throws IOException {
         Driver driver = new Driver(exchange, workload);
         long beginNs = System.nanoTime();
         driver.answeredNs = beginNs;
@@ -38,17 +48,16 @@ final class Driver {
             if (++polls % POLLS_PER_CHECK == 0
                     && driver.answered < driver.sent
                     && System.nanoTime() - driver.answeredNs > TIMEOUT_NS) {
-                throw new IOException(side.name() + " gave no reply for 30 s");
+                throw new IOException("no reply came for 10 minutes");
             }
         }
         // At a fixed rate the last request's interval belongs to the turn too, though nobody waits for its end.
         long pacedNs = workload.isPaced() ? driver.sent * 1_000_000_000L / workload.rate() : 0;
-        side.addTurn(driver.latencies, driver.answered, Math.max(pacedNs, System.nanoTime() - beginNs));
+        return driver.turn.end(driver.answered, Math.max(pacedNs, System.nanoTime() - beginNs));
     }
 
     /** Returns whether there is more to send later. */
     private boolean sendWhatIsDue(long beginNs, long durationNs, int limit) throws IOException {
-        int inFlight = workload.inFlight();
         if (sent - answered >= inFlight) {
             return true;
         }
@@ -71,7 +80,7 @@ final class Driver {
 
     private void onReply(int id) {
         answeredNs = System.nanoTime();
-        latencies.recordValue(answeredNs - startedNs[id % MAX_IN_FLIGHT]);
+        turn.record(answeredNs - startedNs[id % MAX_IN_FLIGHT], exchange.executionNs());
         answered++;
     }
 }

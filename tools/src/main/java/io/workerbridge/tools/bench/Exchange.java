@@ -11,6 +11,11 @@ interface Exchange extends AutoCloseable {
     /** Moves bytes both ways, and reports the id of each reply. */
     void poll(IntConsumer onReply) throws IOException;
 
+    /** How long the worker says that it ran the request whose reply is being reported, or 0. */
+    default long executionNs() {
+        return 0;
+    }
+
     @Override
     void close() throws IOException;
 }

@@ -1,6 +1,8 @@
 package io.workerbridge.tools.bench;
 
 import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.PlainLink;
+import io.workerbridge.protocol.TlsLink;
 import java.io.EOFException;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -32,7 +34,7 @@ final class FloorExchange implements Exchange {
                 .putInt(replyBytes)
                 .putInt(unaskedReplies)
                 .flip());
-        link = floor.tls() == null ? Link.plain(channel) : Link.connectTls(channel, floor.tls(), "127.0.0.1");
+        link = floor.tls() == null ? new PlainLink(channel) : TlsLink.connect(channel, floor.tls(), "127.0.0.1");
     }
 
     @Override

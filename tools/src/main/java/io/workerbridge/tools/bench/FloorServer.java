@@ -2,7 +2,9 @@ package io.workerbridge.tools.bench;
 
 import io.workerbridge.journal.SyncMode;
 import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.PlainLink;
 import io.workerbridge.protocol.Text;
+import io.workerbridge.protocol.TlsLink;
 import io.workerbridge.tools.process.ChildServer;
 import io.workerbridge.tools.process.Scratch;
 import io.workerbridge.tools.tls.ServerTlsOptions;
@@ -103,7 +105,7 @@ public final class FloorServer {
         int requestBytes = opening.readInt();
         long replyBytes = opening.readInt();
         long owed = opening.readInt() * replyBytes;
-        Link link = tls == null ? Link.plain(channel) : Link.acceptTls(channel, tls.context());
+        Link link = tls == null ? new PlainLink(channel) : TlsLink.accept(channel, tls.context());
         long partial = 0;
         boolean isLinkBehind = false;
         for (int count = 0; count >= 0; count = link.read(in.clear())) {

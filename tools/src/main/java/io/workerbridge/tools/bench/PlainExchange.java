@@ -2,7 +2,6 @@ package io.workerbridge.tools.bench;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.EpochClock;
-import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.protocol.ActionCodec;
 import io.workerbridge.protocol.ClockSync;
@@ -10,6 +9,7 @@ import io.workerbridge.protocol.FrameReader;
 import io.workerbridge.protocol.FrameType;
 import io.workerbridge.protocol.FrameWriter;
 import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.PlainLink;
 import io.workerbridge.protocol.Prefix;
 import io.workerbridge.protocol.ResultDecoder;
 import java.io.IOException;
@@ -26,20 +26,18 @@ import org.jspecify.annotations.Nullable;
 /** A plain controller that yields while it waits, since a relay makes three busy processes. */
 final class PlainExchange implements Exchange {
     private final ClockSync clockSync = new ClockSync();
-    private final FrameReader reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync);
+    private final FrameReader reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync, null);
     private final FrameWriter writer = new FrameWriter(clockSync);
     private final Queue<Action> unsent = new ArrayDeque<>();
     private final Link link;
-    private final boolean infer;
-    private final Payload input;
+    private final Inputs inputs;
     private Result.@Nullable Failure failure;
     private int actionBytes;
     private int resultBytes;
 
     PlainExchange(int port, Workload workload) throws IOException {
-        link = Link.plain(SocketChannel.open(new InetSocketAddress(InetAddress.getLoopbackAddress(), port)));
-        infer = workload.infer();
-        input = Payload.wrap(new byte[workload.inputBytes()]);
+        link = new PlainLink(SocketChannel.open(new InetSocketAddress(InetAddress.getLoopbackAddress(), port)));
+        inputs = workload.inputs();
     }
 
     int actionBytes() {
@@ -59,7 +57,7 @@ final class PlainExchange implements Exchange {
 
     @Override
     public void send(int id) {
-        unsent.add(infer ? new Action.Infer(id, 0, 0, 1, input) : new Action.ClearCache(id));
+        unsent.add(inputs.next(id));
     }
 
     @Override

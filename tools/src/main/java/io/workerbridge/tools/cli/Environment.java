@@ -22,7 +22,7 @@ final class Environment {
 
     /** The launcher's, the unit's, a child's, and those that Kubernetes sets for a service with a name like ours. */
     private static final Pattern OTHERS = Pattern.compile(
-            PREFIX + "(HOME|ARGS|SOCKET|CHILD|(.*_)?(SERVICE_(HOST|PORT)|PORT_\\d+_).*)=.*|.*_PORT=tcp://.*");
+            PREFIX + "(HOME|ARGS|SOCKET|CHILD|PROTOCOL|(.*_)?(SERVICE_(HOST|PORT)|PORT_\\d+_).*)=.*|.*_PORT=tcp://.*");
 
     private final Map<String, String> variables = new TreeMap<>();
 

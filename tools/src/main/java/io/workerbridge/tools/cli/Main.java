@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.FileSystemException;
 import java.util.List;
+import java.util.Optional;
 import java.util.ServiceLoader;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -37,7 +38,16 @@ public final class Main {
         // Looking for Groovy and for converters that no option uses would only slow the start.
         System.setProperty("picocli.disable.closures", "true");
         System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
-        System.exit(commandLine(args.length > 0 ? args[0] : "").execute(ENVIRONMENT.complete(args, Main::commandLine)));
+        System.exit(run(args));
+    }
+
+    private static int run(String[] args) {
+        try {
+            return commandLine(args.length > 0 ? args[0] : "").execute(ENVIRONMENT.complete(args, Main::commandLine));
+        } catch (NoClassDefFoundError e) {
+            Output.error(MissingClass.explain(e).orElseThrow(() -> e));
+            return CommandLine.ExitCode.SOFTWARE;
+        }
     }
 
     public static String version() {
@@ -56,8 +66,18 @@ public final class Main {
         return line.setExpandAtFiles(false)
                 .setCaseInsensitiveEnumValuesAllowed(true)
                 .setOverwrittenOptionsAllowed(true)
+                .setExecutionStrategy(Main::execute)
                 .setParameterExceptionHandler((e, args) -> onBadUsage(e.getCommandLine(), e))
                 .setExecutionExceptionHandler((e, failed, parsed) -> onFailure(failed, e));
+    }
+
+    /** Picocli forgives anything before --help, and so would report success for a command that does not exist. */
+    private static int execute(CommandLine.ParseResult parsed) {
+        if (!parsed.unmatched().isEmpty()) {
+            throw new CommandLine.UnmatchedArgumentException(
+                    parsed.commandSpec().commandLine(), parsed.unmatched());
+        }
+        return new CommandLine.RunLast().execute(parsed);
     }
 
     private static String nameOf(ServiceLoader.Provider<Subcommand> command) {
@@ -81,7 +101,10 @@ public final class Main {
         if (e instanceof IllegalArgumentException) {
             return onBadUsage(line, e);
         }
-        if (e instanceof FileSystemException file) {
+        Optional<String> missing = MissingClass.explain(e);
+        if (missing.isPresent()) {
+            Output.error(missing.get());
+        } else if (e instanceof FileSystemException file) {
             Output.error(file.getFile() + ": " + TextFile.problem(file));
         } else if (e instanceof Failure
                 || e instanceof JournalException

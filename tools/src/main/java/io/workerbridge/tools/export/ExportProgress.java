@@ -20,7 +20,7 @@ final class ExportProgress implements Watched {
     private volatile @Nullable String trouble = "starting";
 
     /** The last commit, with the counts of results that this process has exported and missed up to it. */
-    private record Committed(Source source, Position position, long exported, long missed) {}
+    private record Committed(Source source, ExportMarks position, long exported, long missed) {}
 
     /** The counts at one commit, and what the journal has beyond that commit. */
     record Summary(long exported, long missed, long lagResults, Duration lagAge) {
@@ -33,7 +33,7 @@ final class ExportProgress implements Watched {
         }
     }
 
-    void onCommitted(Source source, Position position, long exported, long missed) {
+    void onCommitted(Source source, ExportMarks position, long exported, long missed) {
         Committed last = committed;
         committed = last == null
                 ? new Committed(source, position, exported, missed)

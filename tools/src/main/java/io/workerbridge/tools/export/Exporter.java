@@ -170,7 +170,7 @@ final class Exporter {
         return outcome;
     }
 
-    private void commit(Topic topic, Position position, long exported, long missed) {
+    private void commit(Topic topic, ExportMarks position, long exported, long missed) {
         topic.commit(position);
         committedNs = System.nanoTime();
         progress.onCommitted(source, position, exported, missed);

@@ -42,7 +42,7 @@ final class Source {
     }
 
     /** What a pass did. */
-    record Outcome(End end, Position position, long results, long missed, String problem) {}
+    record Outcome(End end, ExportMarks position, long results, long missed, String problem) {}
 
     private final Path directory;
     private final long journalId;
@@ -74,7 +74,8 @@ final class Source {
     }
 
     /** It ends early, after one result at least, once {@code takesMore} is false. */
-    Outcome pass(Position from, SizeLimit limit, Consumer<Message> sink, BooleanSupplier takesMore) throws IOException {
+    Outcome pass(ExportMarks from, SizeLimit limit, Consumer<Message> sink, BooleanSupplier takesMore)
+            throws IOException {
         omissionLog.onTime(EpochClock.nowNs());
         try (JournalReader reader = open()) {
             Pass pass = new Pass(reader, from, limit, sink);
@@ -92,13 +93,13 @@ final class Source {
         private final Consumer<Message> sink;
         private final List<String> damage = new ArrayList<>();
         private final RowReader rows;
-        private Position position;
+        private ExportMarks position;
         private long next;
         private long results;
         private long missed;
         private String problem = "";
 
-        Pass(JournalReader reader, Position from, SizeLimit limit, Consumer<Message> sink) {
+        Pass(JournalReader reader, ExportMarks from, SizeLimit limit, Consumer<Message> sink) {
             this.reader = reader;
             this.limit = limit;
             this.sink = sink;

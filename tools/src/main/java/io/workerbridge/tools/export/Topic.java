@@ -34,7 +34,7 @@ final class Topic implements AutoCloseable {
     private final Duration timeout;
     private final TopicIdentity identity;
     private final Deliveries deliveries = new Deliveries();
-    private Position position;
+    private ExportMarks position;
     private boolean inTransaction;
     private long openBytes;
 
@@ -51,7 +51,7 @@ final class Topic implements AutoCloseable {
         }
     }
 
-    private record Stored(TopicPartition partition, String owner, Position position) {}
+    private record Stored(TopicPartition partition, String owner, ExportMarks position) {}
 
     /**
      * Fences any other exporter, and reads the position.
@@ -103,7 +103,7 @@ final class Topic implements AutoCloseable {
         return openBytes;
     }
 
-    Position position() {
+    ExportMarks position() {
         return position;
     }
 
@@ -134,7 +134,7 @@ final class Topic implements AutoCloseable {
         producer.send(message.toRecord(partition, destination.journal()), deliveries.callback(message.value().length));
     }
 
-    void commit(Position reached) {
+    void commit(ExportMarks reached) {
         begin();
         // Wait for the records first. If one fails after the offset is sent, nobody can read the position until the
         // abort.
@@ -215,7 +215,7 @@ final class Topic implements AutoCloseable {
                 String[] parts = offset.metadata().split(" ", 2);
                 String[] names = parts[0].split("_", 2);
                 if (names.length == 1 || names[1].equals(identity.id())) {
-                    return new Stored(each, names[0], Position.parse(parts[1]));
+                    return new Stored(each, names[0], ExportMarks.parse(parts[1]));
                 }
             }
         }

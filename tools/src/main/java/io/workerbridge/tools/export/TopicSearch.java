@@ -21,7 +21,7 @@ final class TopicSearch {
 
     private TopicSearch() {}
 
-    static Position position(
+    static ExportMarks position(
             KafkaConsumer<byte[], byte[]> consumer,
             TopicPartition partition,
             Topic.Destination destination,
@@ -37,7 +37,7 @@ final class TopicSearch {
         long at = start == null ? end : start.offset();
         consumer.assign(List.of(partition));
         consumer.seek(partition, at);
-        Position position = Position.START;
+        ExportMarks position = ExportMarks.START;
         for (long movedNs = System.nanoTime(); at < end; ) {
             for (ConsumerRecord<byte[], byte[]> record : consumer.poll(Duration.ofMillis(100))) {
                 position = after(position, record.headers(), destination.journal());
@@ -53,7 +53,7 @@ final class TopicSearch {
         return position;
     }
 
-    private static Position after(Position position, Headers headers, String journal) {
+    private static ExportMarks after(ExportMarks position, Headers headers, String journal) {
         if (!text(headers, Message.JOURNAL).equals(journal)
                 || text(headers, Message.KIND).equals(Message.Kind.REUSED.text)) {
             return position;

@@ -3,6 +3,7 @@ package io.workerbridge.tools.inspect;
 import io.workerbridge.journal.Damage;
 import io.workerbridge.journal.JournalDamagedException;
 import io.workerbridge.journal.SequenceRange;
+import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.journal.reader.JournalReader;
 import io.workerbridge.journal.repair.JournalRepair;
 import io.workerbridge.protocol.Text;
@@ -31,7 +32,7 @@ public final class RepairCommand implements Subcommand {
     public Integer call() {
         JournalRepair repair;
         try (ProgressLine progress = new ProgressLine()) {
-            repair = JournalRepair.run(directory.path(), meter(progress));
+            repair = JournalRepair.run(new JournalFiles(directory.path()), meter(progress));
         }
         try (Output out = new Output();
                 JournalReader journal = directory.open()) {

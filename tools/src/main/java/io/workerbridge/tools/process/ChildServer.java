@@ -21,7 +21,10 @@ public final class ChildServer implements AutoCloseable {
     /** What a server prints, before its address, once it is ready. */
     public static final String READY = "listening on ";
 
-    private static final long TIMEOUT_S = 60;
+    /** A model may take long to load. */
+    private static final long START_TIMEOUT_S = 600;
+
+    private static final long STOP_TIMEOUT_S = 60;
 
     private final Process process;
     private final int port;
@@ -98,7 +101,7 @@ public final class ChildServer implements AutoCloseable {
     @Override
     public void close() {
         CloseHelper.quietClose(process.getOutputStream());
-        Uninterruptibly.await(() -> process.waitFor(TIMEOUT_S, SECONDS));
+        Uninterruptibly.await(() -> process.waitFor(STOP_TIMEOUT_S, SECONDS));
         kill();
     }
 
@@ -111,7 +114,7 @@ public final class ChildServer implements AutoCloseable {
         builder.environment().keySet().removeIf(name -> name.startsWith("WORKERBRIDGE_"));
         Process process = builder.start();
         CompletableFuture<Boolean> ready = new CompletableFuture<>();
-        CompletableFuture.delayedExecutor(TIMEOUT_S, SECONDS).execute(() -> {
+        CompletableFuture.delayedExecutor(START_TIMEOUT_S, SECONDS).execute(() -> {
             if (!ready.isDone()) {
                 process.destroyForcibly();
             }
@@ -124,7 +127,8 @@ public final class ChildServer implements AutoCloseable {
             }
         }
         process.onExit().join();
-        throw new IOException(
-                "a child process did not start: " + Files.readString(log).strip());
+        // The command's own last line gives the reason. Only a crash needs the whole log.
+        String reason = Files.readString(log).strip().replaceFirst("(?sm).*^workerbridge: ", "");
+        throw new IOException("a server did not start: " + reason);
     }
 }

@@ -24,7 +24,7 @@ final class ControllerLink implements ClosingLinks.Remainder {
 
     ControllerLink(Newcomer admitted, RelaySettings settings, long nowNs) {
         this.settings = settings;
-        name = admitted.peer();
+        name = admitted.peer;
         channel = admitted.open(Prefix.MAX_BODY_BYTES, null, settings.clock(), nowNs);
     }
 

@@ -133,7 +133,7 @@ final class Route implements AdmissionPolicy, AutoCloseable {
     }
 
     private void admit(Newcomer admitted, long nowNs) {
-        closeController("replaced by " + admitted.peer(), nowNs);
+        closeController("replaced by " + admitted.peer, nowNs);
         ControllerLink controller = new ControllerLink(admitted, settings, nowNs);
         Forwarder forwarder = new Forwarder(controller, upstream, clearing, settings, log, counters);
         counters.controllerConnected.setRelease(1);

@@ -43,22 +43,19 @@ class DriverTest {
 
     @Test
     void atAFixedRateAStallCountsAgainstEveryRequestThatItHeldUp() throws IOException {
-        Side side = new Side("stalling");
-        Workload workload = new Workload(Workload.Mode.FIXED_RATE, false, 0, 1, 1000, 1);
-        Driver.run(
-                new Stalling(MILLISECONDS.toNanos(100)), workload, MILLISECONDS.toNanos(100), Integer.MAX_VALUE, side);
-        assertThat(side.results()).isEqualTo(100);
-        assertThat(side.latencies().getValueAtPercentile(50)).isGreaterThanOrEqualTo(MILLISECONDS.toNanos(49));
-        assertThat(side.perSecond()).isLessThanOrEqualTo(1000);
+        Workload workload = Workload.pipelined(Inputs.NONE, 1).at(1000);
+        Turn turn = Driver.runFor(new Stalling(MILLISECONDS.toNanos(100)), workload, MILLISECONDS.toNanos(100));
+        assertThat(turn.results()).isEqualTo(100);
+        assertThat(turn.latencies.getValueAtPercentile(50)).isGreaterThanOrEqualTo(MILLISECONDS.toNanos(49));
+        assertThat(turn.perSecond()).isLessThanOrEqualTo(1000);
     }
 
     @ParameterizedTest
     @CsvSource({"CLOSED,1", "PIPELINED,8"})
     void keepsExactlyItsWindowInFlight(Workload.Mode mode, int inFlight) throws IOException {
         Stalling exchange = new Stalling(0);
-        Side side = new Side("instant");
-        Driver.run(exchange, new Workload(mode, false, 0, 8, 1, 1), Long.MAX_VALUE, 100, side);
+        Turn turn = Driver.send(exchange, new Workload(mode, Inputs.NONE, 8, 1, 1), 100);
         assertThat(exchange.mostInFlight).isEqualTo(inFlight);
-        assertThat(side.latencies().getTotalCount()).isEqualTo(100);
+        assertThat(turn.latencies.getTotalCount()).isEqualTo(100);
     }
 }

@@ -59,7 +59,14 @@ class DistributionIT extends Cli {
                 Manifests.controllerPod().getInitContainers().get(0),
                 Manifests.exporter())) {
             environment.putAll(Manifests.variables(container));
-            assertThat(run(container.getArgs().get(0), "--help").ok().err()).isEmpty();
+            assertThat(run(
+                                    container.getArgs().isEmpty()
+                                            ? "serve"
+                                            : container.getArgs().get(0),
+                                    "--help")
+                            .ok()
+                            .err())
+                    .isEmpty();
             environment.keySet().removeAll(Manifests.variables(container).keySet());
 
             assertThat(container.getSecurityContext().getReadOnlyRootFilesystem())

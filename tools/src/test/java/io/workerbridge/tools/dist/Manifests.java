@@ -89,6 +89,18 @@ final class Manifests {
                 .getSpec();
     }
 
+    /** The pod of the one StatefulSet or Job in what kustomize has rendered. */
+    static PodSpec renderedPod(Path file) throws IOException {
+        for (String yaml : Files.readString(file).split("(?m)^---$")) {
+            if (yaml.contains("\nkind: StatefulSet\n")) {
+                return parse(yaml, StatefulSet.class).getSpec().getTemplate().getSpec();
+            } else if (yaml.contains("\nkind: Job\n")) {
+                return STRICT.convertValue(STRICT.valueToTree(tree(yaml)).at("/spec/template/spec"), PodSpec.class);
+            }
+        }
+        throw new AssertionError(file + " has no pod");
+    }
+
     static Map<String, String> variables(Container container) {
         return container.getEnv().stream().collect(Collectors.toMap(EnvVar::getName, EnvVar::getValue));
     }

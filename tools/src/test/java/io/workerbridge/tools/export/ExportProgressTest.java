@@ -25,10 +25,11 @@ class ExportProgressTest {
         }
         try (JournalReader reader = JournalReader.open(directory)) {
             Source source = new Source(directory, reader.identity().id(), false, Source.TooLarge.STOP);
-            Position end = Position.START.after(reader.identity().runs().get(0).number(), 10);
+            ExportMarks end =
+                    ExportMarks.START.after(reader.identity().runs().get(0).number(), 10);
             ExportProgress progress = new ExportProgress();
 
-            progress.onCommitted(source, Position.START, 0, 0);
+            progress.onCommitted(source, ExportMarks.START, 0, 0);
             ExportProgress.Summary before = progress.summary().orElseThrow();
             progress.onCommitted(source, end, 9, 1);
             progress.onCommitted(source, end, 0, 0);

@@ -36,7 +36,7 @@ final class SimulatedController implements AutoCloseable {
     private final Link link;
     private final LongSupplier clock;
     private final ClockSync clockSync = new ClockSync();
-    private final FrameReader reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync);
+    private final FrameReader reader = new FrameReader(Prefix.Sender.WORKER, Prefix.MAX_BODY_BYTES, clockSync, null);
     private final FrameWriter writer = new FrameWriter(clockSync);
     private final Set<Integer> loading = new HashSet<>();
     private int nextId;

@@ -136,8 +136,12 @@ public abstract class Cli {
 
     @AfterEach
     protected void closeAll() {
-        CloseHelper.closeAll(opened);
-        opened.clear();
+        // Closing one may run a command, which adds another.
+        while (!opened.isEmpty()) {
+            List<AutoCloseable> now = List.copyOf(opened);
+            opened.clear();
+            CloseHelper.closeAll(now);
+        }
     }
 
     protected <T extends AutoCloseable> T closing(T resource) {

@@ -10,7 +10,7 @@ import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
-import io.workerbridge.protocol.Link;
+import io.workerbridge.protocol.TlsLink;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.tools.testing.Authority;
@@ -160,9 +160,9 @@ class TlsIT extends Cli {
         InetSocketAddress address = embed(authority.issue("worker_1").context()).address();
         SSLContext tls = authority.issue("controller").context();
 
-        closing(Link.connectTls(closing(SocketChannel.open(address)), tls, "Worker_1"));
+        closing(TlsLink.connect(closing(SocketChannel.open(address)), tls, "Worker_1"));
 
-        assertThatThrownBy(() -> Link.connectTls(closing(SocketChannel.open(address)), tls, "worker_2"))
+        assertThatThrownBy(() -> TlsLink.connect(closing(SocketChannel.open(address)), tls, "worker_2"))
                 .hasMessageContaining("does not name worker_2");
     }
 

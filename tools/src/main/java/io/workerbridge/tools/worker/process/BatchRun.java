@@ -37,25 +37,38 @@ final class BatchRun {
     }
 
     void run(List<Action> actions, Controller controller) {
+        List<List<Action.Infer>> batches = new ArrayList<>(1);
         for (Action action : actions) {
-            batchFor(action.ref().tags()).add((Action.Infer) action);
+            batchFor(action.ref().tags(), batches).add((Action.Infer) action);
         }
-        for (Call call = calls.poll(); call != null; call = calls.poll()) {
-            make(call);
-            controller.sendResults(results);
-            results.clear();
+        for (List<Action.Infer> batch : batches) {
+            if (pool.isStopping()) {
+                batch.forEach(infer -> answerIfItCannotStart(infer, null));
+                send(controller);
+            } else {
+                calls.add(new Call(batch, 0));
+            }
+            for (Call call = calls.poll(); call != null; call = calls.poll()) {
+                make(call);
+                send(controller);
+            }
         }
     }
 
-    private List<Action.Infer> batchFor(Tags tags) {
-        for (Call call : calls) {
-            Tags its = call.batch.get(0).ref().tags();
+    private void send(Controller controller) {
+        controller.sendResults(results);
+        results.clear();
+    }
+
+    private static List<Action.Infer> batchFor(Tags tags, List<List<Action.Infer>> batches) {
+        for (List<Action.Infer> batch : batches) {
+            Tags its = batch.get(0).ref().tags();
             if (its.function().equals(tags.function()) && its.codec().equals(tags.codec())) {
-                return call.batch;
+                return batch;
             }
         }
-        calls.add(new Call(new ArrayList<>(), 0));
-        return calls.getLast().batch;
+        batches.add(new ArrayList<>());
+        return batches.get(batches.size() - 1);
     }
 
     private void make(Call call) {

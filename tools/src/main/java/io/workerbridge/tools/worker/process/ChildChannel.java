@@ -1,6 +1,7 @@
 package io.workerbridge.tools.worker.process;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.TimeUnit.MICROSECONDS;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Payload;
@@ -76,10 +77,11 @@ final class ChildChannel {
             throw new ProtocolException(
                     "it gave " + Integer.toUnsignedString(count) + " outputs for " + batch.size() + " inputs");
         }
+        long durationNs = version > 1 ? MICROSECONDS.toNanos(Integer.toUnsignedLong(in.readInt())) : 0;
         List<Answer> answers = new ArrayList<>(count);
         for (int i = 0; i < count; i++) {
             int status = version > 1 ? in.readInt() : Status.SUCCESS;
-            answers.add(status == Status.SUCCESS ? readOutput(maxOutputBytes) : readError(checked(status)));
+            answers.add(status == Status.SUCCESS ? readOutput(maxOutputBytes, durationNs) : readError(checked(status)));
         }
         return answers;
     }
@@ -91,10 +93,10 @@ final class ChildChannel {
         return status;
     }
 
-    private Answer readOutput(int maxOutputBytes) throws IOException {
+    private Answer readOutput(int maxOutputBytes, long durationNs) throws IOException {
         long length = readLength();
         if (length <= maxOutputBytes) {
-            return Answer.of(Payload.wrap(read((int) length)));
+            return Answer.of(Payload.wrap(read((int) length)), durationNs);
         }
         in.skipNBytes(length);
         return Answer.error(

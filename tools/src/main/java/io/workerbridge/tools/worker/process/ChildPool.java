@@ -33,6 +33,7 @@ final class ChildPool implements AutoCloseable {
     private static final Log LOG = Log.of(ChildPool.class);
     private static final long FIRST_BACKOFF_MS = 100;
     private static final long LONGEST_BACKOFF_MS = 10_000;
+    private static final long QUICK_START_NS = SECONDS.toNanos(3);
     private static final long WAITING_LOG_INTERVAL_S = 10;
 
     private final ChildSettings settings;
@@ -50,6 +51,7 @@ final class ChildPool implements AutoCloseable {
     private volatile int batchLimit = 1;
     private volatile String lastEnd = "";
     private volatile boolean hasStartFailed;
+    private volatile long lastExitNs = System.nanoTime();
     private final AtomicLong restarts = new AtomicLong();
 
     private ChildPool(ChildSettings settings) {
@@ -90,9 +92,10 @@ final class ChildPool implements AutoCloseable {
                 : Optional.of("no child process can run" + lastEnd);
     }
 
-    /** The same, unless children are merely being replaced. */
+    /** The same, unless children are merely being replaced, and have not taken long over it. */
     Optional<String> outage() {
-        return hasStartFailed ? trouble() : Optional.empty();
+        boolean isStuck = hasStartFailed || (running.isEmpty() && System.nanoTime() - lastExitNs > QUICK_START_NS);
+        return isStuck ? trouble() : Optional.empty();
     }
 
     /** How many children have ended other than by being spent, or have failed to start. */
@@ -230,6 +233,7 @@ final class ChildPool implements AutoCloseable {
     /** Waits until the child has ended, and returns whether the next may start without a backoff. */
     private boolean awaitEnd(Child child, int number) {
         String how = child.awaitEnd(this::isStopping);
+        lastExitNs = System.nanoTime();
         running.remove(child);
         forget(child);
         if (!child.isSpent()) {

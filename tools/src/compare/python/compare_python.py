@@ -1,9 +1,10 @@
-"""Times a Python echo behind Worker Bridge and behind Celery with Redis, in turns. scripts/compare-celery runs it."""
+"""Times a Python echo in one child process of each system, in turns. scripts/compare-python runs it."""
 
 from __future__ import annotations
 
 import contextlib
 import gc
+import multiprocessing
 import os
 import socket
 import statistics
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import time
 import uuid
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Callable, ContextManager, Iterator, NamedTuple
 
@@ -33,27 +35,35 @@ def main(launcher: str, turns: int, size: int) -> None:
     with contextlib.ExitStack() as stack:
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         address = start_bridge(stack, launcher, directory)
+        pool = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
+        dask = start_dask(stack, directory)
         celery = start_celery(stack, directory)
         systems: dict[str, Callable[[], ContextManager[Submit]]] = {
-            "Celery with Redis": lambda: contextlib.nullcontext(celery),
             "Worker Bridge": lambda: bridge_client(address, None),
-            "Worker Bridge with state": lambda: bridge_client(address, directory / "jobs.db"),
+            "with state and keys": lambda: bridge_client(address, directory / "jobs.db"),
+            "ProcessPoolExecutor": lambda: contextlib.nullcontext(lambda data: pool.submit(bytes, data).result),
+            "Celery with Redis": lambda: contextlib.nullcontext(celery),
+            "Dask": lambda: contextlib.nullcontext(dask),
         }
         figures: dict[str, list[Figures]] = {name: [] for name in systems}
         for turn in range(-2, turns):
-            for name, connect in systems.items():
-                with connect() as submit:
+            for name in reversed(systems) if turn % 2 else systems:
+                with systems[name]() as submit:
                     measured = measure(submit, data, in_flight)
                 if turn >= 0:
                     figures[name].append(measured)
     print(f"{size} bytes each way; the rate is in rounds of {in_flight}; medians of {turns} turns")
-    print(f"{'':26}{'p50 us':>10}{'per second':>12}   over Celery: p50, rate")
+    print(f"{'':22}{'p50 us':>10}{'per second':>12}   Worker Bridge over it: p50, rate")
     for name, own in figures.items():
-        pairs = list(zip(own, figures["Celery with Redis"]))
-        print(f"{name:26}{statistics.median(turn.round_trip_us for turn in own):10.0f}"
+        pairs = list(zip(figures["Worker Bridge"], own))
+        print(f"{name:22}{statistics.median(turn.round_trip_us for turn in own):10.0f}"
               f"{statistics.median(turn.per_second for turn in own):12.0f}   "
-              f"{statistics.median(ours.round_trip_us / theirs.round_trip_us for ours, theirs in pairs):.3f}x, "
-              f"{statistics.median(ours.per_second / theirs.per_second for ours, theirs in pairs):.1f}x")
+              f"{spread([ours.round_trip_us / theirs.round_trip_us for ours, theirs in pairs])}, "
+              f"{spread([ours.per_second / theirs.per_second for ours, theirs in pairs])}")
+
+
+def spread(ratios: list[float]) -> str:
+    return f"{statistics.geometric_mean(ratios):.3g}x (turns: {min(ratios):.3g}x to {max(ratios):.3g}x)"
 
 
 def measure(submit: Submit, data: bytes, in_flight: int) -> Figures:
@@ -83,6 +93,22 @@ def start_bridge(stack: contextlib.ExitStack, launcher: str, directory: Path) ->
                    sys.executable, "-c", model)
     assert bridge.stdout is not None
     return bridge.stdout.readline().split()[-1]
+
+
+def start_dask(stack: contextlib.ExitStack, directory: Path) -> Submit:
+    import distributed
+
+    cluster = stack.enter_context(distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
+        local_directory=str(directory)))
+    client = stack.enter_context(distributed.Client(cluster))
+
+    def submit(data: bytes) -> Callable[[], bytes]:
+        # Equal inputs would otherwise be computed once.
+        future = client.submit(bytes, data, pure=False)
+        return lambda: bytes(future.result())
+
+    return submit
 
 
 def start_celery(stack: contextlib.ExitStack, directory: Path) -> Submit:

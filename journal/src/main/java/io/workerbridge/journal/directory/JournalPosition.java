@@ -14,25 +14,25 @@ import org.jspecify.annotations.Nullable;
  * @param synced the last sequence that an fsync has covered
  * @param nextSegment above the number of every segment so far, since a Chronicle tailer would miss one that came twice
  */
-public record Position(long first, long acknowledged, long synced, long nextSegment) {
-    public static final Position START = new Position(1, 0, 0, 1);
+public record JournalPosition(long first, long acknowledged, long synced, long nextSegment) {
+    public static final JournalPosition START = new JournalPosition(1, 0, 0, 1);
 
-    public static @Nullable Position read(JournalFiles files) throws IOException {
+    public static @Nullable JournalPosition read(JournalFiles files) throws IOException {
         StateFile.Contents contents = StateFile.read(files.disk(), files.position());
         if (contents == null) {
             return null;
         }
         ByteBuffer record = contents.record();
-        return new Position(
+        return new JournalPosition(
                 record.getLong(), record.getLong(), record.getLong(), record.hasRemaining() ? record.getLong() : 1);
     }
 
-    public Position withFirst(long sequence) {
-        return new Position(sequence, acknowledged, synced, nextSegment);
+    public JournalPosition withFirst(long sequence) {
+        return new JournalPosition(sequence, acknowledged, synced, nextSegment);
     }
 
-    public Position withSyncedAtLeast(long sequence) {
-        return new Position(first, acknowledged, Math.max(synced, sequence), nextSegment);
+    public JournalPosition withSyncedAtLeast(long sequence) {
+        return new JournalPosition(first, acknowledged, Math.max(synced, sequence), nextSegment);
     }
 
     /** Stores this so that it survives a power cut. */

@@ -15,7 +15,7 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 
 /** A model of a journal that is written, restarted, cut and restored, and of the topic that it is exported to. */
-class PositionPropertiesTest {
+class ExportMarksPropertiesTest {
     /** Its runs, and for each sequence the run that stored it. */
     private record Copy(List<Run> runs, List<Long> owners) {
         Copy copy() {
@@ -28,8 +28,8 @@ class PositionPropertiesTest {
         Random random = new Random(seed);
         Copy journal = new Copy(new ArrayList<>(List.of(new Run(1, 1, 0))), new ArrayList<>());
         List<Copy> backups = new ArrayList<>(List.of(journal.copy()));
-        Set<Position.Mark> topic = new HashSet<>();
-        Position position = Position.START;
+        Set<ExportMarks.Mark> topic = new HashSet<>();
+        ExportMarks position = ExportMarks.START;
         for (int step = 2; step < 80; step++) {
             switch (random.nextInt(6)) {
                 case 0 -> backups.add(journal.copy());
@@ -48,13 +48,13 @@ class PositionPropertiesTest {
         }
         export(journal, position, topic, Integer.MAX_VALUE);
         for (int i = 0; i < journal.owners.size(); i++) {
-            assertThat(topic).contains(new Position.Mark(journal.owners.get(i), i + 1));
+            assertThat(topic).contains(new ExportMarks.Mark(journal.owners.get(i), i + 1));
         }
     }
 
     @Example
     void itFitsInAnOffsetAndOutlivesTheRunsThatAJournalRemembers() {
-        Position position = Position.START;
+        ExportMarks position = ExportMarks.START;
         for (long run = 0; run < 300; run++) {
             position = position.after(Long.MAX_VALUE / 10 - run, 9_000_000_000_000_000L + run);
         }
@@ -71,13 +71,13 @@ class PositionPropertiesTest {
         journal.runs.add(new Run(run, journal.owners.size() + 1, 0));
     }
 
-    private static Position export(Copy journal, Position from, Set<Position.Mark> topic, int most) {
+    private static ExportMarks export(Copy journal, ExportMarks from, Set<ExportMarks.Mark> topic, int most) {
         Runs runs = new Runs(journal.runs);
-        Position position = Position.parse(from.text());
+        ExportMarks position = ExportMarks.parse(from.text());
         long first = position.next(runs);
         for (long next = first; next <= journal.owners.size() && next - first < most; next++) {
             assertThat(runs.ownerOf(next)).isEqualTo(journal.owners.get((int) next - 1));
-            assertThat(topic.add(new Position.Mark(runs.ownerOf(next), next)))
+            assertThat(topic.add(new ExportMarks.Mark(runs.ownerOf(next), next)))
                     .as("it is new")
                     .isTrue();
             position = position.after(runs.ownerOf(next), next);

@@ -12,8 +12,8 @@ import java.util.stream.Stream;
  *
  * @param marks one for each run, with the one that was last moved at the end
  */
-record Position(List<Mark> marks) {
-    static final Position START = new Position(List.of());
+record ExportMarks(List<Mark> marks) {
+    static final ExportMarks START = new ExportMarks(List.of());
 
     /** As text, this many stay under the 4,096 characters that a broker keeps with an offset. */
     static final int MOST_MARKS = 100;
@@ -21,8 +21,8 @@ record Position(List<Mark> marks) {
     /** The results of a run, up to a sequence, are in the topic or reported there as missed. */
     record Mark(long run, long sequence) {}
 
-    static Position parse(String text) {
-        return new Position(Stream.of(text.split(" "))
+    static ExportMarks parse(String text) {
+        return new ExportMarks(Stream.of(text.split(" "))
                 .filter(mark -> !mark.isEmpty())
                 .map(mark -> mark.split(":", 2))
                 .map(mark -> new Mark(Long.parseLong(mark[0]), Long.parseLong(mark[1])))
@@ -51,11 +51,11 @@ record Position(List<Mark> marks) {
         return lastSequence() < reusedFrom ? lastSequence() + 1 : 1;
     }
 
-    Position after(long run, long sequence) {
+    ExportMarks after(long run, long sequence) {
         List<Mark> all = new ArrayList<>(marks);
         all.removeIf(mark -> mark.run() == run);
         all.add(new Mark(run, sequence));
-        return new Position(List.copyOf(all.subList(Math.max(0, all.size() - MOST_MARKS), all.size())));
+        return new ExportMarks(List.copyOf(all.subList(Math.max(0, all.size() - MOST_MARKS), all.size())));
     }
 
     String text() {
