@@ -34,6 +34,8 @@ final class Job {
     /** It has a result in the journal, which no power cut has taken. */
     boolean isStored;
 
+    long storedSequence;
+
     /** The restarts, while it was due and unanswered, for which its client could blame no other action. */
     int unexplainedRestarts;
 

@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.workerbridge.api.Action;
 import io.workerbridge.api.Result;
 import io.workerbridge.client.ClientConfig;
+import io.workerbridge.client.ClientListener;
 import io.workerbridge.client.ClientLoop;
 import io.workerbridge.client.SimulatedClients;
 import io.workerbridge.client.WorkerClient;
@@ -273,6 +274,14 @@ final class Simulation implements AutoCloseable {
                 SimulatedClients.on(network, () -> nowNs, random).loop(loop);
         if (scenario.resendsAfterShutdown()) {
             config.resendAfterShutdown();
+        }
+        if (scenario.changesControllers()) {
+            config.listener(new ClientListener() {
+                @Override
+                public void onGap(long first, long last) {
+                    jobs.stream().filter(job -> job.controller == own).forEach(job -> stored.onGap(job, first, last));
+                }
+            });
         }
         client = WorkerClient.connect(config.build(), results -> {
             outcomes.onDelivered(own, results.get(0));

@@ -36,6 +36,7 @@ final class StoredResults {
 
     void onStored(long sequence, Job job, Result result, long nowNs) {
         bySequence.put(sequence, new Stored(job, ResultEncoder.bodyOf(result).toByteArray(), nowNs));
+        job.storedSequence = sequence;
         job.isStored = result.status() != Status.SHUTTING_DOWN;
     }
 
@@ -62,6 +63,11 @@ final class StoredResults {
         if (sync == SyncMode.ALWAYS && sequence > synced) {
             violations.add("result " + sequence + " was sent when only " + synced + " were synced");
         }
+    }
+
+    /** Retention deleted what another controller had acknowledged. The job's client reports that, and may resend. */
+    void onGap(Job job, long first, long last) {
+        job.isStored &= job.storedSequence < first || job.storedSequence > Math.min(last, acknowledged);
     }
 
     void onPowerCut() {
