@@ -26,6 +26,11 @@ class Disk:
         return disk
 
 
+def clear(effects):
+    for pending in vars(effects).values():
+        pending.clear()
+
+
 class Submission:
     def __init__(self, data, retries=0, deadline=math.inf):
         self.data = data
@@ -111,7 +116,7 @@ class Process:
         self.world.rules.on_stored(self, effects)
         if not is_killed_midway:
             self._carry_out(effects)
-        effects.clear()
+        clear(effects)
 
     def kill(self):
         for route in self.routes.values():

@@ -108,6 +108,16 @@ class InterpreterTest(BridgeTest):
         """), first.address, second.address)
         self.assertEqual(output, "100\n")
 
+    def test_inputs_larger_than_the_socket_go_whole_where_there_is_no_poll(self):
+        output = self.run_script(self.serve(*CHILD), """
+            import select
+            del select.poll
+            data = b"x" * (8 << 20)
+            with workerbridge.Client(address) as client:
+                print(list(client.map([data] * 4)) == [data] * 4)
+        """)
+        self.assertEqual(output, "True\n")
+
     def test_a_dropped_client_finishes_its_jobs_and_gives_its_state_to_the_next(self):
         bridge, state = self.serve(*CHILD), self.directory / "jobs.db"
         self.assert_gives(workerbridge.Client(bridge.address, state=state).submit(b"a", key="a"), b"a")

@@ -4,7 +4,7 @@ import math
 import unittest
 from random import Random
 
-from simulated_client import Submission
+from simulated_client import Submission, clear
 from stand_in import frame
 from workerbridge._core import actions, frames
 from workerbridge._core.job import Job
@@ -29,7 +29,7 @@ class SessionTest(unittest.TestCase):
 
     def connect(self, run=1, last_action_sequence=0, byte_limit=10**6):
         """Gives the frames that the client then sends, by type."""
-        self.core.effects.clear()
+        clear(self.core.effects)
         self.session.on_connected()
         self.receive(frames.WELCOME, number(1, 1) + fixed64(2, 1) + number(3, run) + number(4, 1) + number(5, 0)
                      + number(6, last_action_sequence) + number(7, 1000) + number(8, 4) + number(10, 1) + number(11, 1))

@@ -259,15 +259,16 @@ class Loop:
         self._store()
         self._network.send(effects)
         # Handlers and callbacks may use the client, which adds effects for the next turn.
-        log, outcomes = effects.log[:], cast("list[tuple[JobFuture, Any]]", effects.outcomes[:])
-        effects.clear()
-        for level, line in log:
-            _LOG.log(level, "%s", line)
-        for future, outcome in outcomes:
-            try:
-                future.complete(outcome)
-            finally:
-                self._pending_bytes -= self._pending.pop(future)
+        if effects.log or effects.outcomes:
+            log, outcomes = effects.log, cast("list[tuple[JobFuture, Any]]", effects.outcomes)
+            effects.log, effects.outcomes = [], []
+            for level, line in log:
+                _LOG.log(level, "%s", line)
+            for future, outcome in outcomes:
+                try:
+                    future.complete(outcome)
+                finally:
+                    self._pending_bytes -= self._pending.pop(future)
 
     def _end(self) -> None:
         for close in (self._network.close, self._state.close):

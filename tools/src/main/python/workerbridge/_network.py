@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import selectors
 import socket
 import ssl
 import threading
@@ -14,6 +13,7 @@ from typing import Mapping
 from workerbridge._core.effects import Command, Effects
 from workerbridge._core.session import Session
 from workerbridge._dial import dial
+from workerbridge._poller import READ, WRITE, new_poller
 
 _READ_BYTES = 64 << 10
 _READS_PER_TURN = 32
@@ -26,6 +26,7 @@ class _Link:
     def __init__(self, session: Session, opened: socket.socket) -> None:
         self.session = session
         self.socket = opened
+        self.descriptor = opened.fileno()
         self.is_tls = isinstance(opened, ssl.SSLSocket)
         self.unsent: deque[bytes | memoryview] = deque()
         self.awaits_room = False
@@ -36,14 +37,14 @@ class Network:
         self._sessions = sessions
         self._tls = tls
         self._links: dict[str, _Link] = {}
+        self._by_descriptor: dict[int, _Link] = {}
         self._dialed: deque[tuple[str, socket.socket | str]] = deque()
         self._is_closed = False
-        # Unlike epoll, poll keeps nothing in the kernel that a forked child would share.
-        self._selector = getattr(selectors, "PollSelector", selectors.SelectSelector)()
+        self._poller = new_poller()
         self._waker, self._woken = socket.socketpair()
         self._waker.setblocking(False)
-        self._selector.register(self._woken, selectors.EVENT_READ)
-        self._events: list[tuple[selectors.SelectorKey, int]] = []
+        self._poller.register(self._woken.fileno(), READ)
+        self._events: list[tuple[int, int]] = []
 
     def wake(self) -> None:
         """Ends `wait`. It takes no lock, so any thread or signal handler may call it."""
@@ -53,30 +54,33 @@ class Network:
             pass  # Wake-ups are waiting already, or this is closed.
 
     def wait(self, timeout_s: float) -> None:
-        self._events = self._selector.select(timeout_s)
+        self._events = self._poller.poll(timeout_s * 1000 if timeout_s > 0 else 0)
 
     def receive(self) -> None:
         """Tells the sessions what `wait` found."""
-        events, self._events = self._events, []
-        for key, ready in events:
-            link = key.data
+        for descriptor, ready in self._events:
+            link = self._by_descriptor.get(descriptor)
             if link is None:
                 self._woken.recv(_READ_BYTES)
                 continue
-            if ready & selectors.EVENT_WRITE:
+            if ready & WRITE:
                 self._write(link)
-            if ready & selectors.EVENT_READ:
+            # A hang-up or an error is found by reading.
+            if ready != WRITE:
                 self._read(link)
         while self._dialed:
             self._on_dialed(*self._dialed.popleft())
 
     def send(self, effects: Effects) -> None:
-        for address, command in effects.commands:
+        """Takes the commands and the frames."""
+        while effects.commands:
+            address, command = effects.commands.pop(0)
             if command is Command.CONNECT:
                 self._start_dialing(address)
             else:
                 self._disconnect(address)
-        for address, parts in effects.frames.items():
+        while effects.frames:
+            address, parts = effects.frames.popitem()
             link = self._links[address]
             link.unsent.append(b"".join(parts))
             if not link.awaits_room:
@@ -99,7 +103,6 @@ class Network:
         for address in list(self._links):
             self._disconnect(address)
         self._close_dialed()
-        self._selector.close()
         self._waker.close()
         self._woken.close()
 
@@ -129,13 +132,15 @@ class Network:
             session.on_disconnected(opened)
         else:
             link = self._links[address] = _Link(session, opened)
-            self._selector.register(opened, selectors.EVENT_READ, link)
+            self._by_descriptor[link.descriptor] = link
+            self._poller.register(link.descriptor, READ)
             session.on_connected()
 
     def _disconnect(self, address: str) -> None:
         link = self._links.pop(address, None)
         if link is not None:
-            self._selector.unregister(link.socket)
+            del self._by_descriptor[link.descriptor]
+            self._poller.unregister(link.descriptor)
             # A forked child may have the descriptor too, and closing this one alone would tell the worker nothing.
             with contextlib.suppress(OSError):
                 link.socket.shutdown(socket.SHUT_RDWR)
@@ -176,4 +181,4 @@ class Network:
             unsent.clear()
         if link.awaits_room != bool(unsent):
             link.awaits_room = bool(unsent)
-            self._selector.modify(link.socket, selectors.EVENT_READ | (selectors.EVENT_WRITE if unsent else 0), link)
+            self._poller.register(link.descriptor, READ | WRITE if unsent else READ)

@@ -66,9 +66,9 @@ def _serve(by_name: Mapping[str, BatchFunction], limit: int, codec: CodecChoice)
     with _connect() as link, link.makefile("rb") as requests, contextlib.suppress(ConnectionError, EOFError):
         link.sendall((_ZERO + _NUMBER.pack(_VERSION) if has_version_2 else b"") + _NUMBER.pack(limit))
         while True:
-            name, sent_codec, *inputs = _read_request(requests, has_version_2)
+            name, sent_codec, inputs = _read_request(requests, has_version_2)
             begin_ns = time.monotonic_ns()
-            answers = functions.call(name.decode(), sent_codec.decode(), inputs)
+            answers = functions.call(name, sent_codec, inputs)
             # Rounded up, since 0 would mean that the time is unknown.
             took_us = (time.monotonic_ns() - begin_ns) // 1000 + 1
             if os.getpid() != pid:
@@ -93,20 +93,29 @@ def _connect() -> socket.socket:
     return link
 
 
-def _read_request(requests: BufferedReader, has_names: bool) -> list[bytes]:
+def _read_request(requests: BufferedReader, has_names: bool) -> tuple[str, str, list[bytes]]:
     """Gives the function's name, the codec's, and the inputs. The bridge may go in the middle of any of them."""
-    parts = [] if has_names else [b"", b""]
+    name, codec, inputs = "", "", []
     try:
         (count,) = _NUMBER.unpack(requests.read(4))
-        for _ in range(len(parts), 2 + count):
-            (size,) = _NUMBER.unpack(requests.read(4))
-            part = requests.read(size) if size else b""
-            if len(part) < size:
-                raise EOFError
-            parts.append(part)
+        if has_names:
+            if (prefix := requests.read(4)) != _ZERO:
+                name = _read_part(requests, prefix).decode()
+            if (prefix := requests.read(4)) != _ZERO:
+                codec = _read_part(requests, prefix).decode()
+        for _ in range(count):
+            inputs.append(_read_part(requests, requests.read(4)))
     except struct.error:
         raise EOFError from None
-    return parts
+    return name, codec, inputs
+
+
+def _read_part(requests: BufferedReader, prefix: bytes) -> bytes:
+    (size,) = _NUMBER.unpack(prefix)
+    part = requests.read(size)
+    if len(part) < size:
+        raise EOFError
+    return part
 
 
 def _reply(answers: list[bytes | Failure] | Failure, took_us: int) -> list[bytes]:

@@ -33,11 +33,3 @@ class Effects:
         """With the levels of `logging`."""
         self.outcomes: list[tuple[Waiter, object]] = []
         """One for each waiter, cancelled or not. An exception is a failure."""
-
-    def clear(self) -> None:
-        self.records.clear()
-        self.cursors.clear()
-        self.commands.clear()
-        self.frames.clear()
-        self.log.clear()
-        self.outcomes.clear()

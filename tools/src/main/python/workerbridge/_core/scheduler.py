@@ -27,7 +27,7 @@ _TIMED_OUT = JobTimeoutError("timeout", "the job had no result within its timeou
 class Scheduler:
     """Set `clock`, pass on the callers' requests and what happened to each session's socket, and call `poll`.
 
-    Then carry out `effects` and clear it. The next poll is due at `clock.deadline`. Where a method takes `stored`, that
+    Then carry out `effects` and empty it. The next poll is due at `clock.deadline`. Where a method takes `stored`, that
     is what the state has for the key.
     """
 
