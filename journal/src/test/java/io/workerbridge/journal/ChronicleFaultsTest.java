@@ -140,9 +140,13 @@ class ChronicleFaultsTest {
                 }
             }
         });
-        try (Journal journal = Journals.open(config(directory, MIB), disk)) {
+        try (Journal journal = Journal.openManual(config(directory, MIB), disk, () -> 0)) {
             append(journal, 1, 10);
-            await().until(hasAppended::get);
+            assertThat(hasAppended).isFalse();
+
+            journal.pollHousekeeping();
+
+            assertThat(hasAppended).isTrue();
             assertThat(journal.inspect()).hasMessageContaining(FOREIGN);
         }
     }

@@ -22,6 +22,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import net.openhft.chronicle.queue.ExcerptTailer;
@@ -146,14 +147,20 @@ class OperatorTest {
 
     @Test
     void aRemovalThatTheSyncerMeetsFirstIsNotBlamedOnTheDisk() {
+        CompletableFuture<Void> appended = new CompletableFuture<>();
         Disk removing = new Disk((call, path, position, length) -> {
             boolean isSyncer = Thread.currentThread().getName().endsWith("sync");
             if (isSyncer && call == Disk.Call.OPEN && path.endsWith("queue")) {
+                appended.join();
                 Files.move(path, root.resolve("elsewhere"));
             }
         });
         try (Journal journal = Journals.open(Journals.config(directory(), Journals.MIB), removing)) {
-            Journals.append(journal, 1, 10);
+            try {
+                Journals.append(journal, 1, 10);
+            } finally {
+                appended.complete(null);
+            }
 
             await().untilAsserted(() -> assertThatThrownBy(journal::checkHealth));
             assertThatThrownBy(journal::checkHealth)
