@@ -151,8 +151,7 @@ class RetentionTest {
     @Test
     void closingFinishesTheDeletionsThatItCanAndLetsGoOfTheRest() throws IOException {
         for (boolean canDelete : new boolean[] {true, false}) {
-            Journal journal = Journals.open(
-                    new JournalConfig(directory, SyncMode.INTERVAL, Journals.MIB, Duration.ZERO), new Disk(disk));
+            Journal journal = open(Duration.ZERO, disk);
             long last = Journals.append(journal, 200, 1000);
             disk.fail(Disk.Call.DELETE, 0, Integer.MAX_VALUE);
             journal.acknowledge(last);
@@ -282,6 +281,9 @@ class RetentionTest {
                 await().until(() -> journal.syncedSequence() == last);
                 assertThat(journal.inspect()).isNull();
                 assertThat(journal.awaitShortage()).isNull();
+                assertThat(journal.diskBytes())
+                        .as("what awaits deletion counts")
+                        .isGreaterThan(last * 10_000);
             } finally {
                 released.complete(null);
             }
@@ -297,7 +299,7 @@ class RetentionTest {
         });
         try (Journal journal = Journals.open(Journals.config(directory, Journals.MIB), slow)) {
             // What is free is more than retention keeps free, and less than the append needs.
-            journal.acknowledge(Journals.append(journal, 55, 10_000));
+            journal.acknowledge(Journals.append(journal, 55, 10_000) - 1);
             journal.awaitShortage();
 
             assertThat(Journals.append(journal, 1, 500_000)).isEqualTo(56);

@@ -1,6 +1,7 @@
 package io.workerbridge.journal;
 
 import static io.workerbridge.journal.Journals.range;
+import static java.util.concurrent.TimeUnit.DAYS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -41,6 +42,18 @@ class TailerTest {
                     assertThat(Journals.drain(tailer::poll)).isEqualTo(range(from, 200));
                 }
             }
+            assertThat(journal.scannerFallbacks()).isZero();
+        }
+    }
+
+    @Test
+    void chronicleFollowsTheLiveSegmentFromAStartInItsMiddle() {
+        try (Journal journal = open();
+                JournalTailer tailer = journal.tailer(Journals.append(journal, 3, 10))) {
+            assertThat(Journals.drain(tailer::poll)).containsExactly(3L);
+            Journals.append(journal, 2, 10);
+
+            assertThat(Journals.drain(tailer::poll)).containsExactly(4L, 5L);
             assertThat(journal.scannerFallbacks()).isZero();
         }
     }
@@ -204,6 +217,27 @@ class TailerTest {
             CloseHelper.closeAll(first, second);
         }
         await().untilAsserted(() -> assertThat(Journals.heldFiles(directory)).isEmpty());
+    }
+
+    /** It must not wait for the files to be let go, or the collector would hide a leak. */
+    @Test
+    void deletingFreesTheDiskAtOnceThoughTheSegmentsWereTailedScannedOrNeverSynced() throws IOException {
+        Journals.write(directory, 100, 1000, 100);
+        Journals.Spot scanned = Journals.locate(directory, 20);
+        Journals.Spot skipped = Journals.locate(directory, 25);
+        Journals.flip(scanned.file(), scanned.offset() + 3, 128);
+        Journals.flip(skipped.file(), skipped.offset() + 500, 1);
+        try (Journal journal = open();
+                JournalTailer tailer = journal.tailer(1)) {
+            journal.acknowledge(Journals.append(journal, 200, 1000));
+            assertThat(Journals.drain(tailer::poll)).hasSize(299).doesNotContain(25L);
+
+            nowNs.addAndGet(DAYS.toNanos(2));
+            journal.pollHousekeeping();
+
+            assertThat(Journals.heldFiles(directory)).noneMatch(name -> name.endsWith("(deleted)"));
+            assertThat(Journals.readUndamaged(directory)).allMatch(sequence -> sequence > 200);
+        }
     }
 
     @Test
