@@ -33,6 +33,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** What is deleted and when, on a journal whose clock and housekeeping the test drives. */
 class RetentionTest {
@@ -148,23 +149,25 @@ class RetentionTest {
         }
     }
 
-    @Test
-    void closingFinishesTheDeletionsThatItCanAndLetsGoOfTheRest() throws IOException {
-        for (boolean canDelete : new boolean[] {true, false}) {
-            Journal journal = open(Duration.ZERO, disk);
-            long last = Journals.append(journal, 200, 1000);
-            disk.fail(Disk.Call.DELETE, 0, Integer.MAX_VALUE);
-            journal.acknowledge(last);
+    @ParameterizedTest
+    @ValueSource(booleans = {true, false})
+    void closingFinishesTheDeletionsThatItCanAndLetsGoOfTheRest(boolean canDelete) throws IOException {
+        Thread closer = Thread.currentThread();
+        Disk failing = new Disk((call, path, position, length) -> {
+            boolean mayDelete = canDelete && closer.equals(Thread.currentThread());
+            if (call == Disk.Call.DELETE && Journals.isSegment(path) && !mayDelete) {
+                throw new IOException("injected");
+            }
+        });
+        JournalConfig config = new JournalConfig(directory, SyncMode.INTERVAL, Journals.MIB, Duration.ZERO);
+        try (Journal journal = Journals.open(config, failing)) {
+            journal.acknowledge(Journals.append(journal, 200, 1000));
             assertThat(journal.inspect()).isNull();
             assertThat(new JournalFiles(directory).segments()).hasSizeGreaterThan(2);
-            disk.fail(canDelete ? null : Disk.Call.DELETE, 0, Integer.MAX_VALUE);
-
-            journal.close();
-
-            assertThat(new JournalFiles(directory).segments().size() > 2).isEqualTo(!canDelete);
-            await().untilAsserted(
-                            () -> assertThat(Journals.heldFiles(directory)).isEmpty());
         }
+
+        assertThat(new JournalFiles(directory).segments().size() > 2).isEqualTo(!canDelete);
+        await().untilAsserted(() -> assertThat(Journals.heldFiles(directory)).isEmpty());
     }
 
     @Test
