@@ -1,7 +1,6 @@
 package io.workerbridge.server;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
@@ -112,10 +111,9 @@ class AvailabilityTest extends ServerFixture {
     @Test
     void aShortJournalTakesNothingFromAControllerThatCanSendItElsewhere() throws IOException {
         launch(config().maxJournalBytes(1 << 20), ServerFixture::echoing);
-        await().pollInterval(Duration.ofMillis(1)).until(() -> {
+        while (!ServerSpace.isShort(server)) {
             server.sendResult(orphan(0, 20_000));
-            return server.trouble().isPresent();
-        });
+        }
         RawController controller = connect(false, true);
 
         controller.send(RawController.clearCacheFrame(1, 1));

@@ -30,10 +30,12 @@ class FullJournalTest extends ServerFixture {
         Headers.Welcome welcome = controller.hello(1);
         controller.send(RawController.inferFrame(1, 1, new byte[50_000]));
         Action running = take();
-        while (server.trouble().isEmpty()) {
+        while (!ServerSpace.isShort(server)) {
             server.sendResult(orphan(0, 10_000));
             controller.expect(103);
         }
+
+        assertThat(server.trouble().orElseThrow()).contains("full");
 
         Frame frame;
         long sequence = 1;

@@ -27,11 +27,10 @@ class SlowDiskTest extends ServerFixture {
         closing(() -> released.complete(null));
         controller.send(RawController.clearCacheFrame(1, 1));
         take();
-        await().pollInterval(Duration.ofMillis(1)).until(() -> {
+        while (!ServerSpace.isShort(server)) {
             server.sendResult(orphan(0, 10_000));
             controller.expect(103);
-            return server.trouble().filter(trouble -> trouble.contains("full")).isPresent();
-        });
+        }
 
         hangs.set(true);
         controller.ack(1);
