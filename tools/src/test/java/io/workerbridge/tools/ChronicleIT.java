@@ -9,6 +9,7 @@ import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.client.ClientConfig;
 import io.workerbridge.client.WorkerClient;
+import io.workerbridge.journal.directory.JournalFiles;
 import io.workerbridge.server.ServerConfig;
 import io.workerbridge.server.WorkerServer;
 import io.workerbridge.tools.testing.Cli;
@@ -115,6 +116,9 @@ class ChronicleIT extends Cli {
     void anotherAppenderStopsTheWorkerWithALineThatSaysSo() throws Exception {
         Running worker = serve("--worker", "echo");
         connect(worker).submit(new Action.ClearCache(1)).get();
+        // Chronicle's own appender throws if it meets a spare that is half made.
+        Path spare = new JournalFiles(journal()).cycle(2).sparePath();
+        await().until(() -> Files.exists(spare));
 
         try (ChronicleQueue queue =
                 ChronicleQueue.singleBuilder(journal().resolve("queue")).build()) {
