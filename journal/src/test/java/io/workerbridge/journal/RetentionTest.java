@@ -302,6 +302,7 @@ class RetentionTest {
         });
         try (Journal journal = Journals.open(Journals.config(directory, Journals.MIB), slow)) {
             // What is free is more than retention keeps free, and less than the append needs.
+            // The last entry stays unacknowledged, so that giving up the live segment cannot make the room.
             journal.acknowledge(Journals.append(journal, 55, 10_000) - 1);
             journal.awaitShortage();
 

@@ -219,7 +219,7 @@ class TailerTest {
         await().untilAsserted(() -> assertThat(Journals.heldFiles(directory)).isEmpty());
     }
 
-    /** It must not wait for the files to be let go, or the collector would hide a leak. */
+    /** Checks at once: during a wait, the garbage collector could close a leaked file and hide the leak. */
     @Test
     void deletingFreesTheDiskAtOnceThoughTheSegmentsWereTailedScannedOrNeverSynced() throws IOException {
         Journals.write(directory, 100, 1000, 100);

@@ -3,7 +3,7 @@ package io.workerbridge.server;
 final class ServerSpace {
     private ServerSpace() {}
 
-    /** Asks for a new report. The last may lag, and a test that filled the journal by it would use up the reserve. */
+    /** Waits for a new space report, since a test that fills the journal by an old one uses up the reserve too. */
     static boolean isShort(WorkerServer server) {
         server.journal.inspect();
         return server.journal.shortage() != null;

@@ -31,6 +31,7 @@ class SlowDiskTest extends ServerFixture {
             server.sendResult(orphan(0, 10_000));
             controller.expect(103);
         }
+        assertThat(server.trouble().orElseThrow()).contains("full");
 
         hangs.set(true);
         controller.ack(1);

@@ -1,11 +1,13 @@
 package io.workerbridge.tools.worker.runtime;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import io.workerbridge.api.Action;
 import io.workerbridge.api.ActionRef;
 import io.workerbridge.api.ActionType;
+import io.workerbridge.api.JournalFullException;
 import io.workerbridge.api.Payload;
 import io.workerbridge.api.Result;
 import io.workerbridge.api.Status;
@@ -100,13 +102,13 @@ class RestoreTest extends Cli {
         register();
         succeed(load(0, 0));
         closeAll();
-        // A journal that is merely at its limit may yet find room for a small result.
-        try (WorkerServer roomy = WorkerServer.launch(config().build(), self -> actions -> {})) {
-            roomy.sendResults(Collections.nCopies(200, output(-1, new byte[10_000])));
-        }
+        // Fill it well past the limit, since a journal that is just at its limit may still fit a small result.
+        store(Collections.<Result>nCopies(200, output(-1, new byte[10_000])).stream());
         server = closing(WorkerServer.launch(
                 config().maxJournalBytes(1 << 20).build(),
                 self -> create(self, Map.of("restore", "weights", "gpus", "2"))));
+        assertThatThrownBy(() -> server.sendResult(new Result.ClearCache(ActionRef.of(-1, ActionType.CLEAR_CACHE))))
+                .isInstanceOf(JournalFullException.class);
         long size = Files.size(journal().resolve("worker/weights"));
         worker.sendActions(List.of(new Action.ClearCache(ref(ActionType.CLEAR_CACHE)), load(1, 0)));
         await().until(() -> Files.size(journal().resolve("worker/weights")) > size);
